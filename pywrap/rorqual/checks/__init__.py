@@ -1,0 +1,1 @@
+"""Model checks, comparisons and projections: short functions of a fit."""

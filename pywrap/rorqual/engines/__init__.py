@@ -1,0 +1,1 @@
+"""CmdStan and the embedded engine, behind one protocol."""

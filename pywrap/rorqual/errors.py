@@ -1,0 +1,39 @@
+"""The errors that users see: a message, never a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class RorqualError(Exception):
+    """Base of every error that Rorqual raises on purpose."""
+
+
+class InputError(RorqualError, ValueError):
+    """Bad input. It holds one line for each problem found."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*dict.fromkeys(problems))
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class FitError(RorqualError, RuntimeError):
+    """The input was sound, but no result could be computed."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known word, or else the choices, as the end of a message."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    if nearest:
+        return f"did you mean '{folded[nearest[0]]}'?"
+    if not choices:
+        return "there are none to choose from"
+    more = ", ..." if len(choices) > 12 else ""
+    return f"choose from {', '.join(choices[:12])}{more}"

@@ -1,0 +1,1 @@
+"""Maximum likelihood, NUTS and SIR, and the Fit that each returns."""

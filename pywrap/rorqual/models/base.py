@@ -1,0 +1,181 @@
+"""The interface between a model and everything that runs, checks or reports it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from rorqual.study.scenario import Scenario
+from rorqual.study.schema import Schema
+
+# Stan variables by name, each in its declared shape.
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """How one Stan variable is labelled. Any that is not listed is reported as it comes."""
+
+    title: str
+    dims: tuple[str, ...] = ()
+    unit: str = ""
+    # The name in results, where it differs from the name in Stan.
+    name: str | None = None
+    # The scale on which a Hessian interval is symmetric.
+    scale: Literal["linear", "log", "logit"] = "linear"
+    # "summary": in summary.csv and fit.nc. "file": in fit.nc only. "none": dropped, unless it is
+    # a parameter, which fit.nc always holds.
+    report: Literal["summary", "file", "none"] = "summary"
+    # False where a cell means nothing, such as a year before a stock's first.
+    mask: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One kind of data, and the Stan vectors that run along its rows.
+
+    "lognormal" and "normal": `rows` has series, year, observed and fitted (false for a value that
+    is predicted but not in the likelihood). Stan generates `{name}_expected` (the median),
+    `{name}_sigma`, `{name}_log_lik` and `{name}_rep`.
+
+    "composition": `rows` has one row per cell, with series, year, age (its label), age_mid,
+    observed (a proportion) and size (the effective sample size). The cells of one series and year
+    are adjacent and form one sample. Stan generates `{name}_expected` for each cell and
+    `{name}_log_lik` for each sample.
+    """
+
+    name: str
+    title: str
+    kind: Literal["lognormal", "normal", "composition"]
+    rows: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure of the report: variables drawn along one of their dimensions.
+
+    Each variable, and each label of its other dimensions, is a line with its interval.
+    """
+
+    name: str
+    title: str
+    variables: tuple[str, ...]  # names in results
+    along: str
+    # Draw against this variable, not against the labels of `along`.
+    against: str | None = None
+    # A dimension whose labels each get a panel.
+    panels: str | None = None
+    # Variables drawn as points, not as lines.
+    points: tuple[str, ...] = ()
+    # Observations, by name, that are on the scale of the variables and are drawn over them.
+    observations: str | None = None
+    # A dashed line marks this year as the last before the projection.
+    projected_after: int | None = None
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Declares that the program can project.
+
+    Its data then hold `n_future` (0 in a fit) and `future_catch`, the total catch wanted in each
+    year from `first_year`. It generates `projected_catch[n_future]`, the catch really taken, and
+    `projected_abundance` and `projected_depletion`, both [n_future + 1], from the start of
+    `first_year`.
+    """
+
+    first_year: int
+    abundance: str  # what is counted
+    depletion: str  # relative to what
+    assumption: str = ""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One scenario, ready for Stan. It is saved with the fit, so it holds only plain data."""
+
+    stan_file: str
+    data: Values
+    # Starting values by parameter, on the declared scale. Any left out start mid-range.
+    start: Values
+    # Labels of each dimension: years and ages as integers, the rest as text.
+    coords: dict[str, list[Any]]
+    variables: dict[str, Variable]
+    observations: tuple[Observations, ...] = ()
+    # Results that follow from the data alone, such as catches; `variables` labels them too.
+    constants: Values = field(default_factory=dict)
+    # Dimensions of length one that summary labels leave out: recruits[1968], not recruits[I,1968].
+    implicit_dims: tuple[str, ...] = ()
+    # The few summary labels that matter most; checks follow them.
+    headline: tuple[str, ...] = ()
+    # Variables along "year" that retrospectives and overlays follow, the main one first.
+    trajectories: tuple[str, ...] = ()
+    # The variable that holds the negative log-likelihood by component.
+    components: str = "nll"
+    # Summary label -> the key in scenario.priors of the prior that this fit puts on it.
+    priors: dict[str, str] = field(default_factory=dict)
+    charts: tuple[Chart, ...] = ()
+    projection: Projection | None = None
+    last_data_year: int | None = None
+    notices: tuple[str, ...] = ()
+    # Maximum likelihood: how many starts to try, and their spread on Stan's unconstrained scale.
+    starts: int = 1
+    jitter: float = 0.3
+    # Also give errors with these parameters held at their estimates.
+    held_for_errors: tuple[str, ...] = ()
+    # NUTS starts near the mode, with its inverse Hessian as a dense metric. These parameters stay
+    # at their starts while that mode is found.
+    held_for_mode: tuple[str, ...] = ()
+    # The model's defaults for the keys of [sampler].
+    sampler: dict[str, Any] = field(default_factory=dict)
+    # A generated flag; a draw where it is 0 is outside the prior and is dropped.
+    keep_draw: str | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something a user must know about a result. A failure marks the fit as not converged."""
+
+    message: str
+    failure: bool = False
+
+
+class Model(ABC):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    stan_file: ClassVar[str]
+    schema: ClassVar[Schema]
+    # The first is the default.
+    methods: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def prepare(self, scenario: Scenario, method: str) -> Problem:
+        """Check the tables against each other and the settings; raise InputError if they clash."""
+
+    def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
+        """One step of an iteration around the optimum: the next problem, or None once settled.
+
+        The next optimisation starts from `optimum`, so the parameters must keep their shapes.
+        NUTS samples the problem on which this settles.
+        """
+        return None
+
+    def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
+        """Further programs fitted by ML to this fit's estimates. Their results join the fit's."""
+        return []
+
+    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+        """Judge a result. Each value has a leading axis of draws, of length one for ML."""
+        return []
+
+    @abstractmethod
+    def simulate(
+        self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+    ) -> tuple[Scenario, Mapping[str, float]]:
+        """New data from the model, given every Stan output at the true parameters.
+
+        `truth` has fresh `_rep` values. Also returns, by summary label, any true value that
+        the simulation moved.
+        """

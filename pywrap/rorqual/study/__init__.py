@@ -1,0 +1,1 @@
+"""study.toml, tables and scenarios in; checked data out."""

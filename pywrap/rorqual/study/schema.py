@@ -1,0 +1,87 @@
+"""What a model asks of a study: its tables, settings and priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rorqual.study import limits
+
+Year = Annotated[int, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR)]
+Age = Annotated[int, Field(ge=0, le=limits.MAX_AGE)]
+
+# year      a calendar year; a season such as 1978/79 is its first year
+# count     zero or more
+# positive  above zero
+# cv        above zero, and not a percentage
+# fraction  from 0 to 1
+# number    any finite number
+# label     text
+# sex       "male" or "female"
+# age       7, 7-9 or 20+; the clean table also has age_min, age_max and is_plus
+#           (for 20+, age_min = age_max = 20 and is_plus is true)
+Kind = Literal["year", "count", "positive", "cv", "fraction", "number", "label", "sex", "age"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    required: bool = True
+    # Fills an optional column that the file lacks; without it, numbers are NaN and labels "".
+    default: str | None = None
+    # What a blank cell means: an error, a row dropped with a notice, or NaN ("" for labels).
+    blank: Literal["error", "drop", "keep"] = "error"
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    name: str
+    columns: tuple[Column, ...]
+    # No two rows may share these columns' values. Clean tables are sorted by them.
+    key: tuple[str, ...]
+    required: bool = True
+    # (header column, value column) of the wide form: ("age", "catch") is a year-by-age matrix.
+    wide: tuple[str, str] | None = None
+
+
+class Section(BaseModel):
+    """A table of study.toml. Give each field a description, with its unit."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Settings(Section):
+    """The settings that every model honours; the checks work through them."""
+
+    last_data_year: Year | None = Field(
+        None, description="Fit as if no observation had been made after this year."
+    )
+    last_survey_year: Year | None = Field(
+        None,
+        description="Surveys and indices after this year are predicted but not fitted. "
+        "Catches and age data stay in.",
+    )
+    catch_gaps: Literal["error", "zero"] = Field(
+        "error", description="What a blank or absent year inside a catch series means."
+    )
+
+
+@dataclass(frozen=True)
+class PriorSpec:
+    description: str
+    # The values that the quantity can take at all; a prior is cut to them.
+    support: tuple[float, float]
+    # Used when the study gives none. Without either, the quantity has no prior.
+    default: str | None = None
+    # The key holds a table of named priors, such as priors.loss.modern.
+    named: bool = False
+
+
+@dataclass(frozen=True)
+class Schema:
+    tables: tuple[TableSpec, ...]
+    settings: type[Settings]
+    priors: Mapping[str, PriorSpec] = field(default_factory=dict)

@@ -1,0 +1,54 @@
+"""A clean table that remembers where each row came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from rorqual.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has every column of the table's spec, and `row`, the row number in the file."""
+
+    source: str
+    frame: pd.DataFrame
+
+    def where(self, row: int | None = None, column: str | None = None) -> str:
+        """The start of a message: file, row and column."""
+        place = [self.source]
+        if row is not None:
+            place.append(f"row {row}")
+        if column is not None:
+            place.append(f"column '{column}'")
+        return ", ".join(place)
+
+    def refuse(self, bad: pd.Series, column: str, cause: str) -> None:
+        """Raise for each row where `bad` holds. `cause` may name columns, as in {year}."""
+        rows = self.frame[bad].to_dict("records")
+        if rows:
+            raise InputError(
+                *(f"{self.where(row['row'], column)}: {cause.format(**row)}" for row in rows)
+            )
+
+    def with_frame(self, frame: pd.DataFrame) -> "Table":
+        return replace(self, frame=frame.reset_index(drop=True))
+
+    def gaps(self, by: Sequence[str] = ()) -> list[str]:
+        """A message for each group of rows that lacks a year between its first and its last."""
+        groups = self.frame.groupby(list(by), sort=False) if by else [((), self.frame)]
+        messages = []
+        for labels, rows in groups:
+            years = set(rows["year"])
+            absent = sorted(set(range(min(years), max(years) + 1)) - years) if years else []
+            if absent:
+                after = rows.loc[rows["year"] > absent[0]].sort_values("year")["row"].iloc[0]
+                shown = ", ".join(map(str, absent[:5])) + (", ..." if len(absent) > 5 else "")
+                named = ", ".join(f"{key} '{text}'" for key, text in zip(by, labels, strict=True))
+                messages.append(
+                    f"{self.where(after, 'year')}: no catch for {shown}"
+                    f"{f' in {named}' if named else ''}; write 0 where none was taken, "
+                    'or set catch_gaps = "zero" under [settings]'
+                )
+        return messages
