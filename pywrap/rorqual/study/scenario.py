@@ -34,6 +34,7 @@ class Scenario:
     # The user's own Stan programs, by the name of the bundled file that each replaces.
     edited: dict[str, StanSource] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    citation: str = ""
 
     def with_settings(self, **changes: Any) -> "Scenario":
         return replace(self, settings=self.settings.model_copy(update=changes))

@@ -1,0 +1,68 @@
+"""The [priors] of a scenario, and the files of draws that they may name."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rorqual.errors import InputError, suggest
+from rorqual.study.config import DataFile
+from rorqual.study.priors import Prior, PriorError, parse_prior
+from rorqual.study.reader import read_table
+from rorqual.study.schema import Column, PriorSpec, TableSpec
+
+
+def load_priors(
+    given: dict[str, Any],
+    specs: Mapping[str, PriorSpec],
+    folder: Path,
+    place: str,
+    problems: list[str],
+) -> dict[str, Prior]:
+    defaults = {key: spec.default for key, spec in specs.items() if spec.default and not spec.named}
+    priors = {}
+    for key, entry in (defaults | given).items():
+        if key not in specs:
+            problems.append(f"{place}: unknown key 'priors.{key}'; {suggest(key, specs)}")
+            continue
+        if specs[key].named and not isinstance(entry, dict):
+            problems.append(f'{place}: priors.{key} holds named priors: {key}.NAME = "..."')
+            continue
+        texts = {f"{key}.{k}": v for k, v in entry.items()} if specs[key].named else {key: entry}
+        for name, text in texts.items():
+            try:
+                prior = parse_prior(str(text), partial(_read_draws, folder, key))
+                priors[name] = prior.truncated(*specs[key].support)
+            except (PriorError, InputError) as error:
+                problems += [f"{place}: priors.{name}: {line}" for line in str(error).split("\n")]
+    return priors
+
+
+def _read_draws(folder: Path, key: str, file: str, column: str | None) -> np.ndarray:
+    column = column or key
+    path = DataFile(file=file).path(folder)
+    if path.is_dir() or path.suffix == ".nc":
+        return _posterior_draws(path / "fit.nc" if path.is_dir() else path, column)
+    spec = TableSpec("draws", (Column(column, "number"),), key=())
+    reading = read_table(folder, DataFile(file=file), spec)
+    if reading.problems or reading.table is None:
+        raise InputError(*reading.problems)
+    return reading.table.frame[column].to_numpy()
+
+
+def _posterior_draws(path: Path, name: str) -> np.ndarray:
+    import xarray
+
+    try:
+        with xarray.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
+            scalars = [str(key) for key in posterior.data_vars if posterior[key].ndim == 2]
+            if name not in scalars:
+                raise PriorError(f"{path} has no quantity '{name}'; {suggest(name, scalars)}")
+            if not json.loads(posterior.attrs.get("converged", "true")):
+                raise PriorError(f"{path} holds a fit that did not converge")
+            return posterior[name].to_numpy().ravel()
+    except OSError:
+        raise PriorError(f"{path} is not a saved fit with posterior draws") from None

@@ -1,0 +1,211 @@
+"""Priors as the study file writes them, such as "normal(0.1, 0.02) T[0, 0.126]"."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from rorqual.errors import suggest
+
+# In the order of functions/priors.stan, with each one's arguments.
+_FAMILIES = {
+    "uniform": ("lower", "upper"),
+    "normal": ("mean", "sd"),
+    "lognormal": ("log_median", "log_sd"),
+    "beta": ("a", "b", "lower", "upper"),
+    "draws": ("file", "column"),
+}
+_KERNELS = 48
+_FEWEST_DRAWS = 100
+# Stan needs finite bounds; an unbounded prior is cut this many SDs from its mean.
+_TAIL = 7.0
+_SYNTAX = re.compile(r"\s*(\w+)\s*\((.*)\)\s*(?:T\s*\[([^,]*),([^,]*)\])?\s*", re.IGNORECASE)
+
+
+class PriorError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Prior:
+    text: str
+    family: str
+    arguments: tuple[float, ...]
+    lower: float
+    upper: float
+    weights: tuple[float, ...] = ()  # of the kernels, for smoothed draws
+
+    @property
+    def has_mode(self) -> bool:
+        """False where the density rises without limit towards a bound."""
+        if self.family != "beta":
+            return True
+        a, b, start, end = self.arguments
+        return not ((a < 1 and self.lower <= start) or (b < 1 and self.upper >= end))
+
+    def truncated(self, lower: float, upper: float) -> "Prior":
+        cut = replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
+        if not cut.lower < cut.upper or not cut._mass() > 1e-9:
+            raise PriorError(f"'{self.text}' has no probability between {lower:g} and {upper:g}")
+        return cut
+
+    def flattened(self) -> "Prior":
+        """Uniform between the same bounds."""
+        return replace(self, family="uniform", arguments=(self.lower, self.upper), weights=())
+
+    def quantile(self, probability: ArrayLike) -> np.ndarray:
+        p = self._cdf(self.lower) + np.asarray(probability) * self._mass()
+        a, b, *ends = self.arguments
+        match self.family:
+            case "uniform":
+                x = a + (b - a) * p
+            case "normal":
+                x = a + b * special.ndtri(p)
+            case "lognormal":
+                x = np.exp(a + b * special.ndtri(p))
+            case "beta":
+                x = ends[0] + (ends[1] - ends[0]) * special.betaincinv(a, b, p)
+            case _:
+                logits = a + b * np.linspace(-6, _KERNELS + 5, 4000)
+                grid = ends[0] + (ends[1] - ends[0]) * special.expit(logits)
+                x = np.interp(p, self._cdf(grid), grid)
+        return np.clip(x, self.lower, self.upper)
+
+    def log_density(self, value: ArrayLike) -> np.ndarray:
+        """Normalised over the bounds."""
+        x = np.asarray(value, dtype=float)
+        a, b, *ends = self.arguments
+        with np.errstate(all="ignore"):
+            match self.family:
+                case "uniform":
+                    density = np.full(x.shape, -math.log(b - a))
+                case "normal":
+                    density = _log_normal_density((x - a) / b) - math.log(b)
+                case "lognormal":
+                    density = _log_normal_density((np.log(x) - a) / b) - np.log(b * x)
+                case "beta":
+                    width = ends[1] - ends[0]
+                    share = (x - ends[0]) / width
+                    density = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share)
+                    density = density - special.betaln(a, b) - math.log(width)
+                case _:
+                    kernels = _log_normal_density(self._kernel_distances(x))
+                    density = special.logsumexp(kernels, b=self.weights, axis=-1)
+                    density += np.log((ends[1] - ends[0]) / (b * (x - ends[0]) * (ends[1] - x)))
+        inside = (x >= self.lower) & (x <= self.upper) & ~np.isnan(density)
+        return np.where(inside, density - math.log(self._mass()), -np.inf)
+
+    def to_stan(self) -> np.ndarray:
+        packed = np.zeros(7 + _KERNELS)
+        packed[:3] = list(_FAMILIES).index(self.family) + 1, self.lower, self.upper
+        packed[3 : 3 + len(self.arguments)] = self.arguments
+        if self.weights:
+            packed[7:] = np.log(np.maximum(self.weights, 1e-300))
+        return packed
+
+    def _mass(self) -> float:
+        return float(self._cdf(self.upper) - self._cdf(self.lower))
+
+    def _kernel_distances(self, x: np.ndarray) -> np.ndarray:
+        first, spacing, start, end = self.arguments
+        position = (special.logit((x - start) / (end - start)) - first) / spacing
+        return position[..., None] - np.arange(_KERNELS)
+
+    def _cdf(self, value: ArrayLike) -> np.ndarray:
+        x = np.asarray(value, dtype=float)
+        a, b, *ends = self.arguments
+        match self.family:
+            case "uniform":
+                return (x - a) / (b - a)
+            case "normal":
+                return special.ndtr((x - a) / b)
+            case "lognormal":
+                return special.ndtr((np.log(x) - a) / b)
+            case "beta":
+                return special.betainc(a, b, (x - ends[0]) / (ends[1] - ends[0]))
+        return special.ndtr(self._kernel_distances(x)) @ np.array(self.weights)
+
+
+def _log_normal_density(z: np.ndarray) -> np.ndarray:
+    return -0.5 * z**2 - 0.5 * math.log(2 * math.pi)
+
+
+def parse_prior(
+    text: str, read_draws: Callable[[str, str | None], np.ndarray] | None = None
+) -> Prior:
+    """`read_draws(file, column)` serves the family "draws"."""
+    match = _SYNTAX.fullmatch(text)
+    if not match:
+        raise PriorError(f"'{text}' is not a prior such as \"normal(0.1, 0.02) T[0, 0.126]\"")
+    family = match[1].lower()
+    if family not in _FAMILIES:
+        raise PriorError(f"unknown prior '{family}'; {suggest(family, _FAMILIES)}")
+    if family == "draws" and read_draws:
+        parts = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]+))\s*,?""", match[2])
+        names = ["".join(part).strip() for part in parts]
+        if len(names) not in (1, 2):
+            raise PriorError("draws takes a file and, optionally, a column")
+        prior = _smoothed(text, read_draws(names[0], names[1] if names[1:] else None))
+    else:
+        prior = _parametric(text, family, tuple(map(_number, match[2].split(","))))
+    if match[3] is None:
+        return prior
+    lower = _number(match[3]) if match[3].strip() else -math.inf
+    return prior.truncated(lower, _number(match[4]) if match[4].strip() else math.inf)
+
+
+def _number(text: str) -> float:
+    logged = re.fullmatch(r"\s*(?:log|ln)\((.*)\)\s*", text)
+    try:
+        value = math.log(float(logged[1])) if logged else float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise PriorError(f"'{text.strip()}' is not a finite number")
+    return value
+
+
+def _parametric(text: str, family: str, arguments: tuple[float, ...]) -> Prior:
+    if family == "beta" and len(arguments) == 2:
+        arguments += (0.0, 1.0)
+    if len(arguments) != len(_FAMILIES[family]):
+        raise PriorError(f"'{text}' should be {family}({', '.join(_FAMILIES[family])})")
+    a, b = arguments[:2]
+    if family in ("normal", "lognormal"):
+        if b <= 0:
+            raise PriorError(f"the SD in '{text}' must be above zero")
+        lower, upper = a - _TAIL * b, a + _TAIL * b
+        if family == "lognormal":
+            if max(-lower, upper) > 700:
+                raise PriorError(f"'{text}' is out of range: its arguments are on the log scale")
+            lower, upper = math.exp(lower), math.exp(upper)
+    else:
+        lower, upper = arguments[-2:]
+    if family == "beta" and min(a, b) <= 0:
+        raise PriorError(f"a and b in '{text}' must be above zero")
+    if lower >= upper:
+        raise PriorError(f"the lower bound in '{text}' must be below the upper")
+    return Prior(text, family, arguments, lower, upper)
+
+
+def _smoothed(text: str, draws: np.ndarray) -> Prior:
+    """A kernel density on the logit of the draws' range, which keeps a pile-up at a bound."""
+    if len(np.unique(draws)) < _FEWEST_DRAWS:
+        raise PriorError(f"a prior from draws needs at least {_FEWEST_DRAWS} different values")
+    margin = np.ptp(draws) / len(draws)
+    start, end = float(draws.min() - margin), float(draws.max() + margin)
+    logits = special.logit((draws - start) / (end - start))
+    # The extremes sit at the range's ends by construction, so they must not set the resolution.
+    low, high = np.quantile(logits, [0.0005, 0.9995])
+    spacing = (high - low) / (_KERNELS - 1)
+    # Binning and the kernels add variance; shrink the draws to give it back.
+    shrink = math.sqrt(max(1 - spacing**2 * (1 + 1 / 12) / logits.var(), 0.25))
+    shrunk = logits.mean() + shrink * (logits - logits.mean())
+    bins = np.clip(np.rint((shrunk - low) / spacing), 0, _KERNELS - 1).astype(int)
+    weights = np.bincount(bins, minlength=_KERNELS) / len(draws)
+    arguments = (float(low), float(spacing), start, end)
+    return Prior(text, "draws", arguments, start, end, tuple(weights.tolist()))

@@ -1,0 +1,60 @@
+"""Applying [select] and [exclude] to a table."""
+
+from typing import Any
+
+import pandas as pd
+
+from rorqual.errors import InputError, suggest
+from rorqual.study import cells
+from rorqual.study.schema import TableSpec
+from rorqual.study.table import Table
+
+
+def choose_rows(
+    table: Table,
+    spec: TableSpec,
+    select: dict[str, list[Any]],
+    exclude: list[dict[str, Any]],
+    place: str,
+) -> Table:
+    """A value that matches no row is an error: a misspelt name must not drop data unseen."""
+    frame = table.frame
+    keep = pd.Series(True, index=frame.index)
+    for column, values in select.items():
+        keep &= _rows_with(table, spec, column, values, f"{place}: select.{spec.name}")
+    for rule in exclude:
+        key = f"{place}: exclude.{spec.name}"
+        matched = pd.Series(bool(rule), index=frame.index)
+        for column, value in rule.items():
+            values = value if isinstance(value, list) else [value]
+            matched &= _rows_with(table, spec, column, values, key)
+        if not matched.any():
+            raise InputError(f"{key}: no row of {table.source} matches {rule}")
+        keep &= ~matched
+    return table.with_frame(frame[keep])
+
+
+def _rows_with(
+    table: Table, spec: TableSpec, column: str, values: list[Any], key: str
+) -> pd.Series:
+    kinds = {column.name: column.kind for column in spec.columns}
+    if column not in kinds:
+        raise InputError(f"{key}: unknown column '{column}'; {suggest(column, kinds)}")
+    present = {cells.plain(value).casefold(): value for value in table.frame[column].unique()}
+    wanted = []
+    for value in values:
+        text = cells.plain(value)
+        try:
+            if kinds[column] == "sex":
+                text = cells.parse_sex(text)
+            elif kinds[column] == "year":
+                text = str(cells.parse_year(text))
+        except cells.CellError as error:
+            raise InputError(f"{key}.{column}: {error}") from None
+        if text.casefold() not in present:
+            raise InputError(
+                f"{key}.{column}: no row of {table.source} has '{value}'; "
+                f"{suggest(text, present.values())}"
+            )
+        wanted.append(present[text.casefold()])
+    return table.frame[column].isin(wanted)
