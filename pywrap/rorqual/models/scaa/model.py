@@ -1,0 +1,31 @@
+"""The catch-at-age model behind the common interface."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rorqual.models.base import Finding, Model, Problem, Values
+from rorqual.models.scaa.problem import STAN_FILE, build_problem
+from rorqual.models.scaa.review import unfinished_curves, unsupplied_catches
+from rorqual.models.scaa.schema import SCHEMA
+from rorqual.models.scaa.simulation import simulate_tables
+from rorqual.study.scenario import Scenario
+
+
+class CatchAtAge(Model):
+    name = "scaa"
+    title = "Statistical catch-at-age"
+    stan_file = STAN_FILE
+    schema = SCHEMA
+    methods = ("mle", "nuts")
+
+    def prepare(self, scenario: Scenario, method: str) -> Problem:
+        return build_problem(scenario, method)
+
+    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+        return unsupplied_catches(problem, draws) + unfinished_curves(problem, draws)
+
+    def simulate(
+        self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+    ) -> tuple[Scenario, Mapping[str, float]]:
+        return simulate_tables(scenario, truth, rng), {}

@@ -1,0 +1,59 @@
+"""How the results are labelled and drawn."""
+
+import numpy as np
+
+from rorqual.models.base import Chart, Variable
+
+BY_YEAR = ("stock", "year")
+CATCH_DIMS = ("region", "sex", "year")
+
+
+def variables(catches: np.ndarray, estimate_msyr: bool) -> dict[str, Variable]:
+    """`catches` runs along CATCH_DIMS; its last year follows the data, and is left out."""
+    with_catch = np.ones(catches.shape, dtype=bool)
+    with_catch[..., -1] = False
+    msyr = "Harvest proportion at MSY"
+    return {
+        "K": Variable("Unexploited mature females", ("stock",), "animals", scale="log"),
+        "log_K_ratio": Variable("Log of K over the abundance estimates", ("stock",), report="none"),
+        "a50": Variable("Age at half selection", ("a50_curve",), "years"),
+        "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
+        **(
+            {"msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log")}
+            if estimate_msyr
+            else {
+                "msyr": Variable(msyr, ("none",), report="none"),
+                "MSYR": Variable(msyr, unit="a year"),
+            }
+        ),
+        "MSYL": Variable("Mature females at MSY, as a share of K"),
+        "A": Variable("Resilience", scale="log"),
+        "z": Variable("Degree of compensation"),
+        "unseen_share": Variable(
+            "Share of the stock that the region's catches never see", ("region",), scale="logit"
+        ),
+        "total_nll": Variable("Negative log-likelihood, in all"),
+        "nll": Variable("Negative log-likelihood", ("component",)),
+        "mature_females": Variable("Mature females", BY_YEAR, "animals", scale="log"),
+        "total_numbers": Variable("Total numbers", BY_YEAR, "animals", scale="log"),
+        "depletion": Variable("Mature females as a share of K", BY_YEAR, scale="log"),
+        "selectivity": Variable("Selectivity", ("age", "curve"), scale="logit"),
+        "catch": Variable("Catch", CATCH_DIMS, "animals", report="file", mask=with_catch),
+        "catch_supplied": Variable(
+            "Share of the catch that the stock supplied",
+            ("herd", "catch_year"),
+            report="file",
+        ),
+        "final_numbers": Variable(
+            "Numbers after the last year of data", ("age", "herd"), "animals", report="file"
+        ),
+    }
+
+
+CHARTS = (
+    Chart("mature_females", "Mature females", ("mature_females",), "year"),
+    Chart("total_numbers", "Total numbers", ("total_numbers",), "year"),
+    Chart("depletion", "Mature females as a share of K", ("depletion",), "year"),
+    Chart("catches", "Catches", ("catch",), "year", panels="region"),
+    Chart("selectivity", "Selectivity at age", ("selectivity",), "age"),
+)

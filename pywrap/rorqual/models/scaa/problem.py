@@ -1,0 +1,164 @@
+"""A scenario as the Stan program takes it."""
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.models.base import Problem, Projection, Values
+from rorqual.models.scaa import outputs
+from rorqual.models.scaa.age_samples import age_samples
+from rorqual.models.scaa.fishery import SPLIT_YEARS, Fishery, fishery, positions
+from rorqual.models.scaa.life_history import life_history
+from rorqual.models.scaa.schema import MAX_MSYR, MIN_WIDTH, SEXES, UNNAMED
+from rorqual.models.scaa.selectivity import curves, starting_curves
+from rorqual.models.scaa.surveys import surveys
+from rorqual.study.priors import Prior, PriorError, parse_prior
+from rorqual.study.scenario import Scenario
+
+STAN_FILE = "scaa.stan"
+SHORTFALL = "catch shortfall"
+
+
+def build_problem(scenario: Scenario, method: str) -> Problem:
+    settings = scenario.settings
+    notices: list[str] = []
+    life = life_history(scenario)
+    fished = fishery(scenario, notices)
+    abundance = surveys(scenario, fished, life)
+    ages = age_samples(scenario, notices)
+    selectivity = curves(scenario, fished, ages)
+    priors = _priors(scenario, method, notices)
+    estimate_msyr = settings.msyr is None
+
+    components = [f"abundance {stock}".removesuffix(f" {UNNAMED}") for stock in fished.stocks]
+    components += [*(f"ages {series}" for series in ages.series), SHORTFALL]
+    data: Values = {
+        "n_years": len(fished.years),
+        "n_ages": len(life.ages),
+        "n_stocks": len(fished.stocks),
+        "n_regions": len(fished.regions),
+        "stock_of": fished.stock_of + 1,
+        "natural_mortality": life.mortality,
+        "maturity": life.maturity,
+        "msyl": settings.msyl,
+        "estimate_msyr": int(estimate_msyr),
+        "fixed_msyr": float(priors["msyr"].quantile(0.5)) if estimate_msyr else settings.msyr,
+        **{f"{key}_prior": prior.to_stan() for key, prior in priors.items()},
+        **selectivity.stan_data(fished),
+        **abundance.stan_data(fished),
+        **ages.stan_data(fished, selectivity.number),
+        "age_weight": settings.age_weight,
+        "n_components": len(components),
+        "sample_component": len(fished.stocks) + positions(ages.samples["series"], ages.series) + 1,
+        "n_future": 0,
+        "future_catch": np.zeros(0),
+    }
+    bounds = {key: (prior.lower, prior.upper) for key, prior in priors.items()}
+    start = {
+        "log_K_ratio": _starting_log_K_ratio(fished, abundance.scale),
+        **starting_curves(selectivity, ages, fished, life, bounds),
+        "msyr": np.full(int(estimate_msyr), data["fixed_msyr"]),
+    }
+
+    estimated = {
+        key: [selectivity.labels[curve] for curve in selectivity.estimated(key)]
+        for key in ("a50", "width")
+    }
+    after = fished.last_year + 1
+    coords: dict[str, list] = {
+        "stock": fished.stocks,
+        "region": fished.regions,
+        "sex": list(SEXES),
+        "herd": fished.herds,
+        "year": [*fished.years.tolist(), after],
+        "catch_year": fished.years.tolist(),
+        "age": life.ages.tolist(),
+        "curve": selectivity.labels,
+        "a50_curve": estimated["a50"],
+        "width_curve": estimated["width"],
+        "component": components,
+        **({"shared": ["all stocks"]} if estimate_msyr else {"none": []}),
+    }
+    implicit = [dim for dim, labels in coords.items() if labels == [UNNAMED] or dim == "shared"]
+
+    def label(name: str, dim: str, value: str, *more: int) -> str:
+        parts = [*([] if dim in implicit else [value]), *map(str, more)]
+        return f"{name}[{','.join(parts)}]" if parts else name
+
+    with_prior = {"MSYR": "msyr"} if estimate_msyr else {}
+    if method != "mle":
+        with_prior |= {
+            label(key, f"{key}_curve", curve): key for key in estimated for curve in estimated[key]
+        }
+    catches = np.pad(fished.catches, ((0, 1), (0, 0), (0, 0))).transpose(2, 1, 0)
+    return Problem(
+        stan_file=STAN_FILE,
+        data=data,
+        start=start,
+        coords=coords,
+        variables=outputs.variables(catches, estimate_msyr),
+        observations=(
+            abundance.observations(),
+            *([ages.observations(settings.age_weight)] if ages.series else []),
+        ),
+        constants={
+            "catch": catches,
+            "MSYL": settings.msyl,
+            **({} if estimate_msyr else {"MSYR": settings.msyr}),
+        },
+        implicit_dims=tuple(implicit),
+        headline=(
+            *(label("K", "stock", stock) for stock in fished.stocks),
+            *(label("depletion", "stock", stock, after) for stock in fished.stocks),
+            *(["MSYR"] if estimate_msyr else []),
+            *(label("unseen_share", "region", region) for region in fished.regions),
+        ),
+        trajectories=("mature_females", "total_numbers", "depletion"),
+        priors=with_prior,
+        charts=outputs.CHARTS,
+        projection=Projection(
+            first_year=after,
+            abundance="mature females" + (", all stocks together" * (len(fished.stocks) > 1)),
+            depletion="unexploited mature females",
+            assumption=f"The catch is split among regions and sexes as in the last {SPLIT_YEARS} "
+            "years with a catch, and is taken with the latest selectivity."
+            + " Stocks are summed, so one may be more depleted than the total."
+            * (len(fished.stocks) > 1),
+        ),
+        last_data_year=fished.last_year,
+        notices=tuple(notices),
+        starts=3,
+    )
+
+
+def _priors(scenario: Scenario, method: str, notices: list[str]) -> dict[str, Prior]:
+    """The priors in force. Their ranges are also the bounds of the parameters."""
+    settings, given = scenario.settings, scenario.priors
+    if (settings.msyr is None) == ("msyr" not in given):
+        raise InputError(
+            f"{scenario.source}: give MSYR once, either fixed as settings.msyr or estimated with "
+            'priors.msyr; a scenario can drop the first with unset = ["settings.msyr"]'
+        )
+    if "msyr" in given and method == "mle":
+        notices.append(
+            f"The prior on MSYR, {given['msyr'].text}, acts as a penalty in this fit. "
+            "Ages and abundance say little about MSYR, so the prior may decide it."
+        )
+    priors = {"msyr": given.get("msyr") or parse_prior(f"uniform(0, {MAX_MSYR})")}
+    for key, (low, high) in {
+        "a50": (0, 2 * settings.plus_age),
+        "width": (MIN_WIDTH, settings.plus_age),
+    }.items():
+        if method == "mle":
+            priors[key] = parse_prior(f"uniform({low}, {high})")
+            continue
+        try:
+            priors[key] = given[key].truncated(low, high)
+        except PriorError as error:
+            raise InputError(f"{scenario.source}: priors.{key}: {error}") from None
+    return priors
+
+
+def _starting_log_K_ratio(fished: Fishery, scale: np.ndarray) -> np.ndarray:
+    """High enough to supply the catches: the estimates, plus a quarter of all that was caught."""
+    caught = np.bincount(fished.stock_of, fished.catches.sum(axis=(0, 1)))
+    return np.log1p(0.25 * caught / scale)

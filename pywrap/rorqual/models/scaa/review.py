@@ -1,0 +1,54 @@
+"""What a user must know about a catch-at-age result."""
+
+import numpy as np
+
+from rorqual.models.base import Finding, Problem, Values
+
+# A catch counts as short when less than this share of it was taken.
+SUPPLIED = 0.9999
+# A result fails when at least this share of its draws falls short.
+FAILING_DRAWS = 0.05
+
+
+def unsupplied_catches(problem: Problem, draws: Values) -> list[Finding]:
+    """Name the years in which a stock could not supply the catch of one sex."""
+    if "catch_supplied" not in draws:
+        return []
+    years = np.array(problem.coords["catch_year"])
+    findings = []
+    for position, herd in enumerate(problem.coords["herd"]):
+        supplied = np.asarray(draws["catch_supplied"])[:, position]
+        short = supplied < SUPPLIED
+        if not short.any():
+            continue
+        share = short.any(axis=1).mean()
+        findings.append(
+            Finding(
+                f"The stock cannot supply the catch of {herd} in {_spans(years[short.any(axis=0)])}"
+                f"{f' in {share:.2%} of the draws' if len(short) > 1 else ''}: as little as "
+                f"{supplied.min():.2%} of it was taken. Check the catches, the selectivity "
+                "and the abundance estimates.",
+                failure=bool(share >= FAILING_DRAWS),
+            )
+        )
+    return findings
+
+
+def unfinished_curves(problem: Problem, draws: Values) -> list[Finding]:
+    """Name the estimated curves that are still far from their top in the plus group."""
+    if "selectivity" not in draws:
+        return []
+    highest = np.median(np.asarray(draws["selectivity"])[:, -1], axis=0)
+    return [
+        Finding(
+            f"The selectivity '{curve}' reaches only {top:.2f} in the plus group. The ages show "
+            "its shape but not its level, so the share of the stock never seen is an extrapolation."
+        )
+        for curve, top in zip(problem.coords["curve"], highest, strict=True)
+        if top < 0.5 and curve in problem.coords["a50_curve"]
+    ]
+
+
+def _spans(years: np.ndarray) -> str:
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -1,0 +1,144 @@
+"""The tables, settings and priors of a catch-at-age study."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from rorqual.study import limits
+from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, TableSpec, Year
+
+# In the order of the Stan program.
+SEXES = ("female", "male")
+# The label of the one region or stock in a study that names none.
+UNNAMED = "all"
+# Narrower curves cannot be told from a step when ages are whole years.
+MIN_WIDTH = 0.05
+MAX_MSYR = 0.2
+
+
+class Selectivity(Section):
+    """One period's logistic curves."""
+
+    name: str | None = Field(
+        None, min_length=1, description="Starts the label of each curve; by default, the years."
+    )
+    first_year: Year | None = Field(None, description="First year covered; by default, no limit.")
+    last_year: Year | None = Field(None, description="Last year covered; by default, no limit.")
+    regions: list[str] | None = Field(
+        None, min_length=1, description="The regions covered; by default, all."
+    )
+    sex: Literal["female", "male"] | None = Field(
+        None, description="The sex covered; by default, both."
+    )
+    by: list[Literal["region", "sex"]] = Field(
+        ["region"], description="What gets a curve of its own; [] is one curve for all."
+    )
+    a50: float | None = Field(
+        None,
+        ge=-limits.MAX_AGE,
+        le=limits.MAX_AGE,
+        description="Age at half selection, in years; estimated if left out.",
+    )
+    width: float | None = Field(
+        None,
+        ge=MIN_WIDTH,
+        le=limits.MAX_AGE,
+        description="Years in which the odds of selection rise by a factor e; "
+        "estimated if left out.",
+    )
+
+
+class ScaaSettings(Settings):
+    plus_age: int = Field(
+        ge=2, le=limits.MAX_AGE, description="The age of the plus group, in years."
+    )
+    natural_mortality: float | None = Field(
+        None,
+        gt=0,
+        le=3,
+        description="Instantaneous rate a year at every age, in place of a mortality table.",
+    )
+    maturity_a50: float = Field(
+        gt=0, le=limits.MAX_AGE, description="Age at which half the females are mature, in years."
+    )
+    maturity_width: float = Field(
+        gt=0, description="Years in which the odds of being mature rise by a factor e."
+    )
+    first_mature_age: int = Field(
+        1, ge=1, le=limits.MAX_AGE, description="No female below this age is mature, in years."
+    )
+    msyr: float | None = Field(
+        None,
+        ge=1e-4,
+        le=MAX_MSYR,
+        description="Proportion of mature animals caught each year at MSY. "
+        "Leave it out and give priors.msyr to estimate it.",
+    )
+    msyl: float = Field(0.6, ge=0.4, le=0.9, description="Mature females at MSY, as a share of K.")
+    stock_of: dict[str, str] | None = Field(
+        None, description="The stock that each region fishes; by default, all fish one stock."
+    )
+    selectivity: list[Selectivity] = Field(
+        [Selectivity.model_validate({})],
+        min_length=1,
+        max_length=limits.MAX_LABELS,
+        description="Logistic curves by period; by default, one estimated curve for each region.",
+    )
+    age_weight: float = Field(
+        1.0, gt=0, description="Effective sample size for each animal aged; weights the age data."
+    )
+
+
+YEAR = Column("year", "year")
+REGION = Column("region", "label", required=False, default=UNNAMED, aliases=("area",))
+SEX = Column("sex", "sex")
+
+SCHEMA = Schema(
+    tables=(
+        TableSpec(
+            "catches",
+            (YEAR, REGION, SEX, Column("catch", "count")),
+            key=("region", "sex", "year"),
+            wide=("sex", "catch"),
+        ),
+        TableSpec(
+            "catch_at_age",
+            (YEAR, REGION, SEX, Column("age", "age"), Column("catch", "count")),
+            key=("region", "sex", "year", "age"),
+            required=False,
+            wide=("age", "catch"),
+        ),
+        TableSpec(
+            "abundance",
+            (
+                YEAR,
+                Column("stock", "label", required=False),
+                Column("series", "label", required=False),
+                Column("estimate", "positive", blank="drop"),
+                Column("cv", "cv"),
+                Column("counted", "label"),
+            ),
+            key=("stock", "series", "counted", "year"),
+        ),
+        TableSpec(
+            "mortality",
+            (Column("age", "age"), Column("mortality", "positive")),
+            key=("age",),
+            required=False,
+        ),
+    ),
+    settings=ScaaSettings,
+    priors={
+        "msyr": PriorSpec("Proportion of mature animals caught at MSY", (1e-4, MAX_MSYR)),
+        "a50": PriorSpec(
+            "Age at half selection, for each estimated curve (NUTS only)",
+            (0, 2 * limits.MAX_AGE),
+            default="normal(5, 10)",
+        ),
+        "width": PriorSpec(
+            "Width of each estimated selectivity curve (NUTS only)",
+            (MIN_WIDTH, limits.MAX_AGE),
+            default="lognormal(0, 1)",
+        ),
+    },
+)
