@@ -1,0 +1,194 @@
+"""Stan's inputs for the surveys, the genetics and the area proportions."""
+
+import numpy as np
+import pandas as pd
+
+from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.part import Part, stock_label
+from rorqual.models.base import Chart, Observations, Variable
+
+START_CONCENTRATION = 30.0
+
+
+def rough_levels(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """Abundance by stock and area, and q by relative series, were all constant over time."""
+    fitted = inputs.surveys[inputs.surveys["weight"] > 0]
+    n_areas = len(inputs.stocks.areas)
+    design = np.hstack(
+        [
+            fitted["place"].to_numpy()[:, None] == np.arange(n_areas),
+            fitted["series"].to_numpy()[:, None] == np.array(_relative(inputs), dtype=object),
+        ]
+    )
+    levels = np.exp(np.linalg.lstsq(design.astype(float), np.log(fitted["estimate"]))[0])
+    return inputs.stocks.even_split(1)[:, 0] * levels[:n_areas], levels[n_areas:]
+
+
+def _relative(inputs: Inputs) -> list[str]:
+    return sorted(set(inputs.surveys.loc[inputs.surveys["relative"], "series"]))
+
+
+def survey_part(inputs: Inputs, start_q: np.ndarray) -> Part:
+    surveys, genetics, stocks = inputs.surveys, inputs.genetics, inputs.stocks
+    series, relative = sorted(set(surveys["series"])), _relative(inputs)
+    before = inputs.catches.years[0] - 1
+    complete = (stocks.occupies * inputs.cohorts.first_complete[:, None]).max(axis=0)
+    return Part(
+        data={
+            "n_surveys": len(surveys),
+            "n_series": len(series),
+            "n_q": len(relative),
+            "survey_year": surveys["year"].to_numpy() - before,
+            "survey_area": surveys["place"].to_numpy() + 1,
+            "survey_series": np.array([series.index(name) + 1 for name in surveys["series"]]),
+            "survey_q": np.array([[*relative, name].index(name) + 1 for name in surveys["series"]]),
+            "survey_estimate": surveys["estimate"].to_numpy(),
+            "survey_sigma": surveys["sigma"].to_numpy(),
+            "survey_weight": surveys["weight"].to_numpy(),
+            "n_genetics": len(genetics),
+            "genetic_year": genetics["year"].to_numpy() - before,
+            "genetic_area": genetics["place"].to_numpy() + 1,
+            "genetic_stock": genetics["member"].to_numpy() + 1,
+            "genetic_share": genetics["proportion"].to_numpy(),
+            "genetic_sd": genetics["sd"].to_numpy(),
+            "genetic_weight": genetics["weight"].to_numpy(),
+        },
+        start={"q": start_q},
+        coords={"relative_series": relative},
+        variables={
+            "q": Variable("Survey bias, q", ("relative_series",), scale="log"),
+            "sdsr_surveys": Variable("SDSR of the surveys", ("stock",)),
+            "area_abundance": Variable(
+                "Abundance in the area",
+                ("year", "area"),
+                "animals",
+                scale="log",
+                mask=inputs.cohorts.years[:, None] >= complete,
+            ),
+        },
+        charts=(
+            Chart(
+                "areas",
+                "Abundance by area",
+                ("area_abundance",),
+                along="year",
+                panels="area",
+                observations=None if relative else "surveys",
+            ),
+        ),
+    )
+
+
+def survey_observations(inputs: Inputs) -> list[Observations]:
+    surveys, genetics, areas = inputs.surveys, inputs.genetics, inputs.stocks.areas
+    area = pd.Series([areas[place] for place in surveys["place"]])
+    rows = {
+        "series": surveys["series"] + ", " + area if len(areas) > 1 else surveys["series"],
+        "area": area,
+        "year": surveys["year"],
+        "observed": surveys["estimate"],
+        "fitted": surveys["weight"] > 0,
+    }
+    found = [Observations("surveys", "Survey abundance", "lognormal", pd.DataFrame(rows))]
+    if len(genetics):
+        rows = {
+            "series": genetics["stock"] + " in " + genetics["area"],
+            "year": genetics["year"],
+            "observed": genetics["proportion"],
+            "fitted": genetics["weight"] > 0,
+        }
+        found.append(Observations("genetics", "Share of the mixture", "normal", pd.DataFrame(rows)))
+    return found
+
+
+def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
+    """`rough` is a first guess at abundance by stock and area."""
+    stocks, options = inputs.stocks, inputs.settings.proportions
+    varying = _varying(inputs)
+    varies = varying.any(axis=1)
+    lognormal = options.distribution == "lognormal" and varies.any()
+    if bayesian and lognormal:
+        raise InputError(
+            f"{inputs.key('proportions.distribution')}: lognormal proportions are a penalty, not "
+            'a distribution that sums to 1, so nuts cannot integrate over them; use "dirichlet"'
+        )
+    means = [rough[s, home] / rough[s].sum() for s, home in enumerate(stocks.homes)]
+    # Every Dirichlet parameter starts well above 1, below which the density has no mode.
+    u1 = np.array(
+        [
+            mean[0] * max(START_CONCENTRATION, 3 / mean.min()) if given == "tuned" else given
+            for mean, given in zip(means, stocks.u1, strict=True)
+        ]
+    )
+    prior = inputs.scenario.priors["concentration"]
+    concentration = np.clip(u1 / [mean[0] for mean in means], *prior.quantile([0.05, 0.95]))
+    n_free = np.array([len(home) - 1 for home in stocks.homes])
+    dirichlet = varies & (not lognormal)
+    spread = stocks.occupies & (n_free > 0)[:, None]
+    by_area = ("stock", "area")
+    # The last area of lognormal proportions has no distribution of its own.
+    scattered = stocks.occupies & varies[:, None]
+    for s, home in enumerate(stocks.homes):
+        scattered[s, home[-1]] &= not lognormal
+    title = "Proportion of the stock in each area"
+    chart = Chart("proportions", title, ("proportion",), along="year", panels="area")
+    return Part(
+        data={
+            "n_areas": len(stocks.areas),
+            "n_stock_areas": n_free + 1,
+            "stock_areas": _padded(stocks.homes, len(stocks.areas)),
+            "n_varying": varying.sum(axis=1),
+            "varying_years": _padded([np.flatnonzero(v) for v in varying], varying.shape[1]),
+            "u1": u1,
+            "proportion_log_sd": options.log_sd if lognormal else 0.0,
+            "concentration_prior": prior.to_stan(),
+        },
+        start={
+            "mean_log_ratio": np.concatenate([np.log(mean[:-1] / mean[-1]) for mean in means]),
+            "proportion_departure": np.zeros(n_free @ varying.sum(axis=1)),
+            "concentration_estimated": concentration[varies & bayesian],
+        },
+        coords={"area": stocks.areas},
+        variables={
+            "mean_log_ratio": Variable("Log-ratio of mean proportions", report="none"),
+            "proportion_departure": Variable("Departure of a yearly proportion", report="none"),
+            "concentration_estimated": Variable("Concentration", report="none"),
+            "yearly_proportion": Variable(title, ("stock", "catch_year", "area"), report="none"),
+            "mean_proportion": Variable("Mean proportion", by_area, scale="logit", mask=spread),
+            "proportion": Variable(
+                title,
+                ("stock", "year", "area"),
+                scale="logit",
+                mask=inputs.by_cohort_year(varying)[:, :, None] & spread[:, None, :],
+            ),
+            "proportion_cv": Variable("CV of the yearly proportions", by_area, mask=scattered),
+            "sdsr_proportions": Variable("SDSR of the proportions", by_area, mask=scattered),
+            "concentration": Variable("Concentration", ("stock",), scale="log", mask=dirichlet),
+            "u1": Variable(
+                "Dirichlet parameter of the first area", ("stock",), mask=dirichlet & (not bayesian)
+            ),
+        },
+        constants={"u1": u1},
+        priors={
+            stock_label("concentration", stocks.names, s): "concentration"
+            for s in np.flatnonzero(varies).tolist()
+        },
+        charts=(chart,) if varies.any() else (),
+    )
+
+
+def _varying(inputs: Inputs) -> np.ndarray:
+    """By stock and year: has the stock its own proportions that year?"""
+    stocks, years = inputs.stocks, inputs.catches.years
+    observed = np.full((len(stocks.areas), len(years)), False)
+    if inputs.settings.proportions.distribution != "constant":
+        for rows in (inputs.surveys, inputs.genetics):
+            fitted = rows[rows["weight"] > 0]
+            observed[fitted["place"], fitted["year"] - years[0]] = True
+    return np.array([observed[home].any(axis=0) & (len(home) > 1) for home in stocks.homes])
+
+
+def _padded(positions: list, width: int) -> np.ndarray:
+    """Lists of positions, in Stan's counting, as the rows of one array."""
+    return np.array([np.pad(np.add(row, 1), (0, width - len(row))) for row in positions], dtype=int)

@@ -1,0 +1,69 @@
+"""A scenario's tables, checked against each other and against its settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rorqual.models.adapt_vpa.catches import Catches, read_catches
+from rorqual.models.adapt_vpa.cohorts import Cohorts, read_cohorts
+from rorqual.models.adapt_vpa.compositions import SampledBlock, read_blocks
+from rorqual.models.adapt_vpa.settings import VpaSettings
+from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
+from rorqual.models.adapt_vpa.surveys import read_genetics, read_surveys
+from rorqual.study.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Inputs:
+    scenario: Scenario
+    settings: VpaSettings
+    catches: Catches
+    stocks: Stocks
+    # Each stock's share of the catch, by stock, year and area.
+    split: np.ndarray
+    blocks: list[SampledBlock]
+    cohorts: Cohorts
+    surveys: pd.DataFrame
+    genetics: pd.DataFrame
+    notices: list[str]
+
+    @property
+    def stock_catch(self) -> np.ndarray:
+        """By stock, year and age."""
+        share = self.split[:, :, self.stocks.source_area]
+        return np.einsum("syf,fya->sya", share, self.catches.numbers)
+
+    def key(self, name: str) -> str:
+        """The start of a message about a setting."""
+        return f"{self.scenario.source}: settings.{name}"
+
+    def by_cohort_year(self, values: np.ndarray, axis: int = 1) -> np.ndarray:
+        """Values along the catch years, with zeros for the earlier years of the results."""
+        padding = [(0, 0)] * values.ndim
+        padding[axis] = (len(self.cohorts.years) - len(self.catches.years), 0)
+        return np.pad(values, padding)
+
+
+def read_inputs(scenario: Scenario, split: np.ndarray | None = None) -> Inputs:
+    """The catch in a shared area is split evenly unless `split` says otherwise."""
+    catches = read_catches(scenario)
+    notices = list(catches.notices)
+    stocks = read_stocks(scenario, catches)
+    split = stocks.even_split(len(catches.years)) if split is None else split
+    blocks = read_blocks(scenario, catches, stocks, split, notices)
+    cohorts = read_cohorts(scenario, catches, stocks, blocks, notices)
+    surveys = read_surveys(scenario, catches, stocks, cohorts, notices)
+    genetics = read_genetics(scenario, catches, stocks, cohorts, notices)
+    return Inputs(
+        scenario,
+        scenario.settings,
+        catches,
+        stocks,
+        split,
+        blocks,
+        cohorts,
+        surveys,
+        genetics,
+        notices,
+    )

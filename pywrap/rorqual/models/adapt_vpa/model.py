@@ -1,0 +1,42 @@
+"""The ADAPT-VPA's entry in the model interface."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rorqual.models.adapt_vpa import curves, review, simulation, stock_recruit, tuning
+from rorqual.models.adapt_vpa.inputs import read_inputs
+from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
+from rorqual.models.adapt_vpa.tables import SCHEMA
+from rorqual.models.base import Finding, Model, Problem, Values
+from rorqual.study.scenario import Scenario
+
+
+class AdaptVpa(Model):
+    name = "adapt_vpa"
+    title = "ADAPT-VPA"
+    stan_file = STAN_FILE
+    schema = SCHEMA
+    methods = ("mle", "nuts")
+
+    def prepare(self, scenario: Scenario, method: str) -> Problem:
+        return build_problem(scenario, bayesian=method == "nuts")
+
+    def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
+        return tuning.next_problem(scenario, problem, optimum)
+
+    def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
+        problems = []
+        if stock_recruit.is_wanted(scenario.settings, problem.coords["year"][-1]):
+            problems.append(stock_recruit.build_problem(scenario.settings, problem, estimates))
+        if scenario.settings.selectivity_curves:
+            problems += curves.build_problems(read_inputs(scenario), problem, estimates)
+        return problems
+
+    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+        return review.findings(scenario, problem, draws)
+
+    def simulate(
+        self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+    ) -> tuple[Scenario, Mapping[str, float]]:
+        return simulation.simulate(scenario, problem, truth, rng)

@@ -1,0 +1,53 @@
+"""What one part of the model adds to a Problem."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from rorqual.errors import InputError
+from rorqual.models.base import Chart, Values, Variable
+from rorqual.study.priors import Prior, PriorError
+from rorqual.study.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Part:
+    data: Values = field(default_factory=dict)
+    start: Values = field(default_factory=dict)
+    coords: dict[str, list[Any]] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    constants: Values = field(default_factory=dict)
+    priors: dict[str, str] = field(default_factory=dict)
+    charts: tuple[Chart, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    def __or__(self, other: "Part") -> "Part":
+        return Part(
+            self.data | other.data,
+            self.start | other.start,
+            self.coords | other.coords,
+            self.variables | other.variables,
+            self.constants | other.constants,
+            self.priors | other.priors,
+            self.charts + other.charts,
+            self.notices + other.notices,
+        )
+
+
+def prior_between(scenario: Scenario, key: str, lower: float, upper: float) -> Prior:
+    """A prior, cut to the bounds that the settings put on its parameter."""
+    try:
+        return scenario.priors[key].truncated(lower, upper)
+    except PriorError as error:
+        raise InputError(f"{scenario.source}: priors.{key}: {error}") from None
+
+
+def inside(value: float, lower: float, upper: float) -> float:
+    """The value, or the nearest one that is clear of the bounds."""
+    margin = 0.02 * (upper - lower)
+    return min(max(value, lower + margin), upper - margin)
+
+
+def stock_label(name: str, stocks: list[str], stock: int, *others: object) -> str:
+    """A summary label, which names the stock only if there are several."""
+    labels = [*([stocks[stock]] if len(stocks) > 1 else []), *map(str, others)]
+    return f"{name}[{','.join(labels)}]" if labels else name

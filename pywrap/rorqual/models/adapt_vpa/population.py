@@ -1,0 +1,129 @@
+"""Stan's inputs for natural mortality and the cohorts."""
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.age_spans import linear_basis
+from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.part import Part, inside, prior_between, stock_label
+from rorqual.models.base import Chart, Variable
+
+
+def mortality_part(inputs: Inputs, bayesian: bool) -> Part:
+    options, ages, stocks = inputs.settings.mortality, inputs.catches.ages, inputs.stocks
+    basis = linear_basis(options.ages, ages)
+    for level in np.flatnonzero(basis.max(axis=0) == 0):
+        raise InputError(
+            f"{inputs.key('mortality.ages')}: '{options.ages[level]}' is outside the model's "
+            f"ages, {ages[0]} to {ages[-1]}"
+        )
+    last = inputs.catches.oldest_fitted_age if options.average_to is None else options.average_to
+    if last < ages[0]:
+        raise InputError(f"{inputs.key('mortality.average_to')}: it is below age {ages[0]}")
+    levels = [] if options.given else options.ages
+    bounds = options.lower, options.upper
+    if bayesian and levels:
+        prior = prior_between(inputs.scenario, "M", *bounds)
+        bounds = prior.lower, prior.upper
+    # The rate at which one recruit in twenty reaches the last age.
+    start = inside(3 / len(ages), *bounds)
+    each = range(len(stocks.names))
+    level_labels = [stocks.label(stock, str(level)) for stock in each for level in levels]
+
+    # Constant M is reported as the parameter itself, so that its bound and profile go by "M".
+    constant = len(levels) == 1
+    rate = Variable("Natural mortality", ("stock",), "per year", "M", "log")
+    variables = {
+        "M_estimated": Variable("Level of M", ("M_ages",), "per year", "M_level", "log"),
+        "M_mean": rate,
+        "natural_mortality": Variable(
+            "Natural mortality at age", ("stock", "age"), "per year", "M_at_age", "log"
+        ),
+    }
+    labels = [f"M_level[{label}]" for label in level_labels]
+    if constant:
+        variables |= {"M_estimated": rate, "M_mean": Variable("M", ("stock",), report="none")}
+        labels = [stock_label("M", stocks.names, stock) for stock in each]
+    chart = Chart("mortality", "Natural mortality by age", ("M_at_age",), along="age")
+    return Part(
+        data={
+            "n_M_estimated": len(levels),
+            "n_M_given": len(options.given),
+            "M_given": np.array(options.given, dtype=float),
+            "M_basis": basis,
+            "M_bounds": np.array(bounds),
+            "M_average": (ages <= last) / (ages <= last).sum(),
+            "M_prior": inputs.scenario.priors["M"].to_stan(),
+        },
+        start={"M_estimated": np.full(len(level_labels), start)},
+        coords={"M_ages": level_labels},
+        variables=variables,
+        priors=dict.fromkeys(labels, "M"),
+        charts=(chart,) if len(options.ages) > 1 else (),
+    )
+
+
+def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) -> Part:
+    """The start is constant recruitment that gives each stock its `rough_abundance`."""
+    catches, cohorts, stocks = inputs.catches, inputs.cohorts, inputs.stocks
+    rate = np.mean([*mortality.start["M_estimated"], *mortality.data["M_given"]])
+    central = round(inputs.surveys.loc[inputs.surveys["weight"] > 0, "year"].mean())
+    stock, cohort = np.nonzero(cohorts.estimated)
+    complete = cohorts.years >= cohorts.first_complete[:, None]
+    by_year = ("stock", "year")
+    age_in_model = np.arange(len(catches.ages))
+    first_cohort = cohorts.years[(cohorts.source > 0).argmax(axis=1)]
+    assessed = catches.years[:, None] - age_in_model >= first_cohort[:, None, None]
+    labels = list(map(stocks.label, stock, map(str, cohorts.years[cohort])))
+    return Part(
+        data={
+            "n_stocks": len(stocks.names),
+            "n_years": len(catches.years),
+            "n_ages": len(catches.ages),
+            "n_earlier": len(cohorts.years) - len(catches.years),
+            "catch_at_age": inputs.stock_catch,
+            "cohort_source": cohorts.source,
+            "central_cohort": int(central - cohorts.years[0] + 1),
+            "typical_cohort": rough_abundance / np.exp(-rate * age_in_model).sum(),
+            "smoothing_precision": cohorts.smoothing**-2 if cohorts.smoothing else 0.0,
+        },
+        start={"log_survivors": rate * (cohorts.years[cohort] - central)},
+        coords={
+            "stock": stocks.names,
+            "year": cohorts.years.tolist(),
+            "catch_year": catches.years.tolist(),
+            "age": catches.ages.tolist(),
+            "cohort": labels,
+        },
+        variables={
+            "log_survivors": Variable("Log survivors", ("cohort",), report="none"),
+            "uncaught": Variable("Recruits never caught", report="none"),
+            "stock_total": Variable("Abundance", ("stock", "catch_year"), report="none"),
+            "recruits": Variable(
+                "Recruitment", by_year, "animals", scale="log", mask=cohorts.source > 0
+            ),
+            "abundance": Variable(
+                "Estimated abundance", by_year, "animals", scale="log", mask=complete
+            ),
+            "numbers_at_age": Variable(
+                "Numbers at age",
+                ("stock", "catch_year", "age"),
+                "animals",
+                scale="log",
+                report="file",
+                mask=assessed,
+            ),
+            "catch": Variable(
+                "Catch",
+                by_year,
+                "animals",
+                report="file",
+                mask=np.broadcast_to(cohorts.years >= catches.years[0], complete.shape),
+            ),
+        },
+        constants={"catch": inputs.by_cohort_year(inputs.stock_catch.sum(axis=2))},
+        charts=(
+            Chart("recruitment", "Recruitment", ("recruits",), along="year", panels="stock"),
+            Chart("catch", "Catch", ("catch",), along="year"),
+        ),
+    )

@@ -1,0 +1,126 @@
+"""One scenario as a Problem for adapt_vpa.stan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.models.adapt_vpa import areas, curves, overdispersion, stock_recruit, trends
+from rorqual.models.adapt_vpa.catch_curve import catch_curve_part
+from rorqual.models.adapt_vpa.compositions import composition_data, composition_rows
+from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
+from rorqual.models.adapt_vpa.part import Part, stock_label
+from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
+from rorqual.models.adapt_vpa.selectivity import selectivity_part
+from rorqual.models.base import Observations, Problem, Variable
+from rorqual.study.scenario import Scenario
+
+STAN_FILE = "adapt_vpa.stan"
+_FLAT_PRIORS = (
+    "Besides the priors listed, those on log recruitment, log q and the mean area proportions are "
+    "flat. Overdispersion and any split of the catch are held at their values at the mode."
+)
+
+
+def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None = None) -> Problem:
+    inputs = read_inputs(scenario, split)
+    rough, rough_q = areas.rough_levels(inputs)
+    mortality = mortality_part(inputs, bayesian)
+    future, projection = trends.projection_part(inputs)
+    whole = (
+        trends.trend_part(inputs)
+        | cohort_part(inputs, mortality, rough.sum(axis=1))
+        | mortality
+        | areas.survey_part(inputs, rough_q)
+        | areas.proportion_part(inputs, rough, bayesian)
+        | selectivity_part(inputs, bayesian)
+        | _likelihood_part(inputs)
+        | catch_curve_part(inputs)
+        | future
+    )
+    curves.check(inputs)
+    notices = [*inputs.notices, *whole.notices, *stock_recruit.check(inputs)]
+    ages = composition_rows(inputs.blocks, inputs.catches)
+    problem = Problem(
+        stan_file=STAN_FILE,
+        data=whole.data | {"bayesian": int(bayesian)},
+        start=whole.start,
+        coords=whole.coords,
+        variables=_without_empty(whole.variables, bayesian),
+        observations=(
+            *areas.survey_observations(inputs),
+            Observations("ages", "Age composition of the catch", "composition", ages),
+        ),
+        constants=whole.constants,
+        implicit_dims=("stock",) if len(inputs.stocks.names) == 1 else (),
+        headline=_headline(inputs, whole),
+        trajectories=("abundance", "recruits"),
+        priors=whole.priors if bayesian else {},
+        charts=whole.charts,
+        projection=projection,
+        last_data_year=int(inputs.catches.years[-1]),
+        notices=tuple(dict.fromkeys([*notices, *([_FLAT_PRIORS] if bayesian else [])])),
+        held_for_errors=("M_estimated",) if whole.data["n_M_estimated"] else (),
+        held_for_mode=("concentration_estimated",),
+        sampler={"metric": "dense", "adapt_delta": 0.9},
+    )
+    factors = overdispersion.starting_factors(inputs.blocks, "numbers_aged" in scenario.tables)
+    return overdispersion.with_factors(problem, factors)
+
+
+def _likelihood_part(inputs: Inputs) -> Part:
+    components = [
+        *(f"{series} surveys" for series in sorted(set(inputs.surveys["series"]))),
+        *(f"{block.label} ages" for block in inputs.blocks),
+        "genetics",
+        "proportions",
+        "smoothing",
+    ]
+    shared = np.broadcast_to(inputs.stocks.shared, inputs.split.shape) & (inputs.split > 0)
+    return Part(
+        data=composition_data(inputs.blocks, inputs.catches),
+        coords={"component": components},
+        variables={
+            "nll": Variable("Negative log-likelihood", ("component",)),
+            "nll_indices": Variable("Negative log-likelihood of surveys and genetics"),
+            "nll_ages": Variable("Negative log-likelihood of the ages"),
+            "nll_total": Variable("Total negative log-likelihood"),
+            "log_jacobian": Variable("Log Jacobian", report="none"),
+            "overdispersion": Variable("Overdispersion factor", ("block",)),
+            "catch_share": Variable(
+                "Share of the catch", ("stock", "catch_year", "area"), report="file", mask=shared
+            ),
+            **{
+                f"genetics_{name}": Variable("Genetics", report="none")
+                for name in ("expected", "sigma", "log_lik", "rep")
+                if inputs.genetics.empty
+            },
+        },
+        constants={"overdispersion": np.ones(len(inputs.blocks)), "catch_share": inputs.split},
+    )
+
+
+def _without_empty(variables: dict[str, Variable], bayesian: bool) -> dict[str, Variable]:
+    """A variable of which no cell means anything in this scenario is not reported."""
+    if bayesian:
+        variables = variables | {"numbers_at_age": Variable("Numbers at age", report="none")}
+    return {
+        name: replace(variable, report="none")
+        if variable.mask is not None and not variable.mask.any()
+        else variable
+        for name, variable in variables.items()
+    }
+
+
+def _headline(inputs: Inputs, whole: Part) -> tuple[str, ...]:
+    names, last_year = inputs.stocks.names, inputs.catches.years[-1]
+    labels = []
+    for stock in range(len(names)):
+        labels += [
+            stock_label("M", names, stock),
+            stock_label("abundance", names, stock, last_year),
+        ]
+        for trend in ("abundance_trend", "recruitment_trend"):
+            mask = whole.variables[trend].mask
+            if mask is not None and mask[stock]:
+                labels.append(stock_label(trend, names, stock))
+    return tuple(labels)

@@ -1,0 +1,81 @@
+"""What a user must know about a VPA's result that convergence alone does not show."""
+
+import numpy as np
+
+from rorqual.models.adapt_vpa.tuning import tuned_stocks
+from rorqual.models.base import Finding, Problem, Values
+from rorqual.study.scenario import Scenario
+
+# Warn past these: the share of a surveyed stock that is outside the assessment, and the
+# effective sample size over the catch.
+MOST_MISSING = 0.05
+LARGEST_FACTOR = 1.5
+
+
+def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+    found = [
+        Finding(
+            f"The ages of block '{block}' fit like samples {factor:.2g} times the size of the "
+            "catch. Unless the catches are in larger units than animals, they have been smoothed "
+            "or are overfitted, and errors are too small: fix the block's overdispersion."
+        )
+        for block, factor in zip(
+            problem.coords["block"], problem.constants["overdispersion"], strict=True
+        )
+        if factor > LARGEST_FACTOR
+    ]
+    tuned = tuned_stocks(scenario.settings, problem)
+    for stock, name in enumerate(problem.coords["stock"]):
+        whose = f"stock '{name}'" if len(tuned) > 1 else "the stock"
+        found += _missing_cohorts(problem, draws, stock, whose)
+        if not problem.data["bayesian"]:
+            found += _degenerate_proportions(problem, draws, stock)
+        if tuned[stock] and abs((sdsr := draws["sdsr_surveys"][0, stock]) - 1) > 0.01:
+            cause = (
+                "the proportions cannot vary enough; consider additional_cv"
+                if sdsr > 1
+                else "the surveys fit within their CVs even with all but constant proportions"
+            )
+            found.append(Finding(f"Tuning u1 left {whose} with an SDSR of {sdsr:.2f}: {cause}."))
+    return found
+
+
+def _missing_cohorts(problem: Problem, draws: Values, stock: int, whose: str) -> list[Finding]:
+    """Cohorts too old to be sampled count as zero, though a survey would have seen them."""
+    data = problem.data
+    home = np.isin(data["survey_area"], data["stock_areas"][stock])
+    surveyed = data["survey_year"][home & (data["survey_weight"] > 0)]
+    year = data["n_earlier"] + surveyed.min() - 1
+    first = int((data["cohort_source"][stock] > 0).argmax())
+    rate = np.median(draws["natural_mortality"][:, stock], axis=0)
+    size = np.median(draws["recruits"][:, stock, first : first + 5])
+    missing = size * np.exp(rate - rate.cumsum())[year - first + 1 :].sum()
+    share = missing / (missing + np.median(draws["abundance"][:, stock, year]))
+    if share <= MOST_MISSING:
+        return []
+    return [
+        Finding(
+            f"About {share:.0%} of {whose} at the survey of {problem.coords['year'][year]} was in "
+            "cohorts older than any in the fitted ages. They count as zero, which lowers the "
+            "early totals and so raises M; a greater oldest_fitted_age brings them in."
+        )
+    ]
+
+
+def _degenerate_proportions(problem: Problem, draws: Values, stock: int) -> list[Finding]:
+    data = problem.data
+    if data["proportion_log_sd"] > 0 or not data["n_varying"][stock]:
+        return []
+    u = draws["concentration"][0, stock] * draws["mean_proportion"][0, stock]
+    found = []
+    for area in data["stock_areas"][stock, : data["n_stock_areas"][stock]]:
+        surveyed = (data["survey_area"] == area) & (data["survey_weight"] > 0)
+        unsurveyed = data["n_varying"][stock] - len(set(data["survey_year"][surveyed]))
+        if u[area - 1] <= 1 and unsurveyed:
+            message = (
+                f"The Dirichlet parameter of area '{problem.coords['area'][area - 1]}' is "
+                f"{u[area - 1]:.2g}. Below 1 the penalised likelihood has no maximum; raise u1, "
+                "make this the first area, or use nuts."
+            )
+            found.append(Finding(message, failure=True))
+    return found

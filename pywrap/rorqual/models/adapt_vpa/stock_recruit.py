@@ -1,0 +1,142 @@
+"""The stock-recruit model, as a follow-up to a VPA."""
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.part import inside
+from rorqual.models.adapt_vpa.settings import VpaSettings
+from rorqual.models.base import Chart, Problem, Values, Variable
+
+SMALLEST_GAMMA = 0.2
+
+
+def is_wanted(settings: VpaSettings, last_year: int) -> bool:
+    """It is skipped where the data end before K3 could have any effect on recruitment."""
+    options = settings.stock_recruit
+    return options is not None and last_year > options.change_years[1] + 5
+
+
+def check(inputs: Inputs) -> list[str]:
+    """Raise before the VPA runs if the settings cannot work; return any notices."""
+    options, ages = inputs.settings.stock_recruit, inputs.catches.ages
+    if options is None:
+        return []
+    if not ages[0] < options.adult_age <= ages[-1]:
+        raise InputError(
+            f"{inputs.key('stock_recruit.adult_age')}: it must be from {ages[0] + 1} to {ages[-1]}"
+        )
+    if options.change_years[0] > inputs.catches.years[0]:
+        raise InputError(
+            f"{inputs.key('stock_recruit.change_years')}: the stock is unexploited in the first, "
+            f"so it must not be after the first catch, in {inputs.catches.years[0]}"
+        )
+    if not is_wanted(inputs.settings, inputs.catches.years[-1]):
+        return ["No stock-recruit fit: the data end too soon after the second of change_years."]
+    return ["The stock-recruit fit takes the VPA's estimates as exact, so its errors omit theirs."]
+
+
+def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Problem:
+    options = settings.stock_recruit
+    assert options is not None
+    years, ages = np.array(vpa.coords["year"]), np.array(vpa.coords["age"])
+    modelled = np.broadcast_to(years >= options.change_years[0], vpa.data["cohort_source"].shape)
+    fitted = modelled & (vpa.data["cohort_source"] == np.arange(1, len(years) + 1))
+    recruits, rate = np.where(fitted, estimates["recruits"], 1.0), estimates["natural_mortality"]
+
+    # Each K starts at the adult females that the recruitment nearest its year would sustain.
+    females = 0.5 * np.exp(rate - rate.cumsum(axis=1))[:, ages >= options.adult_age].sum(axis=1)
+    start_k = [
+        per_recruit * np.interp(options.change_years, years[used], sizes[used])
+        for per_recruit, sizes, used in zip(females, recruits, fitted, strict=True)
+    ]
+    n_stocks, first = len(recruits), int(options.change_years[0] - years[0])
+    by_stock, by_year = ("stock",), ("stock", "year")
+
+    def level(title: str, dims: tuple[str, ...], mask: np.ndarray | None = None) -> Variable:
+        return Variable(title, dims, "adult females", scale="log", mask=mask)
+
+    return Problem(
+        stan_file="stock_recruit.stan",
+        data={
+            "n_stocks": n_stocks,
+            "n_years": len(years),
+            "n_ages": len(ages),
+            "recruitment_lag": int(ages[0]),
+            "adult_age": int(options.adult_age - ages[0] + 1),
+            "natural_mortality": rate,
+            "catch_at_age": np.pad(
+                vpa.data["catch_at_age"], [(0, 0), (vpa.data["n_earlier"], 0), (0, 0)]
+            ),
+            "vpa_recruits": recruits,
+            "is_fitted": fitted.astype(float),
+            "change_year": np.array(options.change_years) - years[0] + 1,
+            "shape": options.shape,
+            "sigma": options.sigma,
+            "exact_balance": int(options.balance == "exact"),
+            "max_resilience": options.max_resilience,
+            "gamma_bounds": np.array([SMALLEST_GAMMA, options.max_gamma]),
+        },
+        start={
+            "A": np.full(n_stocks, inside(1.5, 0, options.max_resilience)),
+            "gamma": np.full(n_stocks, inside(2, SMALLEST_GAMMA, options.max_gamma)),
+            **dict(zip(("K1", "K2", "K3"), np.transpose(start_k), strict=True)),
+            "K_step": np.zeros((n_stocks, len(years) - first - 1)),
+        },
+        coords={
+            "stock": vpa.coords["stock"],
+            "year": vpa.coords["year"],
+            "stock_recruit_component": ["recruitment", "steps in carrying capacity"],
+        },
+        variables={
+            "A": Variable("Resilience, A", by_stock, scale="log"),
+            "gamma": Variable("Curvature of the rise in K", by_stock, scale="log"),
+            **{
+                f"K{number}": level(f"Carrying capacity in {year}", by_stock)
+                for number, year in enumerate(options.change_years, 1)
+            },
+            "K_step": Variable("Step in log carrying capacity", report="none"),
+            "K": level("Carrying capacity", by_year, modelled),
+            "adult_females": level("Adult females", by_year, modelled),
+            "parent_females": Variable(
+                "Adult females at birth", by_year, "animals", report="file", mask=modelled
+            ),
+            "model_recruits": Variable(
+                "Modelled recruitment", by_year, "animals", scale="log", mask=modelled
+            ),
+            "replacement": Variable(
+                "Replacement line", by_year, "animals", report="file", mask=modelled
+            ),
+            "K2_over_K1": Variable("K2 / K1", by_stock, scale="log"),
+            "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
+            "MSYR": Variable("MSY rate of all recruited animals", by_stock, "per year"),
+            "MSYL": Variable("MSY level of adults", by_stock, "share of K"),
+            "stock_recruit_nll": Variable("Stock-recruit objective", ("stock_recruit_component",)),
+        },
+        implicit_dims=vpa.implicit_dims,
+        components="stock_recruit_nll",
+        charts=_CHARTS,
+        starts=6,
+    )
+
+
+_CHARTS = (
+    Chart(
+        "recruitment_fit",
+        "Recruitment and the stock-recruit model",
+        ("recruits", "model_recruits"),
+        along="year",
+        panels="stock",
+        points=("recruits",),
+    ),
+    Chart(
+        "stock_recruit",
+        "Recruitment against adult females",
+        ("recruits", "model_recruits", "replacement"),
+        along="year",
+        against="parent_females",
+        panels="stock",
+        points=("recruits",),
+    ),
+    Chart("capacity", "Carrying capacity", ("K", "adult_females"), along="year", panels="stock"),
+)

@@ -1,0 +1,134 @@
+"""Surveys and genetic estimates, checked against the catches and the stocks."""
+
+import numpy as np
+import pandas as pd
+
+from rorqual.errors import InputError, suggest
+from rorqual.models.adapt_vpa.catches import Catches
+from rorqual.models.adapt_vpa.cohorts import Cohorts
+from rorqual.models.adapt_vpa.settings import VpaSettings
+from rorqual.models.adapt_vpa.stocks import Stocks
+from rorqual.study.scenario import Scenario
+from rorqual.study.table import Table
+
+
+def read_surveys(
+    scenario: Scenario, catches: Catches, stocks: Stocks, cohorts: Cohorts, notices: list[str]
+) -> pd.DataFrame:
+    """The rows in use, with `place` (the area's position), weight, sigma and relative."""
+    settings: VpaSettings = scenario.settings
+    options = settings.surveys
+    table = scenario.tables["surveys"]
+    known = sorted(set(table.frame["series"]))
+    for key, names in (("relative", options.relative), ("weights", options.weights)):
+        for name in (name for name in names if name not in known):
+            raise InputError(
+                f"{scenario.source}: settings.surveys.{key}: no series '{name}' is in use; "
+                f"{suggest(name, known)}"
+            )
+    frame = table.frame
+    frame = frame.assign(
+        place=[stocks.areas.index(area) if area else 0 for area in frame["area"]],
+        weight=[options.weights.get(series, 1.0) for series in frame["series"]],
+        sigma=np.hypot(frame["cv"], options.additional_cv),
+        relative=frame["series"].isin(options.relative),
+        estimate=frame["estimate"] * options.scale,
+    )
+    rows = _in_use(settings, Table(table.source, frame), catches, stocks, cohorts, notices)
+    fitted = rows[rows["weight"] > 0]
+    _require_absolute(scenario, table, fitted, stocks)
+    for series, group in rows[rows["relative"]].groupby("series"):
+        if (group["weight"] > 0).sum() == 1:
+            notices.append(f"Series '{series}' has one value and a free q, so it says nothing.")
+    if settings.mortality.fixed is None and fitted["year"].nunique() == 1:
+        notices.append("The surveys are all of one year, so they cannot show what M is.")
+    # Nothing can be predicted for a relative series that has no q.
+    return rows[~rows["relative"] | rows["series"].isin(fitted["series"])].reset_index(drop=True)
+
+
+def read_genetics(
+    scenario: Scenario, catches: Catches, stocks: Stocks, cohorts: Cohorts, notices: list[str]
+) -> pd.DataFrame:
+    """The rows in use, with `place` and `member` (the area's and stock's positions) and weight."""
+    settings: VpaSettings = scenario.settings
+    shared = [area for area, mixes in zip(stocks.areas, stocks.shared, strict=True) if mixes]
+    rows = pd.DataFrame(
+        dict.fromkeys(["year", "place", "member"], np.zeros(0, dtype=int))
+        | dict.fromkeys(["proportion", "sd", "weight"], np.zeros(0))
+    )
+    if table := scenario.tables.get("genetics"):
+        frame = table.frame
+        table.refuse(~frame["area"].isin(shared), "area", "no two stocks share area '{area}'")
+        unknown = ~frame["stock"].isin(stocks.names)
+        table.refuse(unknown, "stock", "[settings.stocks] has no stock '{stock}'")
+        frame = frame.assign(
+            place=frame["area"].map(stocks.areas.index),
+            member=frame["stock"].map(stocks.names.index),
+            weight=settings.mixing.genetics_weight,
+        )
+        absent = ~stocks.occupies[frame["member"], frame["place"]]
+        table.refuse(absent, "stock", "stock '{stock}' does not live in area '{area}'")
+        rows = _in_use(settings, Table(table.source, frame), catches, stocks, cohorts, notices)
+    for area in shared:
+        if not ((rows["place"] == stocks.areas.index(area)) & (rows["weight"] > 0)).any():
+            raise InputError(
+                f"{scenario.source}: stocks share area '{area}', but no genetic estimate of the "
+                "mixture there is fitted; give one in the table data.genetics"
+            )
+    return rows.reset_index(drop=True)
+
+
+def _in_use(
+    settings: VpaSettings,
+    table: Table,
+    catches: Catches,
+    stocks: Stocks,
+    cohorts: Cohorts,
+    notices: list[str],
+) -> pd.DataFrame:
+    frame = table.frame
+    early = frame["year"] < (settings.first_year or 0)
+    if early.any():
+        notices.append(f"{table.source}: rows before first_year are left out ({early.sum()}).")
+    frame = frame[~early & (frame["year"] <= (settings.last_data_year or np.inf))]
+    complete = (stocks.occupies * cohorts.first_complete[:, None]).max(axis=0)
+    table = Table(table.source, frame.assign(first=complete[frame["place"]]))
+    table.refuse(
+        frame["year"] < table.frame["first"],
+        "year",
+        "{year} is before the first fitted age composition, of {first}, so the model lacks some "
+        "of the animals then alive; leave the row out with [exclude]",
+    )
+    table.refuse(
+        frame["year"] > catches.years[-1],
+        "year",
+        f"{{year}} is after the last year of catches, {catches.years[-1]}; add catches of zero "
+        'if none were taken since, or set catch_gaps = "zero" under [settings]',
+    )
+    held_out = frame["year"] > (settings.last_survey_year or np.inf)
+    return frame.assign(weight=frame["weight"].mask(held_out, 0.0))
+
+
+def _require_absolute(
+    scenario: Scenario, table: Table, fitted: pd.DataFrame, stocks: Stocks
+) -> None:
+    """An area's abundance is known from an absolute survey, or from a series whose q is."""
+    anchored = set(fitted.loc[~fitted["relative"], "place"])
+    if not anchored:
+        raise InputError(
+            f"{scenario.source}: no absolute abundance is fitted, so the size of the stock cannot "
+            f"be estimated; at least one series in {table.source} must be in use, with a weight "
+            "above zero, and not listed in settings.surveys.relative"
+        )
+    reach = [set(places) for _, places in fitted[fitted["relative"]].groupby("series")["place"]]
+    for _ in reach:
+        anchored = anchored.union(*(places for places in reach if places & anchored))
+    problems = [
+        f"{table.source}: no fitted survey gives the absolute abundance in area '{area}', so its "
+        "share of the stock cannot be estimated; leave the area out with [select], or relabel "
+        "its catches if the stock is elsewhere when surveyed"
+        for place, area in enumerate(stocks.areas)
+        if place not in anchored
+    ]
+    if problems:
+        raise InputError(*problems)

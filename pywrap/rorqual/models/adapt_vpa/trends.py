@@ -1,0 +1,126 @@
+"""Stan's inputs for the derived trends, ratios and adjusted totals, and for projections."""
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.part import Part
+from rorqual.models.base import Chart, Projection, Variable
+
+
+def trend_part(inputs: Inputs) -> Part:
+    """Years that a setting names are cut to those that the fit reaches, as in a retrospective."""
+    options, cohorts = inputs.settings.trends, inputs.cohorts
+    years, catch_years = cohorts.years, inputs.catches.years
+    first, last = options.recruitment_years or years[[0, -1]]
+    recruited = cohorts.estimated & (years >= first) & (years <= last)
+    since = options.abundance_from or inputs.surveys["year"].min()
+    counted = catch_years >= np.maximum(cohorts.first_complete, since)[:, None]
+    has_trend = recruited.sum(axis=1) > 1
+
+    notices = []
+    for stock, used in enumerate(recruited):
+        span = years[used][[0, -1]].tolist() if has_trend[stock] else None
+        if options.recruitment_years and span != options.recruitment_years:
+            trend = inputs.stocks.label(stock, "recruitment trend")
+            reach = f"covers only {span[0]} to {span[1]}" if span else "has no estimated cohorts"
+            notices.append(f"The {trend} {reach}.")
+    first_cohort = years[(cohorts.source > 0).argmax(axis=1)]
+    if options.adjust_from and options.adjust_from > first_cohort.min():
+        raise InputError(
+            f"{inputs.key('trends.adjust_from')}: it must not be after the first cohort in the "
+            f"assessment, which recruits in {first_cohort.min()}"
+        )
+    adjusted = has_trend[:, None] & (years >= (options.adjust_from or np.inf))
+    totals = ("abundance", "adjusted_abundance") if adjusted.any() else ("abundance",)
+    return _ratios(inputs) | Part(
+        data={
+            "recruitment_trend_weight": _slope_weights(recruited),
+            "recruitment_mean_weight": _mean_weights(recruited),
+            "abundance_trend_weight": _slope_weights(counted),
+            "equilibrium_cohort": int((options.adjust_from or years[0]) - years[0] + 1),
+        },
+        variables={
+            "recruitment_trend": Variable(
+                "Trend in recruitment", ("stock",), "per year", mask=has_trend
+            ),
+            "abundance_trend": Variable(
+                "Trend in abundance", ("stock",), "per year", mask=counted.sum(axis=1) > 1
+            ),
+            "adjusted_abundance": Variable(
+                "Adjusted abundance", ("stock", "year"), "animals", scale="log", mask=adjusted
+            ),
+        },
+        charts=(Chart("abundance", "Total abundance", totals, along="year", panels="stock"),),
+        notices=tuple(notices),
+    )
+
+
+def _ratios(inputs: Inputs) -> Part:
+    options, cohorts = inputs.settings.trends, inputs.cohorts
+    years = cohorts.years
+    wanted = set(options.ratio_years)
+    if options.ratio_lag is not None:
+        wanted.add(int(years[-1]) - options.ratio_lag)
+    # The last cohort stands in as the base where no ratio can be given.
+    in_all = years[(cohorts.source > 0).all(axis=0)].tolist()
+    base = options.ratio_base if options.ratio_base in in_all else in_all[-1]
+    given = sorted(wanted & set(in_all)) if base == options.ratio_base else []
+    missing = ", ".join(map(str, sorted(wanted - set(given))))
+    notice = f"No recruitment ratio for {missing}: the cohorts span {in_all[0]} to {in_all[-1]}."
+    return Part(
+        data={
+            "n_ratios": len(given),
+            "ratio_cohort": np.array(given, dtype=int) - years[0] + 1,
+            "ratio_base_cohort": int(base - years[0] + 1),
+        },
+        coords={"ratio_year": given},
+        variables={
+            "recruitment_ratio": Variable(
+                f"Recruitment relative to {base}", ("stock", "ratio_year"), scale="log"
+            )
+        },
+        notices=(notice,) if missing else (),
+    )
+
+
+def projection_part(inputs: Inputs) -> tuple[Part, Projection]:
+    estimated, count = inputs.cohorts.estimated, inputs.settings.recent_cohorts
+    recent = estimated & (np.cumsum(estimated[:, ::-1], axis=1)[:, ::-1] <= count)
+    latest = {
+        block.stock: number
+        for number, block in sorted(enumerate(inputs.blocks, 1), key=lambda item: item[1].years[-1])
+    }
+    last_year = int(inputs.catches.years[-1])
+    names = dict.fromkeys(inputs.blocks[number - 1].name for number in latest.values())
+    part = Part(
+        data={
+            "n_future": 0,
+            "future_catch": np.zeros(0),
+            "future_recruitment_weight": _mean_weights(recent),
+            "future_block": np.array([latest[stock] for stock in sorted(latest)]),
+        },
+        variables={
+            f"projected_{name}": Variable(f"Projected {name}", report="none")
+            for name in ("catch", "abundance", "depletion")
+        },
+    )
+    return part, Projection(
+        first_year=last_year + 1,
+        abundance=f"animals aged {inputs.catches.ages[0]} and over",
+        depletion=f"abundance in {last_year}",
+        assumption=f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} "
+        "estimated cohorts, whatever the size of the stock. Catches have the selectivity of "
+        f"block '{' and '.join(names)}'.",
+    )
+
+
+def _mean_weights(chosen: np.ndarray) -> np.ndarray:
+    return chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1)
+
+
+def _slope_weights(chosen: np.ndarray) -> np.ndarray:
+    """Row by row, the weights that give a least-squares slope over the chosen years."""
+    year = np.arange(chosen.shape[1])
+    offset = chosen * (year - (_mean_weights(chosen) @ year)[:, None])
+    return offset / np.maximum((offset**2).sum(axis=1, keepdims=True), 1e-9)
