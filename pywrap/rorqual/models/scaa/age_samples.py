@@ -1,6 +1,9 @@
 """The age samples: one for each year, sex and region, each a set of cells that spans all ages."""
 
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,8 +90,10 @@ def age_samples(scenario: Scenario, notices: list[str]) -> AgeSamples:
                 f"{table.where()}: {older['catch'].sum():g} animals listed at ages above "
                 f"{plus_age} were pooled into the plus group."
             )
-        for (region, sex, year), rows in table.frame.groupby(SAMPLE):
-            if aged := rows["catch"].sum():
+        in_order = table.frame.sort_values([*SAMPLE, "age_min"]).itertuples()
+        for (region, sex, year), group in groupby(in_order, attrgetter(*SAMPLE)):
+            rows = list(group)
+            if aged := sum(row.catch for row in rows):
                 cells += [(len(samples), *cell) for cell in _cells(table, rows, plus_age)]
                 samples.append((region, sex, year, of_sex(region, sex), aged))
         are_whole = (table.frame["catch"] % 1 == 0).all()
@@ -104,12 +109,12 @@ def age_samples(scenario: Scenario, notices: list[str]) -> AgeSamples:
     )
 
 
-def _cells(table: Table, rows: pd.DataFrame, plus_age: int) -> list[tuple[int, int, float]]:
+def _cells(table: Table, rows: list[Any], plus_age: int) -> list[tuple[int, int, float]]:
     """One sample's (youngest, oldest, count). An age that no row lists has a count of zero."""
     counts: dict[tuple[int, int], float] = {}
     listed = np.zeros(plus_age + 1, dtype=bool)
     reached = -1.0
-    for row in rows.sort_values("age_min").itertuples():
+    for row in rows:
         if row.age_min <= reached:
             raise InputError(
                 f"{table.where(row.row, 'age')}: {row.age} overlaps another age of the same sample"

@@ -90,15 +90,15 @@ def fishery(scenario: Scenario, notices: list[str]) -> Fishery:
     if not catches.any():
         raise InputError(f"{table.where(column='catch')}: there is no catch up to {last}")
 
+    ends = table.frame.groupby(["region", "sex"])["year"].max().to_dict()
     for region in regions:
         for sex in SEXES:
-            years = table.frame.query("region == @region and sex == @sex")["year"]
             whose = of_sex(region, sex)
-            if years.empty:
+            if (region, sex) not in ends:
                 notices.append(f"{table.where()} has no rows for {whose}: none are caught.")
-            elif years.max() < last:
+            elif ends[region, sex] < last:
                 notices.append(
-                    f"The catches of {whose} end in {years.max()}: "
+                    f"The catches of {whose} end in {ends[region, sex]}: "
                     f"none are caught from then to {last}."
                 )
     owners = np.array([stocks.index(stock) for stock in stock_of.values()])

@@ -8,7 +8,7 @@ BY_YEAR = ("stock", "year")
 CATCH_DIMS = ("region", "sex", "year")
 
 
-def variables(catches: np.ndarray, estimate_msyr: bool) -> dict[str, Variable]:
+def variables(catches: np.ndarray) -> dict[str, Variable]:
     """`catches` runs along CATCH_DIMS; its last year follows the data, and is left out."""
     with_catch = np.ones(catches.shape, dtype=bool)
     with_catch[..., -1] = False
@@ -18,14 +18,9 @@ def variables(catches: np.ndarray, estimate_msyr: bool) -> dict[str, Variable]:
         "log_K_ratio": Variable("Log of K over the abundance estimates", ("stock",), report="none"),
         "a50": Variable("Age at half selection", ("a50_curve",), "years"),
         "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
-        **(
-            {"msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log")}
-            if estimate_msyr
-            else {
-                "msyr": Variable(msyr, ("none",), report="none"),
-                "MSYR": Variable(msyr, unit="a year"),
-            }
-        ),
+        # MSYR is either a parameter of the Stan program or a constant.
+        "msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log"),
+        "MSYR": Variable(msyr, unit="a year"),
         "MSYL": Variable("Mature females at MSY, as a share of K"),
         "A": Variable("Resilience", scale="log"),
         "z": Variable("Degree of compensation"),
@@ -47,6 +42,10 @@ def variables(catches: np.ndarray, estimate_msyr: bool) -> dict[str, Variable]:
         "final_numbers": Variable(
             "Numbers after the last year of data", ("age", "herd"), "animals", report="file"
         ),
+        **{
+            f"projected_{name}": Variable(f"Projected {name}", report="none")
+            for name in ("catch", "abundance", "depletion")
+        },
     }
 
 

@@ -76,7 +76,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "a50_curve": estimated["a50"],
         "width_curve": estimated["width"],
         "component": components,
-        **({"shared": ["all stocks"]} if estimate_msyr else {"none": []}),
+        "shared": ["all stocks"],
     }
     implicit = [dim for dim, labels in coords.items() if labels == [UNNAMED] or dim == "shared"]
 
@@ -95,7 +95,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         data=data,
         start=start,
         coords=coords,
-        variables=outputs.variables(catches, estimate_msyr),
+        variables=outputs.variables(catches),
         observations=(
             abundance.observations(),
             *([ages.observations(settings.age_weight)] if ages.series else []),
@@ -127,6 +127,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         last_data_year=fished.last_year,
         notices=tuple(notices),
         starts=3,
+        # The curvature at the mode is a better metric than a longer warm-up would estimate.
+        sampler={"warmup": 140, "draws": 800, "adapt_delta": 0.9},
     )
 
 

@@ -11,8 +11,9 @@ from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, T
 SEXES = ("female", "male")
 # The label of the one region or stock in a study that names none.
 UNNAMED = "all"
-# Narrower curves cannot be told from a step when ages are whole years.
-MIN_WIDTH = 0.05
+# Far narrower than whole ages can tell from a step, so that a step shows as a flat ridge in the
+# likelihood and is reported as unidentified, not as a width pinned to this bound.
+MIN_WIDTH = 0.01
 MAX_MSYR = 0.2
 
 
@@ -138,7 +139,7 @@ SCHEMA = Schema(
         "width": PriorSpec(
             "Width of each estimated selectivity curve (NUTS only)",
             (MIN_WIDTH, limits.MAX_AGE),
-            default="lognormal(0, 1)",
+            default="lognormal(0, 1) T[0.1, 250]",
         ),
     },
 )

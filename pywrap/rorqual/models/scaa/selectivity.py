@@ -100,7 +100,7 @@ def starting_curves(
     (a50_low, a50_high), (width_low, width_high) = bounds["a50"], bounds["width"]
     grids = {
         "a50": a50_low + (a50_high - a50_low) * np.linspace(0.1, 0.95, 30) ** 2,
-        "width": np.geomspace(width_low, width_high, 12)[2:-1],
+        "width": width_low + (width_high - width_low) * np.geomspace(0.01, 0.6, 9),
     }
     cells = ages.cells.assign(
         curve=curves.number[ages.index(fishery)][ages.cells["sample"].to_numpy(int)] - 1
