@@ -1,0 +1,26 @@
+"""Whale stock assessment in Stan.
+
+The names in `__all__` are the public interface; the modules behind them may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rorqual.errors import FitError, InputError, RorqualError
+from rorqual.version import __version__
+
+if TYPE_CHECKING:
+    from rorqual.api import fit, load_study
+
+__all__ = ["FitError", "InputError", "RorqualError", "__version__", "fit", "load_study"]
+
+
+def __getattr__(name: str) -> Any:
+    # Late, so that the command line starts without NumPy, pandas or Stan.
+    if name in __all__:
+        return getattr(importlib.import_module("rorqual.api"), name)
+    raise AttributeError(f"module 'rorqual' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,7 +1,8 @@
 """The errors that users see: a message, never a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 
 class RorqualError(Exception):
@@ -24,6 +25,22 @@ class InputError(RorqualError, ValueError):
 
 class FitError(RorqualError, RuntimeError):
     """The input was sound, but no result could be computed."""
+
+
+@contextmanager
+def collecting() -> Iterator[Callable[[Callable[[], object]], None]]:
+    """Gives a function that runs a check; all that failed are raised together at the end."""
+    problems: list[str] = []
+
+    def attempt(check: Callable[[], object]) -> None:
+        try:
+            check()
+        except InputError as error:
+            problems.extend(error.problems)
+
+    yield attempt
+    if problems:
+        raise InputError(*problems)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

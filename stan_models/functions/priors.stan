@@ -34,3 +34,28 @@ real prior_log_density(real x, data vector prior) {
   }
   return log_density;
 }
+
+// The same three, for a vector of parameters with a prior each.
+vector prior_lowers(array[] vector priors) {
+  vector[size(priors)] bounds;
+  for (i in 1:size(priors)) {
+    bounds[i] = prior_lower(priors[i]);
+  }
+  return bounds;
+}
+
+vector prior_uppers(array[] vector priors) {
+  vector[size(priors)] bounds;
+  for (i in 1:size(priors)) {
+    bounds[i] = prior_upper(priors[i]);
+  }
+  return bounds;
+}
+
+real priors_log_density(vector x, data array[] vector priors) {
+  real log_density = 0;
+  for (i in 1:size(priors)) {
+    log_density += prior_log_density(x[i], priors[i]);
+  }
+  return log_density;
+}

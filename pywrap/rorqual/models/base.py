@@ -1,9 +1,9 @@
 """The interface between a model and everything that runs, checks or reports it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 import pandas as pd
@@ -120,6 +120,8 @@ class Problem:
     projection: Projection | None = None
     last_data_year: int | None = None
     notices: tuple[str, ...] = ()
+    # Graver than notices: they stand with the fit's own warnings.
+    warnings: tuple[str, ...] = ()
     # Maximum likelihood: how many starts to try, and their spread on Stan's unconstrained scale.
     starts: int = 1
     jitter: float = 0.3
@@ -142,6 +144,19 @@ class Finding:
     failure: bool = False
 
 
+class Importance(Protocol):
+    """A model in NumPy, for SIR. A point of the unit cube stands for a draw from the prior."""
+
+    @property
+    def dimensions(self) -> int: ...
+
+    def log_weights(self, points: np.ndarray) -> np.ndarray:
+        """The log-likelihood of each point, with all its constants."""
+
+    def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
+        """What the Stan program would write, with a leading axis of points."""
+
+
 class Model(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
@@ -153,6 +168,14 @@ class Model(ABC):
     @abstractmethod
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         """Check the tables against each other and the settings; raise InputError if they clash."""
+
+    def resolve(self, scenario: Scenario, trial: Callable[[Scenario, str], Values]) -> Scenario:
+        """Fill in a setting that takes trial fits to find. `trial(scenario, method)` gives draws."""
+        return scenario
+
+    def importance(self, scenario: Scenario, problem: Problem) -> Importance:
+        """Needed only by a model that lists the method "sir"."""
+        raise NotImplementedError
 
     def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
         """One step of an iteration around the optimum: the next problem, or None once settled.
@@ -168,6 +191,12 @@ class Model(ABC):
 
     def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
         """Judge a result. Each value has a leading axis of draws, of length one for ML."""
+        return []
+
+    def review_follow_up(
+        self, scenario: Scenario, problem: Problem, draws: Values
+    ) -> list[Finding]:
+        """As `review`, for the result of a follow-up program."""
         return []
 
     @abstractmethod

@@ -87,6 +87,7 @@ class ScenarioConfig(Section):
     settings: dict[str, Any] = {}
     priors: dict[str, Any] = {}
     stan_data: dict[str, Any] = {}
+    start: dict[str, float | list[float] | list[list[float]]] = {}
     sampler: Sampler = Sampler()
     optimiser: Optimiser = Optimiser()
 

@@ -31,6 +31,7 @@ class Scenario:
     sampler: Sampler = field(default_factory=Sampler)
     optimiser: Optimiser = field(default_factory=Optimiser)
     stan_data: dict[str, Any] = field(default_factory=dict)
+    start: dict[str, Any] = field(default_factory=dict)
     # The user's own Stan programs, by the name of the bundled file that each replaces.
     edited: dict[str, StanSource] = field(default_factory=dict)
     notices: tuple[str, ...] = ()

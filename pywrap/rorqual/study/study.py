@@ -157,6 +157,7 @@ class Study:
             sampler=config.sampler,
             optimiser=config.optimiser,
             stan_data=config.stan_data,
+            start=config.start,
             edited=edited,
             notices=tuple(notices),
             citation=self.config.citation,

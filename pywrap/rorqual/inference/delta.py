@@ -1,0 +1,59 @@
+"""Standard errors and intervals for every output, by the delta method."""
+
+import numpy as np
+from scipy import special
+
+from rorqual.engines.optimiser import scale_of
+from rorqual.engines.program import Program
+from rorqual.inference.curvature import WIDEST_SD, Curvature
+from rorqual.inference.labels import Labels
+
+
+class Delta:
+    """The outputs at an optimum, and their slopes. Arrays run along the program's columns."""
+
+    def __init__(
+        self, program: Program, labels: Labels, point: np.ndarray, on_bound: np.ndarray
+    ) -> None:
+        steps = 1e-6 * scale_of(point)
+        inward = np.where(on_bound, np.sign(point), point)
+        points = np.vstack([point, inward, point + np.diag(steps)])
+        outputs = program.outputs(points, same_noise=True)
+        self.values = outputs[0]
+        with np.errstate(invalid="ignore"):
+            self._slopes = (outputs[2:] - self.values).T / steps
+        self.follows_bound = ~np.isclose(outputs[1], self.values, rtol=1e-9, atol=0, equal_nan=True)
+        self._is_random = program.outputs(point[None], seed=2)[0] != self.values
+        self._scales = np.full(len(self.values), "linear")
+        for name, (columns, _) in program.layout.items():
+            if name in labels.names:
+                self._scales[columns] = labels.variables[labels.names[name]].scale
+
+    def unidentified(self, curvature: Curvature) -> np.ndarray:
+        drift = WIDEST_SD * np.linalg.norm(self._slopes @ curvature.flat, axis=1)
+        noise = 1e-3 * np.abs(self.values) + 1e-5
+        return (drift > np.maximum(self._sd(curvature), noise)) & ~self._is_random
+
+    def _sd(self, curvature: Curvature) -> np.ndarray:
+        return np.linalg.norm(self._slopes @ curvature.root, axis=1)
+
+    def statistics(self, curvature: Curvature, level: float) -> np.ndarray:
+        """Rows of estimate, sd, lower and upper; NaN where no error can be given."""
+        value, sd = self.values, self._sd(curvature)
+        pinned = self.follows_bound & (sd <= 1e-9 * np.abs(value))
+        sd[pinned | self._is_random | self.unidentified(curvature)] = np.nan
+        if not curvature.is_maximum:
+            sd[:] = np.nan
+        reach = special.ndtri((1 + level) / 2) * sd * np.array([[-1], [1]])
+        with np.errstate(all="ignore"):
+            on_log = value * np.exp(reach / value)
+            on_logit = special.expit(special.logit(value) + reach / (value * (1 - value)))
+        limits = np.select(
+            [
+                (self._scales == "log") & (value > 0),
+                (self._scales == "logit") & (value > 0) & (value < 1),
+            ],
+            [on_log, on_logit],
+            value + reach,
+        )
+        return np.vstack([value, sd, limits])

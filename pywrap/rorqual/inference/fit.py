@@ -1,0 +1,94 @@
+"""A fitted scenario."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rorqual.errors import InputError, suggest
+from rorqual.inference.labels import Labels
+from rorqual.inference.result import STATISTICS
+from rorqual.models.base import Finding, Problem, Values
+from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource
+
+
+@dataclass(eq=False, repr=False)
+class FitData:
+    """The numbers of a fit, and all that is needed to repeat it. Variables go by result name."""
+
+    scenario: Scenario
+    problem: Problem
+    source: StanSource
+    method: str
+    engine: str
+    seed: int
+    labels: Labels
+    parameters: list[str]  # Stan's names
+    # [chain, draw, ...]. For ML, one chain with one draw: the estimate.
+    posterior: Values
+    # [statistic, ...], along STATISTICS.
+    estimates: Values
+    # By the name of the observations, for those that were fitted: [chain, draw, observation].
+    log_likelihood: Values
+    predictive: Values
+    sample_stats: Values
+    table: pd.DataFrame
+    diagnostics: dict[str, Any]
+    findings: list[Finding]
+    notices: list[str]
+    # Versions and time.
+    provenance: dict[str, Any] = field(default_factory=dict)
+    # ML only, on Stan's unconstrained scale.
+    mode: np.ndarray | None = None
+    covariance: np.ndarray | None = None
+
+    @property
+    def converged(self) -> bool:
+        return not any(finding.failure for finding in self.findings)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Failures first."""
+        return [f.message for f in sorted(self.findings, key=lambda finding: not finding.failure)]
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each quantity, indexed by its label, as in summary.csv."""
+        return self.table.copy()
+
+    def locate(self, label: str) -> tuple[str, int]:
+        try:
+            return self.labels.locate(label)
+        except KeyError:
+            raise InputError(f"no quantity '{label}'; {suggest(label, self.table.index)}") from None
+
+    def statistics(self, label: str) -> dict[str, float]:
+        """The estimate, sd, lower and upper of one quantity."""
+        name, cell = self.locate(label)
+        values = self.estimates[name].reshape(len(STATISTICS), -1)[:, cell]
+        return dict(zip(STATISTICS, map(float, values), strict=True))
+
+    def draws(self, label: str) -> np.ndarray:
+        """Every draw of one quantity, with the chains joined."""
+        name, cell = self.locate(label)
+        if name not in self.posterior:
+            raise InputError(f"'{label}' is not a quantity with draws")
+        chains, draws = self.posterior[name].shape[:2]
+        return self.posterior[name].reshape(chains * draws, -1)[:, cell]
+
+    def to_arviz(self) -> Any:
+        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
+        from rorqual.inference.arviz_io import to_arviz
+
+        return to_arviz(self)
+
+    def write(self, folder: Path) -> None:
+        from rorqual.inference.storage import write_fit
+
+        write_fit(self, folder)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Fit {self.scenario.study}, {self.scenario.name}: {self.method}, {state}>"

@@ -1,0 +1,151 @@
+"""Names, dimensions and labels for whatever a Stan program writes."""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rorqual.models.base import Observations, Problem, Variable
+from rorqual.study.stan_source import StanSource
+
+_SIZES = r"\[((?:[^\[\]]|\[[^\]]*\])*)\]"
+_DECLARATION = re.compile(
+    rf"(?:array\s*{_SIZES}\s*)?\b(?:real|int|\w*vector|matrix|simplex|\w*ordered)\s*"
+    rf"(?:<[^;>]*>)?\s*(?:{_SIZES})?\s*\b(\w+)\s*[=;]"
+)
+
+
+def sample_starts(observations: Observations) -> np.ndarray:
+    """The first row of each sample of a composition."""
+    return np.flatnonzero(~observations.rows.duplicated(["series", "year"]))
+
+
+def _row_labels(rows: pd.DataFrame) -> list[str]:
+    parts = rows[[column for column in ("series", "year", "age") if column in rows]]
+    labels = pd.Series([" ".join(map(str, row)).strip() for row in parts.to_numpy()], dtype=object)
+    repeat = labels.groupby(labels).cumcount()
+    return [f"{label} ({n + 1})" if n else label for label, n in zip(labels, repeat, strict=True)]
+
+
+@dataclass
+class Labels:
+    """`variables` is keyed by the name in results, and `names` maps Stan's names to those."""
+
+    variables: dict[str, Variable] = field(default_factory=dict)
+    coords: dict[str, list[Any]] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+    implicit_dims: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        source: StanSource,
+        shapes: Mapping[str, tuple[int, ...]],
+        parameters: Iterable[str],
+    ) -> "Labels":
+        coords = {dim: np.asarray(labels).tolist() for dim, labels in problem.coords.items()}
+        labels = cls(coords=coords, implicit_dims=list(problem.implicit_dims))
+        known = labels._observation_variables(problem) | problem.variables
+        sizes = _declared_sizes(source)
+        dims_by_size: dict[str, set[str]] = {}
+        for name, variable in known.items():
+            for size, dim in zip(sizes.get(name, ()), variable.dims, strict=False):
+                dims_by_size.setdefault(size, set()).add(dim)
+        constants = {name: np.shape(value) for name, value in problem.constants.items()}
+        for name, shape in {**shapes, **constants}.items():
+            variable = known.get(name, Variable(name.replace("_", " ")))
+            if variable.report == "none" and name not in parameters:
+                continue
+            if tuple(len(labels.coords.get(dim, ())) for dim in variable.dims) != shape:
+                # A variable of the user's: vector[n_years] runs along the years, as ours do.
+                options = [dims_by_size.get(size, set()) for size in sizes.get(name, ())]
+                dims = labels._dims_for(name, shape, options)
+                variable = replace(variable, dims=dims, mask=None)
+            labels.names[name] = variable.name or name
+            labels.variables[variable.name or name] = variable
+        return labels
+
+    def _observation_variables(self, problem: Problem) -> dict[str, Variable]:
+        variables = {}
+        for observations in problem.observations:
+            name, rows = observations.name, observations.rows
+            self.coords[f"{name}_obs"] = _row_labels(rows)
+            for part in ("expected", "sigma", "rep", "log_lik"):
+                title = f"{observations.title}, {part}"
+                variables[f"{name}_{part}"] = Variable(title, (f"{name}_obs",), report="file")
+            if observations.kind == "lognormal":
+                variables[f"{name}_expected"] = replace(variables[f"{name}_expected"], scale="log")
+            if observations.kind == "composition":
+                samples = rows.iloc[sample_starts(observations)][["series", "year"]]
+                self.coords[f"{name}_sample"] = _row_labels(samples)
+                log_lik = variables[f"{name}_log_lik"]
+                variables[f"{name}_log_lik"] = replace(log_lik, dims=(f"{name}_sample",))
+        return variables
+
+    def _dims_for(
+        self, name: str, shape: tuple[int, ...], options: list[set[str]]
+    ) -> tuple[str, ...]:
+        dims: list[str] = []
+        for axis, length in enumerate(shape):
+            fitting = sorted(options[axis]) if len(options) == len(shape) else []
+            if (
+                len(fitting) == 1
+                and fitting[0] not in dims
+                and len(self.coords.get(fitting[0], ())) == length
+            ):
+                dims.append(fitting[0])
+            else:
+                dims.append(f"{name}_dim_{axis}")
+                self.coords[dims[-1]] = list(range(1, length + 1))
+        return tuple(dims)
+
+    def cells(self, name: str) -> list[str]:
+        """The summary label of each cell of a variable, in row-major order."""
+        axes = [
+            self.coords[dim]
+            for dim in self.variables[name].dims
+            if dim not in self.implicit_dims or len(self.coords[dim]) > 1
+        ]
+        if not axes:
+            return [name]
+        return [f"{name}[{','.join(map(str, cell))}]" for cell in itertools.product(*axes)]
+
+    def meaningful(self, name: str) -> np.ndarray:
+        """For each cell, in row-major order, whether it means anything."""
+        variable = self.variables[name]
+        shape = tuple(len(self.coords[dim]) for dim in variable.dims)
+        return np.broadcast_to(True if variable.mask is None else variable.mask, shape).ravel()
+
+    def locate(self, label: str) -> tuple[str, int]:
+        """The variable and the row-major cell of a summary label; KeyError if there is none."""
+        name = label.partition("[")[0]
+        if name not in self.variables or label not in (cells := self.cells(name)):
+            raise KeyError(label)
+        return name, cells.index(label)
+
+    def title(self, label: str) -> str:
+        """A summary label in words."""
+        name, _, cell = label.partition("[")
+        title = self.variables[name].title if name in self.variables else name
+        return f"{title}, {cell[:-1].replace(',', ', ')}" if cell else title
+
+
+def _declared_sizes(source: StanSource) -> dict[str, list[str]]:
+    sizes = {}
+    for block in ("parameters", "transformed parameters", "generated quantities"):
+        start, end = source.block(block) or (0, 0)
+        for outer, inner, name in _DECLARATION.findall(source.code[start:end]):
+            text = "".join(f"{outer},{inner}".split())
+            sizes[name] = [size for size in text.split(",") if size]
+    return sizes
+
+
+def some(labels: Iterable[str], most: int = 8) -> str:
+    """A list short enough for a message."""
+    names = list(dict.fromkeys(labels))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

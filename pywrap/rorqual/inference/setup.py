@@ -1,0 +1,97 @@
+"""From a scenario's problem to a Stan program at its starting point, and on to a settled optimum."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rorqual.engines.optimiser import Optimum
+from rorqual.engines.program import Program
+from rorqual.errors import FitError, InputError, suggest
+from rorqual.inference.labels import Labels
+from rorqual.models.base import Finding, Model, Problem
+from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource, bundled_source
+
+_MAX_REFINEMENTS = 60
+
+
+def source_of(scenario: Scenario, problem: Problem) -> StanSource:
+    return scenario.edited.get(problem.stan_file) or bundled_source(problem.stan_file)
+
+
+def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
+    """The problem with the study's [stan_data] that its program declares."""
+    declared = source_of(scenario, problem).declared("data")
+    if clashes := sorted(scenario.stan_data.keys() & problem.data.keys()):
+        raise InputError(
+            f"{scenario.source}: stan_data.{clashes[0]} is filled in from the tables and "
+            "settings; give your own data another name"
+        )
+    known = [*declared, *(name for s in scenario.edited.values() for name in s.declared("data"))]
+    for name, value in scenario.stan_data.items():
+        if name not in known:
+            spare = suggest(name, (key for key in known if key not in problem.data))
+            raise InputError(
+                f"{scenario.source}: stan_data.{name} is not in the Stan file; {spare}"
+            )
+        try:
+            np.asarray(value, dtype=float)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{scenario.source}: stan_data.{name} should be a number or an array of numbers"
+            ) from None
+    extra = {name: value for name, value in scenario.stan_data.items() if name in declared}
+    return replace(problem, data={**problem.data, **extra})
+
+
+def build(scenario: Scenario, problem: Problem) -> Program:
+    return Program(source_of(scenario, problem), {**scenario.stan_data, **problem.data})
+
+
+def label(problem: Problem, program: Program) -> Labels:
+    shapes = {name: shape for name, (_, shape) in program.layout.items()}
+    return Labels.of(problem, program.source, shapes, program.parameters)
+
+
+def starting_point(scenario: Scenario, problem: Problem, program: Program) -> np.ndarray:
+    """The model's start with the study's [start] over it, or a point nearby that Stan accepts."""
+    given = {name: value for name, value in scenario.start.items() if name in program.parameters}
+    try:
+        given = {name: np.broadcast_to(v, program.layout[name][1]) for name, v in given.items()}
+    except ValueError:
+        raise InputError(f"{scenario.source}: a value under [start] has the wrong size") from None
+    start = program.point({**problem.start, **given})
+    taken = program.split(program.constrain(start))
+    for name, value in given.items():
+        if not np.allclose(taken[name], value):
+            raise InputError(f"{scenario.source}: start.{name} is outside its bounds")
+    rng = np.random.default_rng(0)
+    for spread in np.linspace(0, 2, 100):
+        point = start + spread * rng.standard_normal(program.size)
+        if program.log_density(point, jacobian=True)[0] > -math.inf:
+            return point
+    raise FitError(
+        f"no valid starting point: {program.why_rejected(start)}. Give starting values under "
+        "[start] in the study"
+    )
+
+
+def settle(
+    model: Model,
+    scenario: Scenario,
+    problem: Problem,
+    program: Program,
+    optimum: Optimum,
+    optimise: Callable[[Program, Optimum], Optimum],
+) -> tuple[Problem, Program, Optimum, list[Finding]]:
+    """Run the model's iteration around the optimum, each step starting from the last."""
+    for _ in range(_MAX_REFINEMENTS):
+        refined = model.refine(scenario, problem, program.values(optimum.point))
+        if refined is None:
+            return problem, program, optimum, []
+        problem, program = refined, build(scenario, refined)
+        optimum = optimise(program, optimum)
+    message = f"The iteration around the optimum had not settled after {_MAX_REFINEMENTS} rounds."
+    return problem, program, optimum, [Finding(message, failure=True)]
