@@ -10,9 +10,19 @@ from rorqual.errors import FitError, InputError, RorqualError
 from rorqual.version import __version__
 
 if TYPE_CHECKING:
-    from rorqual.api import fit, load_study
+    from rorqual.api import Fit, fit, load_fit, load_study, reproduce
 
-__all__ = ["FitError", "InputError", "RorqualError", "__version__", "fit", "load_study"]
+__all__ = [
+    "Fit",
+    "FitError",
+    "InputError",
+    "RorqualError",
+    "__version__",
+    "fit",
+    "load_fit",
+    "load_study",
+    "reproduce",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,6 @@
 """A fitted scenario."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +53,11 @@ class FitData:
         """Failures first."""
         return [f.message for f in sorted(self.findings, key=lambda finding: not finding.failure)]
 
+    @property
+    def priors_used(self) -> list[str]:
+        """Keys of the scenario's priors."""
+        return list(dict.fromkeys(self.problem.priors.values()))
+
     def summary(self) -> pd.DataFrame:
         """One row for each quantity, indexed by its label, as in summary.csv."""
         return self.table.copy()
@@ -84,10 +88,10 @@ class FitData:
 
         return to_arviz(self)
 
-    def write(self, folder: Path) -> None:
-        from rorqual.inference.storage import write_fit
-
-        write_fit(self, folder)
+    def without_draws(self) -> "FitData":
+        """Small enough to keep by the hundred; it still has every estimate and interval."""
+        empty: dict[str, Any] = {"posterior": {}, "log_likelihood": {}, "predictive": {}}
+        return replace(self, **empty, sample_stats={}, covariance=None)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"

@@ -144,6 +144,10 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
         if is_composition and method != "mle":
             # By far the largest output, and easily regenerated from the parameters.
             draws.pop(f"{observations.name}_expected", None)
+    posterior = {new: np.array(draws[old]) for old, new in labels.names.items() if old in draws}
+    for old, new in labels.names.items():
+        if old in draws and old not in result.parameters and labels.variables[new].mask is not None:
+            posterior[new] = np.where(labels.variables[new].mask, posterior[new], np.nan)
     return FitData(
         scenario=scenario,
         problem=result.problem,
@@ -153,7 +157,7 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
         seed=seed,
         labels=labels,
         parameters=result.parameters,
-        posterior={new: np.array(draws[old]) for old, new in labels.names.items() if old in draws},
+        posterior=posterior,
         estimates=_estimates(result),
         log_likelihood=groups["log_lik"],
         predictive=groups["rep"],

@@ -161,6 +161,8 @@ class Model(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     stan_file: ClassVar[str]
+    # The programs that `follow_ups` may run.
+    follow_up_files: ClassVar[tuple[str, ...]] = ()
     schema: ClassVar[Schema]
     # The first is the default.
     methods: ClassVar[tuple[str, ...]]

@@ -78,7 +78,8 @@ def load_source(path: Path) -> StanSource:
 
     def paste(file: Path, including: tuple[Path, ...]) -> None:
         text = read_text(file)[0]
-        origins.append((len(lines) + 1, str(file), 1))
+        shown = file.relative_to(STAN_MODELS.parent) if file.is_relative_to(STAN_MODELS) else file
+        origins.append((len(lines) + 1, str(shown), 1))
         both = zip(text.split("\n"), without_comments(text).split("\n"), strict=True)
         for number, (line, code) in enumerate(both, start=1):
             include = _INCLUDE.match(code)
@@ -94,7 +95,7 @@ def load_source(path: Path) -> StanSource:
                 raise InputError(f"{file}, line {number}: '{name}' includes itself")
             paste(target, (*including, target.resolve()))
             lines.append(code[include.end() :].strip())
-            origins.append((len(lines), str(file), number))
+            origins.append((len(lines), str(shown), number))
 
     paste(path, (path.resolve(),))
     return StanSource("\n".join(lines), tuple(origins))

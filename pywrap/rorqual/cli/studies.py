@@ -1,0 +1,73 @@
+"""The commands list, new and validate."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rorqual.cli.options import StudyName
+from rorqual.errors import InputError
+
+
+def list_studies(study: Annotated[str | None, Argument(metavar="[STUDY]")] = None) -> None:
+    """List the bundled studies, or one study's scenarios."""
+    from rorqual.cli import printing
+    from rorqual.models import find_model
+    from rorqual.study.study import Study, bundled_studies
+
+    if study is None:
+        studies = [Study(name, find_model) for name in bundled_studies()]
+        rows = [(s.name, s.model, s.title, len(s.scenarios)) for s in studies]
+        printing.table(["Study", "Model", "Title", "Scenarios"], rows, left=3)
+        return
+    loaded = Study(study, find_model)
+    if loaded.problems:
+        raise InputError(*loaded.problems)
+    printing.say(loaded.title, "bold")
+    printing.table(
+        ["Scenario", "Description"], [(n, loaded.describe(n)) for n in loaded.scenarios], 2
+    )
+
+
+def new(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    model: Annotated[
+        str | None, Option(metavar="M", help="Start from a small made-up study of this model.")
+    ] = None,
+    source: Annotated[
+        str | None, Option("--from", metavar="STUDY", help="Start from a copy of this study.")
+    ] = None,
+    with_stan: Annotated[
+        bool, Option("--with-stan", help="Add the Stan file and its includes, for editing.")
+    ] = False,
+) -> None:
+    """Write a study that runs as it stands. Nothing is ever overwritten."""
+    from rorqual.cli import printing
+    from rorqual.scaffold import new_study
+
+    for file in new_study(folder, model, source, with_stan):
+        printing.say(f"Wrote {file}")
+    name = shlex.quote(str(folder))
+    printing.say(f"Put in your data, then run: rorqual validate {name} && rorqual fit {name}")
+
+
+def validate(
+    study: StudyName,
+    scenario: Annotated[str | None, Option(metavar="NAME", help="By default, all.")] = None,
+) -> None:
+    """Report every problem in a study, and what it read."""
+    from rorqual import validation
+    from rorqual.cli import printing
+
+    found = validation.validate(study, scenario)
+    if found.tables and not found.problems:
+        headings = [heading.capitalize() for heading in found.tables[0]]
+        printing.table(headings, [list(row.values()) for row in found.tables], left=2)
+    for notice in found.notices:
+        printing.say(f"Note: {notice}")
+    if found.problems:
+        raise InputError(*found.problems)
+    printing.say(
+        f"No problems in {found.scenarios} scenario{'s' * (found.scenarios > 1)}.", "green"
+    )

@@ -1,0 +1,93 @@
+"""A fit's arrays as the labelled groups of ArviZ's schema."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rorqual.inference.fit import FitData
+from rorqual.inference.result import STATISTICS
+from rorqual.models.base import Values
+from rorqual.version import __version__
+
+_DRAWS = ("chain", "draw")
+
+
+def arviz_groups(fit: FitData) -> dict[str, xr.Dataset]:
+    constants = {fit.labels.names.get(name, name): v for name, v in fit.problem.constants.items()}
+    statistics = {
+        name: (_DRAWS, values.astype(bool) if name == "diverging" else values)
+        for name, values in fit.sample_stats.items()
+    }
+    groups = {
+        "posterior": _labelled(fit, fit.posterior, _DRAWS),
+        "sample_stats": xr.Dataset(statistics),
+        "constant_data": _labelled(fit, constants, ()),
+        **_observation_groups(fit),
+    }
+    groups["posterior"].attrs = {
+        "inference_library": "rorqual",
+        "inference_library_version": __version__,
+        "method": fit.method,
+        "converged": json.dumps(fit.converged),
+        "warnings": "\n".join(fit.warnings),
+    }
+    return {
+        name: group.assign_coords({d: np.arange(group.sizes[d]) for d in _DRAWS if d in group.dims})
+        for name, group in groups.items()
+        if group.data_vars
+    }
+
+
+def estimates_group(fit: FitData) -> xr.Dataset:
+    return _labelled(fit, fit.estimates, ("statistic",)).assign_coords(statistic=list(STATISTICS))
+
+
+def _labelled(fit: FitData, values: Values, leading: tuple[str, ...]) -> xr.Dataset:
+    variables = {
+        name: fit.labels.variables[name] for name in values if name in fit.labels.variables
+    }
+    return xr.Dataset(
+        {
+            name: (leading + v.dims, values[name], {"long_name": v.title, "unit": v.unit})
+            for name, v in variables.items()
+        },
+        {dim: fit.labels.coords[dim] for v in variables.values() for dim in v.dims},
+    )
+
+
+def _observation_groups(fit: FitData) -> dict[str, xr.Dataset]:
+    """Only what was fitted, so that LOO sees no value that was merely predicted."""
+    groups: dict[str, dict[str, Any]] = {
+        name: {} for name in ("observed_data", "posterior_predictive", "log_likelihood")
+    }
+    for observations in fit.problem.observations:
+        name, rows = observations.name, observations.rows
+        is_composition = observations.kind == "composition"
+        fitted = np.ones(len(rows), bool) if is_composition else rows["fitted"].to_numpy(bool)
+        if not fitted.any():
+            continue
+        dim = f"{name}_obs"
+        coords = {dim: np.array(fit.labels.coords[dim])[fitted]}
+        groups["observed_data"][name] = xr.DataArray(
+            rows["observed"].to_numpy()[fitted], coords, (dim,)
+        ).assign_coords(
+            {
+                f"{name}_{column}": (dim, np.array(rows[column].tolist())[fitted])
+                for column in ("series", "year", "age")
+                if column in rows
+            }
+        )
+        if name in fit.predictive:
+            groups["posterior_predictive"][name] = xr.DataArray(
+                fit.predictive[name], coords, (*_DRAWS, dim)
+            )
+        if is_composition:
+            dim = f"{name}_sample"
+            coords = {dim: np.array(fit.labels.coords[dim])}
+        if name in fit.log_likelihood:
+            groups["log_likelihood"][name] = xr.DataArray(
+                fit.log_likelihood[name], coords, (*_DRAWS, dim)
+            )
+    return {name: xr.Dataset(arrays) for name, arrays in groups.items()}

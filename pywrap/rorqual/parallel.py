@@ -1,0 +1,109 @@
+"""Many independent tasks through one concurrent.futures executor: local processes, or Dask."""
+
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from rorqual.cores import usable_cores
+from rorqual.errors import FitError, InputError
+from rorqual.signals import handling
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+# Called with what is being done, how many are finished, and how many there are.
+Progress = Callable[[str, int, int], None]
+
+_ONE_THREAD = dict.fromkeys(
+    ("RORQUAL_CORES", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+
+
+class _InProcess(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+class Workers:
+    def __init__(self, executor: Executor, count: int) -> None:
+        self._executor, self._count = executor, count
+
+    def map(
+        self, function: Callable[[Task], Outcome], tasks: Iterable[Task]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Each task's position and outcome, as they finish. Few are in flight, so memory is flat."""
+        queue = enumerate(tasks)
+        running: dict[Future[Outcome], int] = {}
+        room = 1 if isinstance(self._executor, _InProcess) else 2 * self._count
+        while True:
+            for position, task in islice(queue, room - len(running)):
+                running[self._executor.submit(function, task)] = position
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+@contextmanager
+def workers(cluster: str | None = None, most: int | None = None) -> Iterator[Workers]:
+    """`most` is the number of tasks, if known. On leaving, by any route, local workers stop."""
+    count = min(usable_cores(), most or usable_cores())
+    if cluster is not None:
+        with _dask(cluster) as pool:
+            yield pool
+    elif count == 1:
+        yield Workers(_InProcess(), 1)
+    else:
+        with _local(count) as pool:
+            yield pool
+
+
+@contextmanager
+def _local(count: int) -> Iterator[Workers]:
+    # Unlike multiprocessing, loky needs no __main__ guard in the user's script, and can kill.
+    import loky
+
+    # Workers inherit the ignored signal, so Ctrl-C reaches only this process, which stops them.
+    with handling(signal.SIG_IGN, signal.SIGINT):
+        executor = loky.ProcessPoolExecutor(
+            count, env=_ONE_THREAD, initializer=_leave_with, initargs=(os.getpid(),)
+        )
+        executor.submit(int)
+    try:
+        yield Workers(executor, count)
+    except loky.BrokenProcessPool:
+        raise FitError("a worker process died; the machine may be out of memory") from None
+    finally:
+        executor.shutdown(wait=True, kill_workers=True)
+
+
+def _leave_with(parent: int) -> None:
+    """End this worker if its parent is killed outright."""
+    import threading
+
+    import psutil
+
+    def watch() -> None:
+        psutil.wait_procs([psutil.Process(parent)])
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a cluster needs Dask: pip install "distributed"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client, client.get_executor(pure=False) as executor:
+        yield Workers(executor, max(sum(client.nthreads().values()), usable_cores()))

@@ -1,0 +1,41 @@
+"""What a scenario read, in a few lines."""
+
+import pandas as pd
+
+from rorqual.models import find_model
+from rorqual.study.scenario import Scenario
+
+
+def describe_tables(scenario: Scenario) -> list[dict[str, str]]:
+    """A row for each series of each table: its years, ages, and total or range."""
+    described = []
+    for spec in find_model(scenario.model).schema.tables:
+        if spec.name not in scenario.tables:
+            continue
+        frame = scenario.tables[spec.name].frame
+        by = [c.name for c in spec.columns if c.kind in ("label", "sex") and c.name in spec.key]
+        value = next(
+            c for c in spec.columns if c.kind in ("count", "positive", "fraction", "number")
+        )
+        for labels, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
+            numbers = rows[value.name]
+            amount = f"{numbers.min():,.10g} to {numbers.max():,.10g}"
+            described.append(
+                {
+                    "table": spec.name,
+                    "series": ", ".join(filter(None, labels)),
+                    "rows": str(len(rows)),
+                    "years": _span(rows, "year", "year"),
+                    "ages": _span(rows, "age_min", "age_max"),
+                    "values": f"total {numbers.sum():,.10g}" if value.kind == "count" else amount,
+                }
+            )
+    return described
+
+
+def _span(rows: pd.DataFrame, low: str, high: str) -> str:
+    if low not in rows or rows[low].isna().all():
+        return ""
+    first, last = int(rows[low].min()), int(rows[high].max())
+    plus = "+" if low == "age_min" and rows["is_plus"].any() else ""
+    return f"{first}{plus}" if first == last else f"{first} to {last}{plus}"

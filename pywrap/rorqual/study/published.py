@@ -1,0 +1,84 @@
+"""A study's published values, each with its tolerance."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from rorqual.errors import InputError, suggest
+from rorqual.study.config import DataFile
+from rorqual.study.reader import read_table
+from rorqual.study.schema import Column, TableSpec
+from rorqual.study.study import BASE, Study
+
+# Each statistic, and the key of its tolerance.
+STATISTICS = {"estimate": "estimate", "lower": "limit", "upper": "limit", "sd": "sd", "cv": "cv"}
+SPEC = TableSpec(
+    "published",
+    (
+        Column("table", "label", required=False, blank="keep"),
+        Column("scenario", "label", required=False, default=BASE),
+        Column("quantity", "label"),
+        Column("statistic", "label", required=False, default="estimate"),
+        Column("published", "number", blank="keep"),
+        Column("compare", "label", required=False, blank="keep"),
+        Column("note", "label", required=False, blank="keep"),
+    ),
+    key=("table", "scenario", "quantity", "statistic"),
+)
+
+
+def matches(quantity: str, patterns: Iterable[str]) -> bool:
+    """`*` is the only wildcard, since labels hold brackets."""
+    return any(re.fullmatch(".*".join(map(re.escape, p.split("*"))), quantity) for p in patterns)
+
+
+def _file(study: Study) -> DataFile:
+    file = study.config.comparison.published
+    return DataFile(file=file) if isinstance(file, str) else file
+
+
+def has_published(study: Study) -> bool:
+    named = "published" in study.config.comparison.model_fields_set
+    return named or _file(study).path(study.path.parent).exists()
+
+
+def read_published(study: Study) -> pd.DataFrame:
+    """In the file's order, with `compare` as a flag and `tolerance` in the quantity's units."""
+    reading = read_table(study.path.parent, _file(study), SPEC)
+    if reading.problems or reading.table is None:
+        raise InputError(*reading.problems)
+    table, problems, tolerances = reading.table, [], []
+    frame = table.frame.sort_values("row", ignore_index=True)
+    for column in ("statistic", "compare"):
+        frame[column] = frame[column].str.lower()
+    choices = {"scenario": study.scenarios, "statistic": STATISTICS, "compare": ("yes", "no", "")}
+    rules = study.config.comparison.tolerances.values()
+    for row in frame.to_dict("records"):
+        for column, known in choices.items():
+            if row[column] not in known:
+                hint = suggest(row[column], filter(None, known))
+                problems.append(
+                    f"{table.where(row['row'], column)}: unknown '{row[column]}'; {hint}"
+                )
+        key = STATISTICS.get(row["statistic"], "estimate")
+        found = [getattr(r, key) for r in rules if matches(row["quantity"], r.quantities)]
+        rule = next(filter(None, found), None)
+        if row["compare"] == "no":
+            rule = None
+            if not row["note"]:
+                problems.append(f"{table.where(row['row'], 'note')}: say why it is not compared")
+        elif math.isnan(row["published"]):
+            problems.append(f"{table.where(row['row'], 'published')}: no value, yet it is compared")
+        elif rule is None:
+            problems.append(
+                f"{table.where(row['row'])}: {study.path.name} has no '{key}' tolerance for "
+                f"{row['quantity']} under [comparison.tolerances]"
+            )
+        tolerances.append(
+            max(rule.absolute, rule.relative * abs(row["published"])) if rule else math.nan
+        )
+    if problems:
+        raise InputError(*problems)
+    return frame.assign(compare=frame["compare"] != "no", tolerance=tolerances)
