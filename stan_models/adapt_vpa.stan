@@ -441,18 +441,16 @@ generated quantities {
           catch_history[s]);
     }
 
-    // Equation 21, and the yearly proportions measured against it.
+    // Equation 21, and the log residuals of the yearly proportions measured against it.
     for (k in 1:(n_stock_areas[s] * (n_varying[s] > 0))) {
       int area = stock_areas[s, k];
-      vector[n_varying[s]] relative
-          = yearly_proportion[s, varying_years[s, 1:n_varying[s]], area] / mean_proportion[s, area];
-      if (proportion_log_sd > 0) {
-        proportion_cv[s, area] = proportion_log_sd;
-        sdsr_proportions[s, area] = sqrt(mean(square(log(relative)))) / proportion_log_sd;
-      } else {
-        proportion_cv[s, area] = dirichlet_cv(mean_proportion[s, area], concentration[s]);
-        sdsr_proportions[s, area] = sqrt(mean(square(relative - 1))) / proportion_cv[s, area];
-      }
+      real average = mean_proportion[s, area];
+      proportion_cv[s, area]
+          = proportion_log_sd > 0 ? proportion_log_sd : dirichlet_cv(average, concentration[s]);
+      // Years at the mean add nothing to the sum.
+      sdsr_proportions[s, area]
+          = sqrt(dot_self(log(col(yearly_proportion[s], area) / average)) / n_varying[s])
+            / proportion_cv[s, area];
     }
   }
 

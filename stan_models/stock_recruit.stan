@@ -22,7 +22,7 @@ data {
   real<lower=0> shape;                 // z
   real<lower=0> sigma;                 // SD of the yearly steps in log K (equation 36)
   int<lower=0, upper=1> exact_balance; // 0 ignores the deaths at the last age, as equation 30 does
-  real<lower=0> max_resilience;
+  vector<lower=0>[n_stocks] max_resilience;
   vector[2] gamma_bounds;
 }
 transformed data {

@@ -28,13 +28,19 @@ class AdaptVpa(Model):
     def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
         problems = []
         if stock_recruit.is_wanted(scenario.settings, problem.coords["year"][-1]):
-            problems.append(stock_recruit.build_problem(scenario.settings, problem, estimates))
+            problems.append(stock_recruit.build_problem(scenario, problem, estimates))
         if scenario.settings.selectivity_curves:
             problems += curves.build_problems(read_inputs(scenario), problem, estimates)
         return problems
 
     def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
         return review.findings(scenario, problem, draws)
+
+    def review_follow_up(
+        self, scenario: Scenario, problem: Problem, draws: Values
+    ) -> list[Finding]:
+        is_stock_recruit = problem.stan_file == stock_recruit.STAN_FILE
+        return stock_recruit.findings(problem, draws) if is_stock_recruit else []
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

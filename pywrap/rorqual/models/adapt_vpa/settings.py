@@ -194,10 +194,15 @@ class StockRecruit(Section):
         "equilibrium in the first.",
     )
     adult_age: Age = Field(description="Age at first parturition.")
+    first_year: Year | None = Field(
+        None, description="First recruitment fitted; default the VPA's first, which is its weakest."
+    )
     shape: Positive = Field(2.39, description="Degree of compensation, z.")
     sigma: Positive = Field(0.01, description="SD of the yearly steps in log carrying capacity.")
-    max_resilience: Positive = Field(10.0, description="Upper bound of A.")
-    max_gamma: float = Field(10.0, gt=1, le=50, description="Upper bound of gamma.")
+    max_fecundity: Positive = Field(
+        1.0, description="Most recruits that an adult female can have in a year; it bounds A."
+    )
+    max_gamma: float = Field(10.0, gt=1, le=50, description="Upper bound of gamma; the lower is 1.")
     balance: Literal["exact", "approximate"] = Field(
         "exact",
         description='Births at carrying capacity replace all deaths, or ("approximate", equation '

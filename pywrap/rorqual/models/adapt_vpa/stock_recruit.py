@@ -3,18 +3,25 @@
 import numpy as np
 
 from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.forward import numbers_at_age
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import inside
 from rorqual.models.adapt_vpa.settings import VpaSettings
-from rorqual.models.base import Chart, Problem, Values, Variable
+from rorqual.models.base import Chart, Finding, Problem, Values, Variable
+from rorqual.study.scenario import Scenario
 
-SMALLEST_GAMMA = 0.2
+STAN_FILE = "stock_recruit.stan"
+# Below 1, K would leap in the first year, and K1 would mean little.
+SMALLEST_GAMMA = 1.0
+FEWEST_YEARS = 5
 
 
 def is_wanted(settings: VpaSettings, last_year: int) -> bool:
     """It is skipped where the data end before K3 could have any effect on recruitment."""
     options = settings.stock_recruit
-    return options is not None and last_year > options.change_years[1] + 5
+    if options is None:
+        return False
+    return last_year > max(options.change_years[1], options.first_year or 0) + FEWEST_YEARS
 
 
 def check(inputs: Inputs) -> list[str]:
@@ -32,16 +39,19 @@ def check(inputs: Inputs) -> list[str]:
             f"so it must not be after the first catch, in {inputs.catches.years[0]}"
         )
     if not is_wanted(inputs.settings, inputs.catches.years[-1]):
-        return ["No stock-recruit fit: the data end too soon after the second of change_years."]
+        return [
+            "No stock-recruit fit: the data end too soon after its first_year or second change."
+        ]
     return ["The stock-recruit fit takes the VPA's estimates as exact, so its errors omit theirs."]
 
 
-def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Problem:
-    options = settings.stock_recruit
+def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Problem:
+    options = scenario.settings.stock_recruit
     assert options is not None
     years, ages = np.array(vpa.coords["year"]), np.array(vpa.coords["age"])
     modelled = np.broadcast_to(years >= options.change_years[0], vpa.data["cohort_source"].shape)
     fitted = modelled & (vpa.data["cohort_source"] == np.arange(1, len(years) + 1))
+    fitted &= years >= (options.first_year or years[0])
     recruits, rate = np.where(fitted, estimates["recruits"], 1.0), estimates["natural_mortality"]
 
     # Each K starts at the adult females that the recruitment nearest its year would sustain.
@@ -50,6 +60,14 @@ def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Pro
         per_recruit * np.interp(options.change_years, years[used], sizes[used])
         for per_recruit, sizes, used in zip(females, recruits, fitted, strict=True)
     ]
+    # As the stock falls, recruits for each female rise from 1 / females to (1 + A) times that.
+    max_resilience = options.max_fecundity * females - 1
+    if max_resilience.min() <= 0:
+        raise InputError(
+            f"{scenario.source}: settings.stock_recruit.max_fecundity: with the estimated M, an "
+            f"adult female needs {1 / females.min():.2f} recruits a year just to replace herself; "
+            "raise max_fecundity above that, or lower adult_age"
+        )
     n_stocks, first = len(recruits), int(options.change_years[0] - years[0])
     by_stock, by_year = ("stock",), ("stock", "year")
 
@@ -57,7 +75,7 @@ def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Pro
         return Variable(title, dims, "adult females", scale="log", mask=mask)
 
     return Problem(
-        stan_file="stock_recruit.stan",
+        stan_file=STAN_FILE,
         data={
             "n_stocks": n_stocks,
             "n_years": len(years),
@@ -74,11 +92,11 @@ def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Pro
             "shape": options.shape,
             "sigma": options.sigma,
             "exact_balance": int(options.balance == "exact"),
-            "max_resilience": options.max_resilience,
+            "max_resilience": max_resilience,
             "gamma_bounds": np.array([SMALLEST_GAMMA, options.max_gamma]),
         },
         start={
-            "A": np.full(n_stocks, inside(1.5, 0, options.max_resilience)),
+            "A": max_resilience / 2,
             "gamma": np.full(n_stocks, inside(2, SMALLEST_GAMMA, options.max_gamma)),
             **dict(zip(("K1", "K2", "K3"), np.transpose(start_k), strict=True)),
             "K_step": np.zeros((n_stocks, len(years) - first - 1)),
@@ -116,8 +134,24 @@ def build_problem(settings: VpaSettings, vpa: Problem, estimates: Values) -> Pro
         implicit_dims=vpa.implicit_dims,
         components="stock_recruit_nll",
         charts=_CHARTS,
-        starts=6,
+        starts=20,
+        jitter=0.8,
     )
+
+
+def findings(problem: Problem, draws: Values) -> list[Finding]:
+    """Stan keeps recruits and numbers positive; say so if the fit leans on that."""
+    recruits, catch = draws["model_recruits"][0], problem.data["catch_at_age"]
+    found = []
+    if (recruits < 0.01 * draws["replacement"][0]).any():
+        found.append(Finding("The stock is so far above K in some years that recruitment stops."))
+    before = np.repeat(recruits[:, :1], problem.data["n_ages"] - 1, axis=1)
+    numbers = numbers_at_age(
+        np.hstack([before, recruits]), problem.data["natural_mortality"], catch
+    )
+    if (excess := np.maximum(catch - numbers, 0).sum() / catch.sum()) > 0.01:
+        found.append(Finding(f"{excess:.0%} of the catch is of more animals than the model has."))
+    return found
 
 
 _CHARTS = (

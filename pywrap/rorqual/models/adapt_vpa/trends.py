@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.base import Chart, Projection, Variable
@@ -25,12 +24,6 @@ def trend_part(inputs: Inputs) -> Part:
             trend = inputs.stocks.label(stock, "recruitment trend")
             reach = f"covers only {span[0]} to {span[1]}" if span else "has no estimated cohorts"
             notices.append(f"The {trend} {reach}.")
-    first_cohort = years[(cohorts.source > 0).argmax(axis=1)]
-    if options.adjust_from and options.adjust_from > first_cohort.min():
-        raise InputError(
-            f"{inputs.key('trends.adjust_from')}: it must not be after the first cohort in the "
-            f"assessment, which recruits in {first_cohort.min()}"
-        )
     adjusted = has_trend[:, None] & (years >= (options.adjust_from or np.inf))
     totals = ("abundance", "adjusted_abundance") if adjusted.any() else ("abundance",)
     return _ratios(inputs) | Part(
