@@ -10,6 +10,7 @@ from rorqual.errors import FitError, InputError, RorqualError
 from rorqual.version import __version__
 
 if TYPE_CHECKING:
+    from rorqual import plots
     from rorqual.api import Fit, fit, load_fit, load_study, reproduce
 
 __all__ = [
@@ -21,12 +22,15 @@ __all__ = [
     "fit",
     "load_fit",
     "load_study",
+    "plots",
     "reproduce",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # Late, so that the command line starts without NumPy, pandas or Stan.
+    if name == "plots":
+        return importlib.import_module("rorqual.plots")
     if name in __all__:
         return getattr(importlib.import_module("rorqual.api"), name)
     raise AttributeError(f"module 'rorqual' has no attribute '{name}'")

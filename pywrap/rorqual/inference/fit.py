@@ -1,5 +1,6 @@
 """A fitted scenario."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -96,3 +97,19 @@ class FitData:
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Fit {self.scenario.study}, {self.scenario.name}: {self.method}, {state}>"
+
+
+def name_fits(fits: Mapping[str, FitData] | Iterable[FitData]) -> dict[str, FitData]:
+    """Fits by name: as given, or else by whatever tells them apart."""
+    if isinstance(fits, Mapping):
+        named = dict(fits)
+    else:
+        listed, named = list(fits), {}
+        traits = [(f.scenario.study, f.scenario.name, f.method.upper()) for f in listed]
+        telling = [i for i in range(3) if len({own[i] for own in traits}) > 1] or [1]
+        for position, (fit, own) in enumerate(zip(listed, traits, strict=True), start=1):
+            name = ", ".join(own[i] for i in telling)
+            named[f"{name} ({position})" if name in named else name] = fit
+    if not named:
+        raise InputError("no fits were given")
+    return named

@@ -51,6 +51,7 @@ class Observations:
     title: str
     kind: Literal["lognormal", "normal", "composition"]
     rows: pd.DataFrame
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ class Chart:
     panels: str | None = None
     # Variables drawn as points, not as lines.
     points: tuple[str, ...] = ()
-    # Observations, by name, that are on the scale of the variables and are drawn over them.
+    # Observations, by name, that are on the scale of the variables and are drawn over them. Their
+    # rows need a column named as `panels`; a column `survey`, if any, names them in the legend.
     observations: str | None = None
     # A dashed line marks this year as the last before the projection.
     projected_after: int | None = None

@@ -50,7 +50,7 @@ class Stocks:
         return numbers
 
     def solve_capacity(
-        self, guess: np.ndarray, goal: np.ndarray, target_year: int
+        self, guess: np.ndarray, goal: np.ndarray, target_year: int, tolerance: float = 1e-9
     ) -> tuple[np.ndarray, int]:
         """K, and the steps that the slowest set needed."""
         solved, unsolved = np.array(guess, dtype=float), np.arange(len(goal))
@@ -60,7 +60,7 @@ class Stocks:
         for step in range(MOST_STEPS):
             reached = stocks._numbers_in(target_year, capacity)
             # The second test is for a K that has run out of digits.
-            go_on = ~((np.abs(reached - goal) < 1e-9 * goal) | (change < 1e-15 * capacity))
+            go_on = ~((np.abs(reached - goal) < tolerance * goal) | (change < 1e-15 * capacity))
             if not go_on.any():
                 return solved, step
             stocks = stocks.subset(go_on)

@@ -96,6 +96,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         data["solver_steps"] = settings.solver_steps
     elif is_edited(scenario):
         data["solver_steps"] = max(data["solver_steps"], _STEPS_FOR_EDITED_DYNAMICS)
+    elif method == "mle":
+        data["solver_steps"] += 2  # the Hessian needs K to every digit
     sampler = Sampler.of(data, priors)
     medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
     uncertain_catch = bool(catches.ranges or catches.losses)
@@ -120,8 +122,11 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         },
         variables=outputs.variables("shape" in priors, uncertain_catch),
         observations=(
-            Observations("abundance", "Abundance estimates", "lognormal", abundance),
-            *([Observations("index", "Indices", "lognormal", indices.rows)] * bool(indices.series)),
+            Observations("abundance", "Abundance estimates", "lognormal", abundance, "animals"),
+            *(
+                [Observations("index", "Indices", "lognormal", indices.rows, "own units")]
+                * bool(indices.series)
+            ),
         ),
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),

@@ -79,13 +79,15 @@ class Sampler:
             chebyshev(parameters["log_N_target"], target.lower, target.upper, shape[1]),
         )
 
-    def solve(self, parameters: Values, stocks: Stocks) -> tuple[np.ndarray, int]:
+    def solve(
+        self, parameters: Values, stocks: Stocks, tolerance: float = 1e-9
+    ) -> tuple[np.ndarray, int]:
         surface = self.data["guess_surface"]
         along_r, along_target = self.bases(parameters, surface.shape)
         guess = np.exp(((along_r @ surface) * along_target).sum(axis=1))
         goal = np.exp(parameters["log_N_target"])
         with np.errstate(all="ignore"):
-            return stocks.solve_capacity(guess, goal, self.data["target_year"] - 1)
+            return stocks.solve_capacity(guess, goal, self.data["target_year"] - 1, tolerance)
 
     def log_weights(self, points: np.ndarray) -> np.ndarray:
         # With no more catches or data the stock can only grow, so later years do not matter.

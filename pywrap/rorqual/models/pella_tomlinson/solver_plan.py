@@ -9,9 +9,9 @@ import numpy as np
 
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS
-from rorqual.models.pella_tomlinson.sampler import Sampler
+from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
 
-_SURFACE = (20, 8)  # terms along r, and along the target
+_SURFACE = (48, 12)  # terms along r, and along the target
 _TRIALS = 256
 
 
@@ -40,12 +40,12 @@ def plan_solver(sampler: Sampler) -> Values:
     trials[: _TRIALS // 4] = trials[: _TRIALS // 4].round()  # corners
     flat = replace(flat, data=sampler.data | {"guess_surface": surface})
     parameters = flat.parameters(trials)
-    steps = flat.solve(parameters, flat.stocks(parameters))[1]
+    steps = flat.solve(parameters, flat.stocks(parameters), LARGEST_MISS / 10)[1]
     # Where bisection is needed the count varies from point to point, so allow for worse ones.
-    spare = 0 if steps <= 3 else 1 + steps // 4
+    spare = 0 if steps <= 3 else steps // 4
     return {
         "n_guess_r": _SURFACE[0],
         "n_guess_target": _SURFACE[1],
         "guess_surface": surface,
-        "solver_steps": min(max(steps + spare, 2), MOST_STEPS),
+        "solver_steps": min(max(steps + spare, 1), MOST_STEPS),
     }

@@ -1,0 +1,1 @@
+"""Every figure, each a function of one or more fits."""

@@ -1,0 +1,78 @@
+"""The report of one fit."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rorqual.inference.encoding import table_digest
+from rorqual.inference.fit import FitData
+from rorqual.models import find_model
+from rorqual.report import verdict
+from rorqual.report.inputs import describe_tables
+from rorqual.report.pages import render
+
+# Longer arrays are left to summary.csv and the figures.
+_LONGEST_LISTED = 12
+
+
+def _opening(fit: FitData) -> dict[str, Any]:
+    return {
+        "fit": fit,
+        "model": find_model(fit.scenario.model).title,
+        "method": verdict.METHODS[fit.method],
+        "evidence": verdict.evidence(fit),
+        "headline": verdict.headline(fit),
+        "level": f"{fit.scenario.level * 100:g}%",
+    }
+
+
+def fit_card(fit: FitData) -> str:
+    """What a notebook shows."""
+    return render("fit_card.html", **_opening(fit))
+
+
+def fit_page(fit: FitData, folder: Path) -> str:
+    """`folder` is where the fit is saved; any checks there that were made on it are included."""
+    from rorqual.report.figures.catalogue import catalogue
+    from rorqual.report.figures.style import data_uri, to_svg
+
+    figures = [
+        {"title": e.title, "source": data_uri(to_svg(e.draw())), "is_about_data": e.is_about_data}
+        for e in catalogue(fit).values()
+    ]
+    scenario = fit.scenario
+    return render(
+        "fit.html",
+        **_opening(fit),
+        figures=figures,
+        checks=None,
+        estimates=list(_estimates(fit)),
+        tables=describe_tables(scenario),
+        priors=[
+            (fit.labels.title(label), scenario.priors[key].text)
+            for label, key in fit.problem.priors.items()
+        ],
+        settings=list(_flattened(scenario.settings.model_dump(exclude_none=True))),
+        hashes={name: table_digest(table) for name, table in scenario.tables.items()},
+    )
+
+
+def _estimates(fit: FitData) -> Iterator[dict[str, Any]]:
+    names = fit.table.index.str.partition("[").get_level_values(0)
+    for name, rows in fit.table.groupby(names, sort=False):
+        for label, row in rows.iterrows() if len(rows) <= _LONGEST_LISTED else ():
+            yield {
+                **row,
+                "title": fit.labels.title(label),
+                "unit": fit.labels.variables[name].unit,
+                "interval": verdict.interval(row["lower"], row["upper"]),
+            }
+
+
+def _flattened(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value != []:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)
