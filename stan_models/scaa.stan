@@ -43,7 +43,11 @@ data {
   vector<lower=0>[n_surveys] survey_estimate;
   vector<lower=0>[n_surveys] survey_cv;
   vector<lower=0, upper=1>[n_surveys] survey_fitted;  // 0: predicted, but not in the likelihood
-  vector<lower=0>[n_stocks] K_scale;               // mature females that the estimates suggest
+
+  // K is estimated relative to a rough guess, which changes the speed of a fit but not its result
+  vector<lower=0>[n_stocks] K_guess;               // the abundance estimates plus K_caught
+  vector<lower=0>[n_stocks] K_caught;              // mature females lost to the catch, if none regrew
+  vector<lower=0>[n_stocks] regrowth_years;        // from those catches to the estimates
 
   // Age samples, one for each year, sex and region. A cell is one age group of one sample.
   int<lower=0> n_samples;
@@ -101,14 +105,14 @@ transformed data {
 }
 
 parameters {
-  vector[n_stocks] log_K_ratio;                    // log(K / K_scale)
+  vector[n_stocks] log_K_ratio;                    // log of K over its guess
   vector<lower=prior_lower(a50_prior), upper=prior_upper(a50_prior)>[n_a50] a50;
   vector<lower=prior_lower(width_prior), upper=prior_upper(width_prior)>[n_width] width;
   vector<lower=prior_lower(msyr_prior), upper=prior_upper(msyr_prior)>[estimate_msyr] msyr;
 }
 
 transformed parameters {
-  row_vector[n_stocks] K = (K_scale .* exp(log_K_ratio))';  // unexploited mature females
+  row_vector[n_stocks] K = (K_guess .* exp(log_K_ratio))';  // unexploited mature females
   real A = fixed_A_z[1];                           // resilience
   real z = fixed_A_z[2];                           // degree of compensation
   matrix[n_ages, n_curves] selectivity;
@@ -125,6 +129,9 @@ transformed parameters {
     vector[2] A_z = resilience_and_compensation(msyr[1], msyl, survival, maturity);
     A = A_z[1];
     z = A_z[2];
+    // A productive stock has regrown more of its catch, and so needs a lower K to meet the same
+    // estimates. Letting the guess follow MSYR straightens that ridge for the sampler.
+    K = ((K_guess + K_caught .* expm1(-1.7 * msyr[1] * regrowth_years)) .* exp(log_K_ratio))';
   }
 
   {

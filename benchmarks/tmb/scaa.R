@@ -37,7 +37,7 @@ density_dependence <- function() {
 held <- stan$age_groups[stan$cell_group, , drop = FALSE]
 data <- c(
   stan[c(
-    "catches", "natural_mortality", "maturity", "K_scale", "survey_counts", "survey_estimate",
+    "catches", "natural_mortality", "maturity", "K_guess", "survey_counts", "survey_estimate",
     "survey_cv", "survey_fitted", "cell_count", "age_weight"
   )],
   lapply(

@@ -24,7 +24,7 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(maturity);
   DATA_SCALAR(A);
   DATA_SCALAR(z);
-  DATA_VECTOR(K_scale);
+  DATA_VECTOR(K_guess);
   DATA_IVECTOR(survey_year);
   DATA_ARRAY(survey_counts);  // survey, age, herd
   DATA_VECTOR(survey_estimate);
@@ -49,7 +49,7 @@ Type objective_function<Type>::operator()() {
   vector<Type> survival = exp(-natural_mortality);
   vector<Type> unfished = numbers_per_calf(survival);
   unfished /= (unfished * maturity).sum();
-  vector<Type> K = K_scale * exp(log_K_ratio);
+  vector<Type> K = K_guess * exp(log_K_ratio);
   vector<Type> width = exp(log_width);
 
   matrix<Type> selectivity(n_ages, n_curves);  // B11

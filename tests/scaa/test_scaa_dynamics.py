@@ -30,7 +30,7 @@ def template_population(K, future=None):
 
 
 def template_parameters(problem, K):
-    return {"log_K_ratio": np.log(K / problem.data["K_scale"]), "a50": [3, 7], "width": [1, 1.5]}
+    return {"log_K_ratio": np.log(K / problem.data["K_guess"]), "a50": [3, 7], "width": [1, 1.5]}
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_log_density_and_outputs_match_the_reference(run, msyr, K, stock_of):
     program = program_of(problem)
     point = program.point(
         {
-            "log_K_ratio": np.log(list(K.values()) / problem.data["K_scale"]),
+            "log_K_ratio": np.log(list(K.values()) / problem.data["K_guess"]),
             "a50": [A50[region] for region in stock_of],
             "width": [WIDTH[region] for region in stock_of],
         }
@@ -131,7 +131,7 @@ def test_harvested_at_msyr_the_population_settles_at_msyl(tmp_path):
     table = pd.DataFrame(catches, columns=["year", "sex", "catch"])
     problem = prepared(edited_template(tmp_path, settings, catches=table, catch_at_age=None))
 
-    stan = outputs_at(problem, {"log_K_ratio": np.log(3000 / problem.data["K_scale"])})
+    stan = outputs_at(problem, {"log_K_ratio": np.log(3000 / problem.data["K_guess"])})
     assert stan["depletion"][0, -1] == pytest.approx(0.65, abs=1e-6)
     assert catches[-2][2] / stan["mature_females"][0, -2] == pytest.approx(0.05, abs=1e-7)
 

@@ -15,7 +15,7 @@ def variables(catches: np.ndarray) -> dict[str, Variable]:
     msyr = "Harvest proportion at MSY"
     return {
         "K": Variable("Unexploited mature females", ("stock",), "animals", scale="log"),
-        "log_K_ratio": Variable("Log of K over the abundance estimates", ("stock",), report="none"),
+        "log_K_ratio": Variable("Log of K over a rough guess", ("stock",), report="none"),
         "a50": Variable("Age at half selection", ("a50_curve",), "years"),
         "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
         # MSYR is either a parameter of the Stan program or a constant.

@@ -6,7 +6,7 @@ from rorqual.errors import InputError
 from rorqual.models.base import Problem, Projection, Values
 from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples
-from rorqual.models.scaa.fishery import SPLIT_YEARS, Fishery, fishery, positions
+from rorqual.models.scaa.fishery import SPLIT_YEARS, fishery, positions
 from rorqual.models.scaa.life_history import life_history
 from rorqual.models.scaa.schema import MAX_MSYR, MIN_WIDTH, SEXES, UNNAMED
 from rorqual.models.scaa.selectivity import curves, starting_curves
@@ -54,7 +54,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     }
     bounds = {key: (prior.lower, prior.upper) for key, prior in priors.items()}
     start = {
-        "log_K_ratio": _starting_log_K_ratio(fished, abundance.scale),
+        "log_K_ratio": np.zeros(len(fished.stocks)),
         **starting_curves(selectivity, ages, fished, life, bounds),
         "msyr": np.full(int(estimate_msyr), data["fixed_msyr"]),
     }
@@ -158,9 +158,3 @@ def _priors(scenario: Scenario, method: str, notices: list[str]) -> dict[str, Pr
         except PriorError as error:
             raise InputError(f"{scenario.source}: priors.{key}: {error}") from None
     return priors
-
-
-def _starting_log_K_ratio(fished: Fishery, scale: np.ndarray) -> np.ndarray:
-    """High enough to supply the catches: the estimates, plus a quarter of all that was caught."""
-    caught = np.bincount(fished.stock_of, fished.catches.sum(axis=(0, 1)))
-    return np.log1p(0.25 * caught / scale)

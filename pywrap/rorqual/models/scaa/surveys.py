@@ -37,7 +37,19 @@ class Surveys:
             "survey_estimate": frame["estimate"].to_numpy(float),
             "survey_cv": frame["cv"].to_numpy(float),
             "survey_fitted": frame["fitted"].to_numpy(float),
-            "K_scale": self.scale,
+            **self._guess_at_K(fishery),
+        }
+
+    def _guess_at_K(self, fishery: Fishery) -> Values:
+        """High enough to supply the catches, of which about a quarter are mature females."""
+        catches = fishery.catches.sum(axis=1) @ np.eye(len(fishery.stocks))[fishery.stock_of]
+        surveyed = self.frame[self.frame["fitted"]].groupby("stock")["year"].mean()[fishery.stocks]
+        years_before = np.maximum(surveyed.to_numpy() - fishery.years[:, None], 0)
+        caught = catches.sum(axis=0)
+        return {
+            "K_guess": self.scale + caught / 4,
+            "K_caught": caught / 4,
+            "regrowth_years": (catches * years_before).sum(axis=0) / np.where(caught, caught, 1),
         }
 
     def observations(self) -> Observations:
