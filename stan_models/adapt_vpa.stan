@@ -373,6 +373,7 @@ model {
 generated quantities {
   // Series along the cohorts' years, with zeros where the assessment does not reach.
   array[n_stocks] vector[n_cohorts] abundance;
+  array[n_stocks] vector[n_cohorts] trend_recruits;
   array[n_stocks] vector[n_cohorts] adjusted_abundance;
   array[n_stocks] matrix[n_cohorts, n_areas] proportion;
   matrix[n_cohorts, n_areas] area_abundance = rep_matrix(0, n_cohorts, n_areas);
@@ -431,15 +432,13 @@ generated quantities {
     }
 
     // The recruitment trend, run backwards, stands in for the cohorts outside the assessment.
-    {
-      vector[n_cohorts] on_trend
-          = exp(dot_product(tail(recruitment_mean_weight[s], n), log_recruits)
-                + recruitment_trend[s] * (fmax(cohort_number, equilibrium_cohort)
-                                          - dot_product(recruitment_mean_weight[s], cohort_number)));
-      adjusted_abundance[s] = abundance_forwards(
-          append_row(on_trend[1:n_missing], tail(recruits[s], n)), natural_mortality[s],
-          catch_history[s]);
-    }
+    trend_recruits[s]
+        = exp(dot_product(tail(recruitment_mean_weight[s], n), log_recruits)
+              + recruitment_trend[s] * (fmax(cohort_number, equilibrium_cohort)
+                                        - dot_product(recruitment_mean_weight[s], cohort_number)));
+    adjusted_abundance[s] = abundance_forwards(
+        append_row(trend_recruits[s, 1:n_missing], tail(recruits[s], n)), natural_mortality[s],
+        catch_history[s]);
 
     // Equation 21, and the log residuals of the yearly proportions measured against it.
     for (k in 1:(n_stock_areas[s] * (n_varying[s] > 0))) {

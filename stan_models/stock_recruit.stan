@@ -22,6 +22,7 @@ data {
   real<lower=0> shape;                 // z
   real<lower=0> sigma;                 // SD of the yearly steps in log K (equation 36)
   int<lower=0, upper=1> exact_balance; // 0 ignores the deaths at the last age, as equation 30 does
+  real<lower=0> min_resilience;
   vector<lower=0>[n_stocks] max_resilience;
   vector[2] gamma_bounds;
 }
@@ -48,7 +49,7 @@ transformed data {
   }
 }
 parameters {
-  vector<lower=0, upper=max_resilience>[n_stocks] A;
+  vector<lower=min_resilience, upper=max_resilience>[n_stocks] A;
   vector<lower=gamma_bounds[1], upper=gamma_bounds[2]>[n_stocks] gamma;
   vector<lower=0>[n_stocks] K1;
   vector<lower=0>[n_stocks] K2;

@@ -70,7 +70,7 @@ def _steps(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
 def _step_spans(block: SampledBlock, notices: list[str]) -> list[tuple[int, int]]:
     if block.settings.steps is not None:
         return parse_spans(block.settings.steps)
-    edges = block.edges[: 1 + max(1, (len(block.edges) - 1) // 3)]
+    edges = block.edges[: 1 + max(1, (len(block.edges) - 1) // 2)]
     notices.append(
         f"Selectivity of block '{block.name}' is estimated below age {edges[-1]} and taken as "
         "flat from there on. M depends on that; choose the ages with the block's `steps`."

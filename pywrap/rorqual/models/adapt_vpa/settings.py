@@ -80,7 +80,7 @@ class Block(Period):
     steps: AgeSpans | None = Field(
         None,
         description="Ages or spans that each have an estimated selectivity; other ages have 1. "
-        "Default: each age group in the youngest third of the fitted ages.",
+        "Default: each age group in the younger half of the fitted ages.",
     )
     max_step: Positive = Field(10.0, description="Upper bound of each step.")
     slope: float | str = Field(
@@ -195,10 +195,15 @@ class StockRecruit(Section):
     )
     adult_age: Age = Field(description="Age at first parturition.")
     first_year: Year | None = Field(
-        None, description="First recruitment fitted; default the VPA's first, which is its weakest."
+        None, description="The first of the VPA's recruitments to be fitted; default its first."
+    )
+    earlier_years: Literal["omitted", "trend"] = Field(
+        "omitted",
+        description="Years before that are left out, or fitted to the recruitment trend run "
+        "backwards, as in the adjusted totals.",
     )
     shape: Positive = Field(2.39, description="Degree of compensation, z.")
-    sigma: Positive = Field(0.01, description="SD of the yearly steps in log carrying capacity.")
+    sigma: Positive = Field(description="SD of the yearly steps in log carrying capacity.")
     max_fecundity: Positive = Field(
         1.0, description="Most recruits that an adult female can have in a year; it bounds A."
     )

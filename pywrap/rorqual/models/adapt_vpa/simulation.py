@@ -31,7 +31,7 @@ def simulate(
 
     data, surveys, genetics = problem.data, inputs.surveys, inputs.genetics
     expected = present.sum(axis=0)[data["survey_year"] - 1, data["survey_area"] - 1]
-    expected *= np.append(truth["q"], 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
+    expected *= np.append(truth.get("q", []), 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
     drawn = rng.lognormal(np.log(expected), truth["surveys_sigma"])
     scenario = _with_values(scenario, "surveys", "estimate", pd.Series(drawn, surveys["row"]))
     if len(genetics):

@@ -13,6 +13,8 @@ from rorqual.study.scenario import Scenario
 STAN_FILE = "stock_recruit.stan"
 # Below 1, K would leap in the first year, and K1 would mean little.
 SMALLEST_GAMMA = 1.0
+# Near 0, K has no effect on recruitment, and can take any value.
+SMALLEST_RESILIENCE = 0.1
 FEWEST_YEARS = 5
 
 
@@ -42,6 +44,16 @@ def check(inputs: Inputs) -> list[str]:
         return [
             "No stock-recruit fit: the data end too soon after its first_year or second change."
         ]
+    trends = inputs.settings.trends
+    first, last = trends.recruitment_years or (0, 0)
+    on_trend = inputs.cohorts.estimated & np.isin(inputs.cohorts.years, range(first, last + 1))
+    if options.earlier_years == "trend" and (
+        trends.adjust_from != options.change_years[0] or on_trend.sum(axis=1).min() < 2
+    ):
+        raise InputError(
+            f"{inputs.key('stock_recruit.earlier_years')}: the trend needs estimated cohorts in "
+            "trends.recruitment_years, and trends.adjust_from equal to the first of change_years"
+        )
     return ["The stock-recruit fit takes the VPA's estimates as exact, so its errors omit theirs."]
 
 
@@ -53,6 +65,12 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
     fitted = modelled & (vpa.data["cohort_source"] == np.arange(1, len(years) + 1))
     fitted &= years >= (options.first_year or years[0])
     recruits, rate = np.where(fitted, estimates["recruits"], 1.0), estimates["natural_mortality"]
+    if options.earlier_years == "trend":
+        earlier = modelled & (fitted.cumsum(axis=1) == 0)
+        recruits, fitted = (
+            np.where(earlier, estimates["trend_recruits"], recruits),
+            fitted | earlier,
+        )
 
     # Each K starts at the adult females that the recruitment nearest its year would sustain.
     females = 0.5 * np.exp(rate - rate.cumsum(axis=1))[:, ages >= options.adult_age].sum(axis=1)
@@ -62,7 +80,7 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
     ]
     # As the stock falls, recruits for each female rise from 1 / females to (1 + A) times that.
     max_resilience = options.max_fecundity * females - 1
-    if max_resilience.min() <= 0:
+    if max_resilience.min() <= SMALLEST_RESILIENCE:
         raise InputError(
             f"{scenario.source}: settings.stock_recruit.max_fecundity: with the estimated M, an "
             f"adult female needs {1 / females.min():.2f} recruits a year just to replace herself; "
@@ -92,11 +110,12 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "shape": options.shape,
             "sigma": options.sigma,
             "exact_balance": int(options.balance == "exact"),
+            "min_resilience": SMALLEST_RESILIENCE,
             "max_resilience": max_resilience,
             "gamma_bounds": np.array([SMALLEST_GAMMA, options.max_gamma]),
         },
         start={
-            "A": max_resilience / 2,
+            "A": (SMALLEST_RESILIENCE + max_resilience) / 2,
             "gamma": np.full(n_stocks, inside(2, SMALLEST_GAMMA, options.max_gamma)),
             **dict(zip(("K1", "K2", "K3"), np.transpose(start_k), strict=True)),
             "K_step": np.zeros((n_stocks, len(years) - first - 1)),
@@ -134,7 +153,7 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
         implicit_dims=vpa.implicit_dims,
         components="stock_recruit_nll",
         charts=_CHARTS,
-        starts=20,
+        starts=10,
         jitter=0.8,
     )
 

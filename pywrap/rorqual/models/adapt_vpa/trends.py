@@ -40,6 +40,14 @@ def trend_part(inputs: Inputs) -> Part:
             "abundance_trend": Variable(
                 "Trend in abundance", ("stock",), "per year", mask=counted.sum(axis=1) > 1
             ),
+            "trend_recruits": Variable(
+                "Recruitment on its trend",
+                ("stock", "year"),
+                "animals",
+                scale="log",
+                report="file",
+                mask=adjusted & (years <= last),
+            ),
             "adjusted_abundance": Variable(
                 "Adjusted abundance", ("stock", "year"), "animals", scale="log", mask=adjusted
             ),
