@@ -106,7 +106,7 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
     """`rough` is a first guess at abundance by stock and area."""
     stocks, options = inputs.stocks, inputs.settings.proportions
     varying = _varying(inputs)
-    varies = varying.any(axis=1)
+    varies = varying.sum(axis=1) > 0
     lognormal = options.distribution == "lognormal" and varies.any()
     if bayesian and lognormal:
         raise InputError(
@@ -122,7 +122,7 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
         ]
     )
     prior = inputs.scenario.priors["concentration"]
-    concentration = np.clip(u1 / [mean[0] for mean in means], *prior.quantile([0.05, 0.95]))
+    concentration = np.clip(_rough_concentration(inputs, rough), *prior.quantile([0.05, 0.95]))
     n_free = np.array([len(home) - 1 for home in stocks.homes])
     dirichlet = varies & (not lognormal)
     spread = stocks.occupies & (n_free > 0)[:, None]
@@ -176,6 +176,22 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
         },
         charts=(chart,) if varies.any() else (),
     )
+
+
+def _rough_concentration(inputs: Inputs, rough: np.ndarray) -> np.ndarray:
+    """By stock: the one at which equation 21 gives the surveys' scatter about a common trend."""
+    surveys = inputs.surveys[inputs.surveys["weight"] > 0]
+    concentration = np.full(len(rough), START_CONCENTRATION)
+    for stock, home in enumerate(inputs.stocks.homes):
+        rows = surveys[surveys["place"].isin(home)]
+        own_level = pd.get_dummies(rows["series"] + rows["area"], dtype=float).to_numpy()
+        design = np.column_stack([own_level, rows["year"] - rows["year"].mean()])
+        squares = np.linalg.lstsq(design, np.log(rows["estimate"]))[1]
+        if len(squares):
+            excess = squares[0] / (len(rows) - design.shape[1]) - np.mean(rows["sigma"] ** 2)
+            odds_against = rough[stock].sum() / rough[stock, rows["place"]] - 1
+            concentration[stock] = odds_against.mean() / max(excess, 0.005) - 1
+    return concentration
 
 
 def _varying(inputs: Inputs) -> np.ndarray:

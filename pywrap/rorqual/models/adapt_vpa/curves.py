@@ -32,9 +32,10 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
     assert assessed is not None
     recruits = np.where(assessed, estimates["recruits"], 0)
     numbers = numbers_at_age(recruits, estimates["natural_mortality"], vpa.data["catch_at_age"])
-    known, total = (numbers > 0).all(axis=0), numbers.sum(axis=0)
+    known, total = numbers.min(axis=0) > 0, numbers.sum(axis=0)
 
-    names, levels, bases, past, n_years = [], [], [], [], []
+    names: list[str] = []
+    levels, bases, past, n_years = [], [], [], []
     n_groups, observed, cells = [], [], []
     for name, curve in inputs.settings.selectivity_curves.items():
         chosen = catches.within(curve, name) & (catches.numbers.sum(axis=2) > 0)

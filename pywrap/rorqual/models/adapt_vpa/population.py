@@ -74,7 +74,7 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
     age_in_model = np.arange(len(catches.ages))
     first_cohort = cohorts.years[(cohorts.source > 0).argmax(axis=1)]
     assessed = catches.years[:, None] - age_in_model >= first_cohort[:, None, None]
-    labels = list(map(stocks.label, stock, map(str, cohorts.years[cohort])))
+    labels = list(map(stocks.label, stock.tolist(), map(str, cohorts.years[cohort])))
     return Part(
         data={
             "n_stocks": len(stocks.names),

@@ -16,8 +16,9 @@ from rorqual.study.scenario import Scenario
 
 STAN_FILE = "adapt_vpa.stan"
 _FLAT_PRIORS = (
-    "Besides the priors listed, those on log recruitment, log q and the mean area proportions are "
-    "flat. Overdispersion and any split of the catch are held at their values at the mode."
+    "The priors listed are cut to the bounds in the settings. Those on log recruitment, log q and "
+    "the mean area proportions are flat. Overdispersion and any split of the catch are held at "
+    "their values at the mode."
 )
 
 
@@ -61,7 +62,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         notices=tuple(dict.fromkeys([*notices, *([_FLAT_PRIORS] if bayesian else [])])),
         held_for_errors=("M_estimated",) if whole.data["n_M_estimated"] else (),
         held_for_mode=("concentration_estimated",),
-        sampler={"metric": "dense", "adapt_delta": 0.9},
+        sampler={"metric": "dense", "draws": 1500, "adapt_delta": 0.9},
     )
     factors = overdispersion.starting_factors(inputs.blocks, "numbers_aged" in scenario.tables)
     return overdispersion.with_factors(problem, factors)

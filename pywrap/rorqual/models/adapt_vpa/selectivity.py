@@ -30,7 +30,8 @@ def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
 
 
 def _steps(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
-    labels, bounds, notices = [], [], []
+    labels, bounds = [], []
+    notices: list[str] = []
     step_of = np.zeros(ages.shape, dtype=int)
     for row, block in enumerate(inputs.blocks):
         key = inputs.key(f"selectivity.{block.name}.steps")
@@ -86,7 +87,7 @@ def _slopes(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
     for row, block in enumerate(blocks):
         if span := block.settings.slope_ages:
             reference = block.settings.reference_age
-            distance[row] = np.clip(ages[row], *span) - (
+            distance[row] = ages[row].clip(span[0], span[1]) - (
                 span[1] if reference is None else reference
             )
         owner, slope = _slope_of(inputs, block.name)

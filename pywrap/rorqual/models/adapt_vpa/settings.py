@@ -30,18 +30,21 @@ U1 = Annotated[float, Field(gt=0, le=1e6)] | Literal["tuned"]
 
 class Mortality(Section):
     ages: AgeSpans = Field(
-        ["0+"],
+        default=["0+"],
         min_length=1,
         description="Ages or spans that each have a level of M, with straight lines between them. "
         'One is constant M; ["1", "30"] is linear; ["1-3", "10-30", "35+"] is piecewise linear.',
     )
     fixed: Rate | list[Rate] | None = Field(
-        None, description="M per year, one value for each level, in place of estimating it."
+        default=None, description="M per year, one value for each level, in place of estimating it."
     )
-    lower: float = Field(0.001, ge=0, description="Lower bound of an estimated level, per year.")
-    upper: Rate = Field(1.0, description="Upper bound of an estimated level, per year.")
+    lower: float = Field(
+        default=0.001, ge=0, description="Lower bound of an estimated level, per year."
+    )
+    upper: Rate = Field(default=1.0, description="Upper bound of an estimated level, per year.")
     average_to: Age | None = Field(
-        None, description="The reported M is the mean up to this age; default the oldest fitted."
+        default=None,
+        description="The reported M is the mean up to this age; default the oldest fitted.",
     )
 
     @property
@@ -60,9 +63,13 @@ class Mortality(Section):
 
 
 class Period(Section):
-    first_year: Year | None = Field(None, description="First year; default the first there is.")
-    last_year: Year | None = Field(None, description="Last year; default the last there is.")
-    fleets: list[str] | None = Field(None, description="The fleets meant; default all.")
+    first_year: Year | None = Field(
+        default=None, description="First year; default the first there is."
+    )
+    last_year: Year | None = Field(
+        default=None, description="Last year; default the last there is."
+    )
+    fleets: list[str] | None = Field(default=None, description="The fleets meant; default all.")
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:
@@ -75,28 +82,30 @@ class Block(Period):
     """Catches that share a selectivity, and whose age compositions are fitted."""
 
     youngest_age: Age | None = Field(
-        None, description="Youngest age fitted; default the age of recruitment."
+        default=None, description="Youngest age fitted; default the age of recruitment."
     )
     steps: AgeSpans | None = Field(
-        None,
+        default=None,
         description="Ages or spans that each have an estimated selectivity; other ages have 1. "
         "Default: each age group in the younger half of the fitted ages.",
     )
-    max_step: Positive = Field(10.0, description="Upper bound of each step.")
+    max_step: Positive = Field(default=10.0, description="Upper bound of each step.")
     slope: float | str = Field(
-        0.0,
+        default=0.0,
         description='Change in selectivity per year of age: a number, "estimated", or the name '
         "of the block whose slope this one shares.",
     )
     slope_ages: AgePair | None = Field(
-        None, description="The ages between which the slope applies; it is level outside them."
+        default=None,
+        description="The ages between which the slope applies; it is level outside them.",
     )
     reference_age: Age | None = Field(
-        None, description="The age at which the sloping line is 1; default the end of slope_ages."
+        default=None,
+        description="The age at which the sloping line is 1; default the end of slope_ages.",
     )
-    weight: Weight = Field(1.0, description="Multiplies this block's log-likelihood.")
+    weight: Weight = Field(default=1.0, description="Multiplies this block's log-likelihood.")
     overdispersion: Annotated[float, Field(gt=0, le=1)] | Literal["iterated"] = Field(
-        "iterated", description="Effective sample size as a share of the number aged."
+        default="iterated", description="Effective sample size as a share of the number aged."
     )
 
     @model_validator(mode="after")
@@ -108,57 +117,69 @@ class Block(Period):
 
 class Surveys(Section):
     relative: list[str] = Field(
-        [], description="Series whose q is estimated. The others are absolute abundance."
+        default=[], description="Series whose q is estimated. The others are absolute abundance."
     )
-    additional_cv: float = Field(0.0, ge=0, le=5, description="Added to each CV, in quadrature.")
-    scale: Positive = Field(1.0, description="Multiplies every estimate.")
+    additional_cv: float = Field(
+        default=0.0, ge=0, le=5, description="Added to each CV, in quadrature."
+    )
+    scale: Positive = Field(default=1.0, description="Multiplies every estimate.")
     weights: dict[str, Weight] = Field(
-        {}, description="By series, multiplies its log-likelihood; default 1."
+        default={}, description="By series, multiplies its log-likelihood; default 1."
     )
 
 
 class Proportions(Section):
     distribution: Literal["dirichlet", "beta", "lognormal", "constant"] = Field(
-        "dirichlet", description="How a stock's proportions in its areas vary between years."
+        default="dirichlet",
+        description="How a stock's proportions in its areas vary between years.",
     )
     u1: U1 = Field(
-        "tuned",
+        default="tuned",
         description='Dirichlet parameter of the first area; "tuned" makes the surveys\' SDSR 1.',
     )
     first_area: str | None = Field(
-        None, description="The area that u1 refers to; default the first in alphabetical order."
+        default=None,
+        description="The area that u1 refers to; default the first in alphabetical order.",
     )
-    log_sd: Positive = Field(0.2, description="SD of a log proportion, if lognormal.")
+    log_sd: Positive = Field(default=0.2, description="SD of a log proportion, if lognormal.")
 
 
 class Stock(Section):
     areas: list[str] = Field(min_length=1, description="Its areas; u1 refers to the first.")
-    u1: U1 | None = Field(None, description="Overrides proportions.u1 for this stock.")
+    u1: U1 | None = Field(default=None, description="Overrides proportions.u1 for this stock.")
 
 
 class Mixing(Section):
     catch_split: Literal["even", "iterated"] = Field(
-        "iterated",
+        default="iterated",
         description="The catch in a shared area goes to its stocks equally, or in proportion to "
         "their estimated numbers there.",
     )
-    genetics_weight: Positive = Field(1.0, description="Multiplies the genetic log-likelihood.")
+    genetics_weight: Positive = Field(
+        default=1.0, description="Multiplies the genetic log-likelihood."
+    )
 
 
 class Trends(Section):
     recruitment_years: YearPair | None = Field(
-        None, description="First and last year of the recruitment trend; default all."
+        default=None, description="First and last year of the recruitment trend; default all."
     )
     abundance_from: Year | None = Field(
-        None, description="First year of the abundance trend; default that of the first survey."
+        default=None,
+        description="First year of the abundance trend; default that of the first survey.",
     )
-    ratio_base: Year | None = Field(None, description="Recruitment ratios are to this year's.")
-    ratio_years: list[Year] = Field([], description="Years whose recruitment ratio is reported.")
+    ratio_base: Year | None = Field(
+        default=None, description="Recruitment ratios are to this year's."
+    )
+    ratio_years: list[Year] = Field(
+        default=[], description="Years whose recruitment ratio is reported."
+    )
     ratio_lag: Annotated[int, Field(ge=0)] | None = Field(
-        None, description="Also report the ratio this many years before the last year."
+        default=None, description="Also report the ratio this many years before the last year."
     )
     adjust_from: Year | None = Field(
-        None, description="Report totals adjusted back to an unexploited equilibrium in this year."
+        default=None,
+        description="Report totals adjusted back to an unexploited equilibrium in this year.",
     )
 
     @model_validator(mode="after")
@@ -195,61 +216,82 @@ class StockRecruit(Section):
     )
     adult_age: Age = Field(description="Age at first parturition.")
     first_year: Year | None = Field(
-        None, description="The first of the VPA's recruitments to be fitted; default its first."
+        default=None,
+        description="The first of the VPA's recruitments to be fitted; default its first.",
     )
     earlier_years: Literal["omitted", "trend"] = Field(
-        "omitted",
+        default="omitted",
         description="Years before that are left out, or fitted to the recruitment trend run "
         "backwards, as in the adjusted totals.",
     )
-    shape: Positive = Field(2.39, description="Degree of compensation, z.")
+    shape: Positive = Field(default=2.39, description="Degree of compensation, z.")
     sigma: Positive = Field(description="SD of the yearly steps in log carrying capacity.")
     max_fecundity: Positive = Field(
-        1.0, description="Most recruits that an adult female can have in a year; it bounds A."
+        default=1.0,
+        description="Most recruits that an adult female can have in a year; it bounds A.",
     )
-    max_gamma: float = Field(10.0, gt=1, le=50, description="Upper bound of gamma; the lower is 1.")
+    max_gamma: float = Field(
+        default=10.0, gt=1, le=50, description="Upper bound of gamma; the lower is 1."
+    )
     balance: Literal["exact", "approximate"] = Field(
-        "exact",
+        default="exact",
         description='Births at carrying capacity replace all deaths, or ("approximate", equation '
         "30) all but those at max_age.",
     )
 
 
 class VpaSettings(Settings):
-    first_year: Year | None = Field(None, description="Leave out all data before this year.")
+    first_year: Year | None = Field(
+        default=None, description="Leave out all data before this year."
+    )
     recruitment_age: Age | None = Field(
-        None, description="Youngest age in the model and in the surveys; default the table's."
+        default=None,
+        description="Youngest age in the model and in the surveys; default the table's.",
     )
     max_age: Age | None = Field(
-        None, description="No animal outlives this age; default the oldest in the table."
+        default=None, description="No animal outlives this age; default the oldest in the table."
     )
     oldest_fitted_age: Age | None = Field(
-        None, description="Oldest age in the fitted compositions, m; default max_age."
+        default=None, description="Oldest age in the fitted compositions, m; default max_age."
     )
     dynamics_only: list[str] = Field(
-        [], description="Fleets whose catch is removed but whose ages are not fitted."
+        default=[], description="Fleets whose catch is removed but whose ages are not fitted."
     )
-    pool_years: int = Field(1, ge=1, le=50, description="Years pooled in one fitted composition.")
-    pool_ages: int = Field(1, ge=1, le=50, description="Ages pooled in one fitted group.")
+    pool_years: int = Field(
+        default=1, ge=1, le=50, description="Years pooled in one fitted composition."
+    )
+    pool_ages: int = Field(default=1, ge=1, le=50, description="Ages pooled in one fitted group.")
     recruitment_smoothing: Positive | Literal["auto", "none"] = Field(
-        "auto",
+        default="auto",
         description='SD of second differences of log recruitment. "auto" is 0.3 where ages or '
         "years are grouped, and none otherwise.",
     )
     recent_cohorts: int = Field(
-        10, ge=1, description="Projected recruitment is the geometric mean of this many cohorts."
+        default=10,
+        ge=1,
+        description="Projected recruitment is the geometric mean of this many cohorts.",
     )
-    mortality: Mortality = Field(Mortality(), description="Natural mortality.")
+    mortality: Mortality = Field(default=Mortality(), description="Natural mortality.")
     selectivity: dict[str, Block] = Field(
-        {}, description="Selectivity blocks by name; default one for all years."
+        default={}, description="Selectivity blocks by name; default one for all years."
     )
-    surveys: Surveys = Field(Surveys(), description="How the surveys are fitted.")
-    proportions: Proportions = Field(Proportions(), description="A stock's spread over its areas.")
-    stocks: dict[str, Stock] = Field({}, description="Stocks by name; default one in all areas.")
-    mixing: Mixing = Field(Mixing(), description="Areas that stocks share.")
-    trends: Trends = Field(Trends(), description="Derived trends, ratios and adjusted totals.")
-    catch_curve: CatchCurve | None = Field(None, description="Asks for Chapman-Robson slopes.")
+    surveys: Surveys = Field(default=Surveys(), description="How the surveys are fitted.")
+    proportions: Proportions = Field(
+        default=Proportions(), description="A stock's spread over its areas."
+    )
+    stocks: dict[str, Stock] = Field(
+        default={}, description="Stocks by name; default one in all areas."
+    )
+    mixing: Mixing = Field(default=Mixing(), description="Areas that stocks share.")
+    trends: Trends = Field(
+        default=Trends(), description="Derived trends, ratios and adjusted totals."
+    )
+    catch_curve: CatchCurve | None = Field(
+        default=None, description="Asks for Chapman-Robson slopes."
+    )
     selectivity_curves: dict[str, SelectivityCurve] = Field(
-        {}, description="Asks for selectivity curves over all ages, by name."
+        default={}, description="Asks for selectivity curves over all ages, by name."
     )
-    stock_recruit: StockRecruit | None = Field(None, description="Asks for the stock-recruit fit.")
+    stock_recruit: StockRecruit | None = Field(
+        default=None, description="Asks for the stock-recruit fit."
+    )

@@ -31,7 +31,9 @@ def simulate(
 
     data, surveys, genetics = problem.data, inputs.surveys, inputs.genetics
     expected = present.sum(axis=0)[data["survey_year"] - 1, data["survey_area"] - 1]
-    expected *= np.append(truth.get("q", []), 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
+    expected *= (
+        np.append(truth.get("q", []), 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
+    )
     drawn = rng.lognormal(np.log(expected), truth["surveys_sigma"])
     scenario = _with_values(scenario, "surveys", "estimate", pd.Series(drawn, surveys["row"]))
     if len(genetics):
@@ -94,7 +96,7 @@ def _draw_catches(
             split = present / present.sum(axis=0)
         share = split[:, inputs.stocks.source_area]
         removed = share[:, :, None] * drawn[:, year]
-        for source in np.flatnonzero(fitted[:, year]):
+        for source in np.flatnonzero(fitted[:, year]).tolist():
             own = [i for i, block in enumerate(inputs.blocks) if block.covers[source, year]]
             edges = inputs.blocks[own[0]].edges
             ages = slice(edges[0] - catches.ages[0], edges[-1] - catches.ages[0])
