@@ -28,6 +28,7 @@ class Delta:
         for name, (columns, _) in program.layout.items():
             if name in labels.names:
                 self._scales[columns] = labels.variables[labels.names[name]].scale
+        self.follows_bound &= self._scales != "none"
 
     def unidentified(self, curvature: Curvature) -> np.ndarray:
         drift = WIDEST_SD * np.linalg.norm(self._slopes @ curvature.flat, axis=1)
@@ -42,6 +43,7 @@ class Delta:
         value, sd = self.values, self._sd(curvature)
         pinned = self.follows_bound & (sd <= 1e-9 * np.abs(value))
         sd[pinned | self._is_random | self.unidentified(curvature)] = np.nan
+        sd[self._scales == "none"] = np.nan
         if not curvature.is_maximum:
             sd[:] = np.nan
         reach = special.ndtri((1 + level) / 2) * sd * np.array([[-1], [1]])

@@ -24,8 +24,9 @@ class Variable:
     unit: str = ""
     # The name in results, where it differs from the name in Stan.
     name: str | None = None
-    # The scale on which a Hessian interval is symmetric.
-    scale: Literal["linear", "log", "logit"] = "linear"
+    # The scale on which a Hessian interval is symmetric; "none" for a measure of fit, such as a
+    # likelihood, for which one would mean nothing.
+    scale: Literal["linear", "log", "logit", "none"] = "linear"
     # "summary": in summary.csv and fit.nc. "file": in fit.nc only. "none": dropped, unless it is
     # a parameter, which fit.nc always holds.
     report: Literal["summary", "file", "none"] = "summary"
@@ -187,6 +188,10 @@ class Model(ABC):
         The next optimisation starts from `optimum`, so the parameters must keep their shapes.
         NUTS samples the problem on which this settles.
         """
+        return None
+
+    def remedy(self, scenario: Scenario, problem: Problem, draws: Values) -> Scenario | None:
+        """A scenario to fit once more instead, if the draws show that a numerical shortcut failed."""
         return None
 
     def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:

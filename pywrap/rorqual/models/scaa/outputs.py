@@ -27,8 +27,8 @@ def variables(catches: np.ndarray) -> dict[str, Variable]:
         "unseen_share": Variable(
             "Share of the stock that the region's catches never see", ("region",), scale="logit"
         ),
-        "total_nll": Variable("Negative log-likelihood, in all"),
-        "nll": Variable("Negative log-likelihood", ("component",)),
+        "total_nll": Variable("Negative log-likelihood, in all", scale="none"),
+        "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
         "mature_females": Variable("Mature females", BY_YEAR, "animals", scale="log"),
         "total_numbers": Variable("Total numbers", BY_YEAR, "animals", scale="log"),
         "depletion": Variable("Mature females as a share of K", BY_YEAR, scale="log"),
