@@ -5,6 +5,7 @@ unconstrained scale, and give exact gradients for the Hessian.
 """
 
 import json
+import logging
 import math
 import re
 import warnings
@@ -20,6 +21,7 @@ from rorqual.study.stan_source import StanSource
 
 # Where a parameter that sits exactly on a bound is put on the unconstrained scale.
 AT_BOUND = 30.0
+_log = logging.getLogger("rorqual")
 
 
 def to_json(values: Mapping[str, Any]) -> str:
@@ -73,13 +75,16 @@ class Program:
 
     def _build(self, constructor: Any, code: str, **options: Any) -> Any:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RuntimeWarning)  # about stanli's own speed
-                return constructor(
+            with warnings.catch_warnings(record=True) as remarks:
+                warnings.simplefilter("always", RuntimeWarning)
+                built = constructor(
                     mir=_compile(code), data=self.data_json, seed=self._seed, **options
                 )
         except (RuntimeError, ValueError) as error:
             raise InputError(stan_message(error, self.source)) from None
+        for remark in remarks:
+            _log.warning("The embedded engine says: %s", remark.message)  # as that it will be slow
+        return built
 
     @cached_property
     def sampler(self) -> Any:

@@ -66,6 +66,8 @@ def run(
             scenario, lambda s, m: _pooled(_infer(model, s, m, engine, seed)[0])
         )
         result, engine_name, engine_version = _infer(model, resolved, method, engine, seed, start)
+        if safer := model.remedy(resolved, result.problem, _pooled(result)):
+            result = _infer(model, resolved := safer, method, engine, seed, start)[0]
         result.findings += map(Finding, result.problem.warnings)
         result.findings += model.review(resolved, result.problem, _pooled(result))
         fit = _assemble(resolved, result, method, engine_name, seed)

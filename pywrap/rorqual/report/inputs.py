@@ -19,7 +19,7 @@ def describe_tables(scenario: Scenario) -> list[dict[str, str]]:
         )
         for labels, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
             numbers = rows[value.name]
-            amount = f"{numbers.min():,.10g} to {numbers.max():,.10g}"
+            amount = " to ".join(f"{x:,.10g}" for x in sorted({numbers.min(), numbers.max()}))
             described.append(
                 {
                     "table": spec.name,

@@ -15,6 +15,10 @@ from rorqual.study.scenario import Scenario
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
+def _worst_miss(draws: Values) -> float:
+    return float(np.abs(draws.get("solver_miss", 0)).max())
+
+
 class PellaTomlinson(Model):
     name = "pella_tomlinson"
     title = "Pella-Tomlinson"
@@ -39,9 +43,14 @@ class PellaTomlinson(Model):
     def importance(self, scenario: Scenario, problem: Problem) -> Importance:
         return Sampler.of(problem.data, {k: scenario.priors[k] for k in problem.priors.values()})
 
+    def remedy(self, scenario: Scenario, problem: Problem, draws: Values) -> Scenario | None:
+        if scenario.settings.solver_steps or _worst_miss(draws) < LARGEST_MISS:
+            return None
+        return scenario.with_settings(solver_steps=min(5 + 3 * problem.data["solver_steps"], 200))
+
     def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
         findings = []
-        if not (miss := np.abs(draws.get("solver_miss", 0)).max()) < LARGEST_MISS:
+        if not (miss := _worst_miss(draws)) < LARGEST_MISS:
             message = (
                 f"The solver for K missed its target by up to {miss:.2g} of the abundance. Raise "
                 f"settings.solver_steps from {problem.data['solver_steps']}, or narrow the prior on r."

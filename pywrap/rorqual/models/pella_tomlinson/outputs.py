@@ -25,7 +25,7 @@ def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[st
         "additional_cv": Variable("Additional CV", ("index_with_cv",), scale="log"),
         "q": Variable("Catchability q", ("series",), scale="log"),
         "index_sd": Variable("Error of the index", ("series",), "log scale", scale="log"),
-        "nll": Variable("Negative log-likelihood", ("component",)),
+        "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
         "removals": Variable(
             "Animals killed", _YEAR, "animals", report="file" if removals_are_estimated else "none"
         ),

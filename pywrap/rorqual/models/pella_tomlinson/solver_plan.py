@@ -41,8 +41,8 @@ def plan_solver(sampler: Sampler) -> Values:
     flat = replace(flat, data=sampler.data | {"guess_surface": surface})
     parameters = flat.parameters(trials)
     steps = flat.solve(parameters, flat.stocks(parameters), LARGEST_MISS / 10)[1]
-    # Where bisection is needed the count varies from point to point, so allow for worse ones.
-    spare = 0 if steps <= 3 else steps // 4
+    # With kinks or bisection the count varies from point to point, so allow for worse ones.
+    spare = steps // 4 + bool(sampler.data["depensation"])
     return {
         "n_guess_r": _SURFACE[0],
         "n_guess_target": _SURFACE[1],

@@ -76,6 +76,9 @@ def panels(
     titles: Sequence[str], height: float | None = None, columns: int = 2, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each title. `height` is that of one row, in inches."""
+    # Three panels are stacked, which leaves no hole.
+    if len(titles) == 3 and height is None:
+        columns, height = 1, 1.6
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     total = rows * (height or (3.1 if len(titles) == 1 else 2.2)) + 0.5
