@@ -11,7 +11,8 @@ from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS
 from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
 
-_SURFACE = (48, 12)  # terms along r, and along the target
+# Terms along r, and along the target. So many are cheap, and mostly leave one Newton step to take.
+_SURFACE = (64, 48)
 _TRIALS = 256
 
 
