@@ -63,7 +63,7 @@ data {
   array[n_terms] int<lower=1, upper=n_blocks> term_block;
   array[n_terms] int<lower=1, upper=n_years> term_year;
   array[n_terms] int<lower=1, upper=n_ages> term_age;
-  vector<lower=0>[n_terms] term_weight; // the year's share of its sample; 1 unless years are pooled
+  vector<lower=0>[n_terms] term_weight; // the year's share of a sample of pooled years
 
   // Area proportions vary in the years that have a survey, and are at their mean in the others.
   array[n_stocks] int<lower=1> n_stock_areas;
@@ -128,7 +128,7 @@ transformed data {
   array[n_stocks] int last_estimated;
   array[n_stocks, n_cohorts] int parameter_of = rep_array(0, n_stocks, n_cohorts);
   array[n_stocks] vector[n_cohorts] is_estimated = rep_array(rep_vector(0, n_cohorts), n_stocks);
-  array[n_stocks] int first_mean;
+  array[n_stocks] int last_mean;
   array[n_stocks] int first_departure;
   array[n_stocks] int concentration_of;
   int n_estimated = 0;
@@ -146,9 +146,9 @@ transformed data {
         last_estimated[s] = c;
       }
     }
-    first_mean[s] = n_means + 1;
     first_departure[s] = n_departures + 1;
     n_means += n_stock_areas[s] - 1;
+    last_mean[s] = n_means;
     n_departures += n_varying[s] * (n_stock_areas[s] - 1);
     n_concentrations += bayesian * (n_varying[s] > 0);
     concentration_of[s] = n_concentrations;
@@ -233,7 +233,7 @@ parameters {
   vector<lower=step_lower, upper=step_upper>[n_steps] selectivity_step;
   vector<lower=slope_lower, upper=slope_upper>[n_slopes] selectivity_slope;
   vector<lower=0>[n_q] q;
-  vector[n_means] mean_log_ratio;          // of each area to the stock's last
+  vector[n_means] mean_log_ratio;            // of each area to the stock's last
   vector[n_departures] proportion_departure; // of the yearly log-ratios from the mean, scaled
   vector<lower=prior_lower(concentration_prior),
          upper=prior_upper(concentration_prior)>[n_concentrations] concentration_estimated;
@@ -241,8 +241,8 @@ parameters {
 transformed parameters {
   array[n_stocks] vector[n_ages] natural_mortality;
   array[n_stocks] vector[n_cohorts] recruits;
-  array[n_stocks] vector[n_years] stock_total;
-  array[n_stocks] vector[n_living] uncaught;
+  array[n_stocks] vector[n_years] stock_total; // of all ages
+  array[n_stocks] vector[n_living] uncaught; // recruits that no catch accounts for
   matrix[n_blocks, n_ages] selectivity;
   array[n_stocks] vector[n_areas] mean_proportion;
   array[n_stocks] matrix[n_years, n_areas] yearly_proportion;
@@ -265,7 +265,7 @@ transformed parameters {
       int n_smooth = last_estimated[s] - first_cohort[s] - 1;
       array[n] int source = cohort_source[s, first_cohort[s]:n_cohorts];
       vector[n_M] M_levels
-          = append_row(M_estimated[((s - 1) * n_M_estimated + 1):(s * n_M_estimated)], M_given);
+          = append_row(tail(head(M_estimated, s * n_M_estimated), n_M_estimated), M_given);
       vector[n] log_uncaught = log(typical_cohort[s]) + log_survivors[parameter_of[s, source]]
                                + years_at_M[source] * M_levels;
       matrix[n_years, n_ages] numbers;
@@ -291,7 +291,7 @@ transformed parameters {
       int k = n_stock_areas[s];
       int n = n_varying[s];
       array[k] int areas = stock_areas[s, 1:k];
-      vector[k] average = softmax(append_row(mean_log_ratio[first_mean[s]:(first_mean[s] + k - 2)], 0));
+      vector[k] average = softmax(append_row(tail(head(mean_log_ratio, last_mean[s]), k - 1), 0));
       mean_proportion[s] = rep_vector(0, n_areas);
       mean_proportion[s, areas] = average;
       yearly_proportion[s] = rep_matrix(mean_proportion[s]', n_years);
@@ -315,13 +315,13 @@ transformed parameters {
           nll_proportions += dirichlet_penalty(yearly, concentration[s] * average);
         }
       }
-      area_total += diag_pre_multiply(stock_total[s], yearly_proportion[s]);
+      area_total += rep_matrix(stock_total[s], n_areas) .* yearly_proportion[s];
     }
 
     // Surveys (equations 5, 7, 14 and 15).
     surveys_expected = append_row(q, 1)[survey_q] .* to_vector(area_total)[survey_in_areas];
     nll[1:n_series]
-        = 0.5 * series_weight * square((log(survey_estimate) - log(surveys_expected)) ./ survey_sigma);
+        = series_weight * (0.5 * square(log(survey_estimate ./ surveys_expected) ./ survey_sigma));
 
     // Age compositions (equations 9 to 11).
     for (b in 1:n_blocks) {
@@ -330,9 +330,9 @@ transformed parameters {
                         .* (1 + slope * slope_distance[b]))';
     }
     {
-      vector[n_cells] selected = group_sums(
-          term_weight .* to_vector(selectivity)[term_in_selectivity] .* all_numbers[term_in_numbers],
-          cell_terms, n_cells);
+      vector[n_terms] exposed = term_weight .* to_vector(selectivity)[term_in_selectivity]
+                                .* all_numbers[term_in_numbers];
+      vector[n_cells] selected = group_sums(exposed, cell_terms, n_cells);
       ages_expected = selected ./ group_sums(selected, sample_cells, n_samples)[cell_sample];
     }
     nll[(n_series + 1):(n_series + n_blocks)] = perfect_fit - block_count * log(ages_expected);
@@ -408,7 +408,8 @@ generated quantities {
   vector[n_future + 1] projected_depletion;
 
   for (i in 1:n_surveys) {
-    surveys_log_lik[i] = lognormal_lpdf(survey_estimate[i] | log(surveys_expected[i]), surveys_sigma[i]);
+    surveys_log_lik[i]
+        = lognormal_lpdf(survey_estimate[i] | log(surveys_expected[i]), surveys_sigma[i]);
     surveys_rep[i] = lognormal_rng(log(surveys_expected[i]), surveys_sigma[i]);
   }
   for (i in 1:n_genetics) {
@@ -423,7 +424,7 @@ generated quantities {
     M_mean[s] = dot_product(M_average, natural_mortality[s]);
     abundance[s] = append_row(rep_vector(0, n_earlier), stock_total[s]);
     proportion[s] = append_row(rep_matrix(0, n_earlier, n_areas), yearly_proportion[s]);
-    area_abundance += diag_pre_multiply(abundance[s], proportion[s]);
+    area_abundance += rep_matrix(abundance[s], n_areas) .* proportion[s];
     recruitment_trend[s] = dot_product(tail(recruitment_trend_weight[s], n), log_recruits);
     abundance_trend[s] = dot_product(abundance_trend_weight[s], log(fmax(stock_total[s], 1e-300)));
     recruitment_ratio[s] = recruits[s, ratio_cohort] / recruits[s, ratio_base_cohort];
@@ -437,7 +438,7 @@ generated quantities {
               + recruitment_trend[s] * (fmax(cohort_number, equilibrium_cohort)
                                         - dot_product(recruitment_mean_weight[s], cohort_number)));
     adjusted_abundance[s] = abundance_forwards(
-        append_row(trend_recruits[s, 1:n_missing], tail(recruits[s], n)), natural_mortality[s],
+        append_row(head(trend_recruits[s], n_missing), tail(recruits[s], n)), natural_mortality[s],
         catch_history[s]);
 
     // Equation 21, and the log residuals of the yearly proportions measured against it.

@@ -11,7 +11,7 @@ data {
   int<lower=1> n_stocks;
   int<lower=2> n_years;
   int<lower=2> n_ages;
-  int<lower=0> recruitment_lag;        // years from birth to recruitment
+  int<lower=0> recruitment_lag;         // years from birth to recruitment
   int<lower=2, upper=n_ages> adult_age; // at first parturition
   array[n_stocks] vector<lower=0>[n_ages] natural_mortality;
   array[n_stocks] matrix<lower=0>[n_years, n_ages] catch_at_age;
@@ -44,8 +44,8 @@ transformed data {
   for (s in 1:n_stocks) {
     vector[n_ages] survival = survival_to_age(natural_mortality[s]);
     unexploited[s] = survival / dot_product(adult_female, survival);
-    fecundity[s] = unexploited[s, 1]
-                   - (1 - exact_balance) * unexploited[s, n_ages] * exp(-natural_mortality[s, n_ages]);
+    real outlived = unexploited[s, n_ages] * exp(-natural_mortality[s, n_ages]);
+    fecundity[s] = unexploited[s, 1] - (1 - exact_balance) * outlived;
   }
 }
 parameters {
@@ -65,7 +65,8 @@ transformed parameters {
     // Equations 34 to 36.
     vector[n_years] capacity = append_row(
         rep_vector(K1[s], start),
-        (K1[s] + (K2[s] - K1[s]) * exp(gamma[s] * log_first_change) + (K3[s] - K2[s]) * second_change)
+        (K1[s] + (K2[s] - K1[s]) * exp(gamma[s] * log_first_change)
+         + (K3[s] - K2[s]) * second_change)
         .* exp(sigma * cumulative_sum(K_step[s])));
     vector[n_ages] numbers = K1[s] * unexploited[s];
     vector[n_years] females = rep_vector(K1[s], n_years);

@@ -8,7 +8,8 @@ matrix proportions_around(vector mean_proportion, vector departures, int n_years
   matrix[n_years, n_areas] weights = diag_post_multiply(
       to_matrix(exp(append_row(departures, rep_vector(0, n_years))), n_years, n_areas),
       mean_proportion);
-  return diag_pre_multiply(inv(weights * rep_vector(1, n_areas)), weights);
+  // Not diag_pre_multiply, whose cost in stanli grows with the square of the years.
+  return weights ./ rep_matrix(weights * rep_vector(1, n_areas), n_areas);
 }
 
 // Equations 17 and 19. With two areas this is the beta distribution.

@@ -137,6 +137,13 @@ def test_a_relative_series_ties_an_area_to_one_that_is_absolute(tmp_path):
     assert problem.start["q"] == pytest.approx([1])
 
 
+def test_surveys_that_cannot_show_a_trend_or_a_q_get_a_warning(tmp_path):
+    surveys = plus(SURVEYS.query("year == 2001"), series="index")
+    problem = prepared(tmp_path, {"surveys": {"relative": ["index"]}}, surveys=surveys)
+    assert "'index' has one value and a free q" in problem.warnings[0]
+    assert "all of one year" in problem.warnings[1]
+
+
 def test_the_manual_names_every_setting_prior_and_column():
     manual = (Path(__file__).parents[2] / "docs" / "adapt-vpa.md").read_text()
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from vpa_studies import fit
+from vpa_studies import away_from_start, fit
 
 import rorqual
+from rorqual.engines import choose_engine
 from rorqual.paths import STUDIES
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
@@ -50,6 +51,25 @@ def test_both_engines_give_the_same_mortality(name, scenario):
     embedded, cmdstan = fitted(name, scenario), fit(study(name), scenario, engine="cmdstan")
     for label in mortality_labels(embedded):
         assert cmdstan.statistics(label) == pytest.approx(embedded.statistics(label), abs=1e-5)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize(
+    ("name", "scenario", "method"),
+    [
+        (AREAS, "fixed-mortality-005", "mle"),
+        (AREAS, "lognormal", "mle"),
+        (AREAS, "long-slope", "nuts"),
+        (AREAS, "area-iv-q", "nuts"),
+        (STOCKS, "mixing-piecewise-mortality", "nuts"),
+    ],
+)
+def test_both_engines_give_the_same_gradient(name, scenario, method):
+    _, program, point = away_from_start(study(name).scenario(scenario), method)
+    gradients = [
+        choose_engine(engine).gradient(program, point) for engine in ("embedded", "cmdstan")
+    ]
+    assert gradients[1] == pytest.approx(gradients[0], rel=2e-5, abs=1e-6)
 
 
 @pytest.mark.cmdstan

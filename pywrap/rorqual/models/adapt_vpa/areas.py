@@ -85,6 +85,7 @@ def survey_observations(inputs: Inputs) -> list[Observations]:
     area = pd.Series([areas[place] for place in surveys["place"]])
     rows = {
         "series": surveys["series"] + ", " + area if len(areas) > 1 else surveys["series"],
+        "survey": surveys["series"],
         "area": area,
         "year": surveys["year"],
         "observed": surveys["estimate"],

@@ -8,6 +8,9 @@ from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.stocks import WHOLE_RANGE
 from rorqual.models.base import Chart, Variable
 
+# A year with a catch at fewer ages, or in fewer groups, has no slope.
+FEWEST_GROUPS = 2
+
 
 def catch_curve_part(inputs: Inputs) -> Part:
     """ln(1 + 1 / mean years past the youngest age), with a group's animals at its middle age.
@@ -35,7 +38,9 @@ def catch_curve_part(inputs: Inputs) -> Part:
             np.bincount(own["year"] - years[0], weights, len(years))
             for weights in (own["catch"], own["catch"] * past)
         )
-        slope[total > 0] = np.log1p(count[total > 0] / total[total > 0])
+        seen = own[own["catch"] > 0].drop_duplicates(["year", "age"])
+        enough = np.bincount(seen["year"] - years[0], minlength=len(years)) >= FEWEST_GROUPS
+        slope[enough] = np.log1p(count[enough] / total[enough])
     name, title = "catch_curve_slope", "Slope of the catch curve"
     chart = Chart("catch_curves", title, (name,), along="year", points=(name,))
     return Part(

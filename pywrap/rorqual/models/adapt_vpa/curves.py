@@ -90,7 +90,7 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
         variables={
             "curve_level": Variable("Level of a selectivity curve", ("curve_ages",)),
             "curve_decline": Variable("Decline at old ages, omega", ("curve",), "per year of age"),
-            "selectivity_curve": Variable("Selectivity", ("curve", "age")),
+            "selectivity_curve": Variable("Selectivity", ("curve", "age"), scale="log"),
             "curve_nll": Variable("Objective of the selectivity curve", ("curve",), report="file"),
         },
         components="curve_nll",

@@ -5,7 +5,7 @@ import numpy as np
 from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.age_spans import linear_basis
 from rorqual.models.adapt_vpa.inputs import Inputs
-from rorqual.models.adapt_vpa.part import Part, inside, prior_between, stock_label
+from rorqual.models.adapt_vpa.part import Part, inside, stock_label
 from rorqual.models.base import Chart, Variable
 
 
@@ -22,11 +22,11 @@ def mortality_part(inputs: Inputs, bayesian: bool) -> Part:
         raise InputError(f"{inputs.key('mortality.average_to')}: it is below age {ages[0]}")
     levels = [] if options.given else options.ages
     bounds = options.lower, options.upper
-    if bayesian and levels:
-        prior = prior_between(inputs.scenario, "M", *bounds)
-        bounds = prior.lower, prior.upper
     # The rate at which one recruit in twenty reaches the last age.
     start = inside(3 / len(ages), *bounds)
+    if bayesian:
+        prior = inputs.scenario.priors["M"]
+        bounds, start = (prior.lower, prior.upper), float(prior.quantile(0.5))
     each = range(len(stocks.names))
     level_labels = [stocks.label(stock, str(level)) for stock in each for level in levels]
 

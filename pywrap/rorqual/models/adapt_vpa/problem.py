@@ -11,14 +11,15 @@ from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part, stock_label
 from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
 from rorqual.models.adapt_vpa.selectivity import selectivity_part
+from rorqual.models.adapt_vpa.surveys import survey_warnings
 from rorqual.models.base import Observations, Problem, Variable
 from rorqual.study.scenario import Scenario
 
 STAN_FILE = "adapt_vpa.stan"
 _FLAT_PRIORS = (
-    "The priors listed are cut to the bounds in the settings. Those on log recruitment, log q and "
-    "the mean area proportions are flat. Overdispersion and any split of the catch are held at "
-    "their values at the mode."
+    "The priors on log recruitment, log q and the mean area proportions are flat. M is bounded by "
+    "its prior, not by the settings; selectivity by both. Overdispersion and any split of the "
+    "catch are held at their values at the mode."
 )
 
 
@@ -55,11 +56,13 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         implicit_dims=("stock",) if len(inputs.stocks.names) == 1 else (),
         headline=_headline(inputs, whole),
         trajectories=("abundance", "recruits"),
+        penalties=("proportions", "smoothing"),
         priors=whole.priors if bayesian else {},
         charts=whole.charts,
         projection=projection,
         last_data_year=int(inputs.catches.years[-1]),
         notices=tuple(dict.fromkeys([*notices, *([_FLAT_PRIORS] if bayesian else [])])),
+        warnings=tuple(survey_warnings(inputs.settings, inputs.surveys)),
         held_for_errors=("M_estimated",) if whole.data["n_M_estimated"] else (),
         held_for_mode=("concentration_estimated",),
         sampler={"metric": "dense", "draws": 1500, "adapt_delta": 0.9},

@@ -39,9 +39,9 @@ class Mortality(Section):
         default=None, description="M per year, one value for each level, in place of estimating it."
     )
     lower: float = Field(
-        default=0.001, ge=0, description="Lower bound of an estimated level, per year."
+        default=0.001, ge=0, description="Lower bound of a level under mle, per year."
     )
-    upper: Rate = Field(default=1.0, description="Upper bound of an estimated level, per year.")
+    upper: Rate = Field(default=1.0, description="Upper bound of a level under mle, per year.")
     average_to: Age | None = Field(
         default=None,
         description="The reported M is the mean up to this age; default the oldest fitted.",

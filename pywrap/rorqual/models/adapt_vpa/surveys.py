@@ -37,13 +37,23 @@ def read_surveys(
     rows = _in_use(settings, Table(table.source, frame), catches, stocks, cohorts, notices)
     fitted = rows[rows["weight"] > 0]
     _require_absolute(scenario, table, fitted, stocks)
-    for series, group in rows[rows["relative"]].groupby("series"):
-        if (group["weight"] > 0).sum() == 1:
-            notices.append(f"Series '{series}' has one value and a free q, so it says nothing.")
-    if settings.mortality.fixed is None and fitted["year"].nunique() == 1:
-        notices.append("The surveys are all of one year, so they cannot show what M is.")
     # Nothing can be predicted for a relative series that has no q.
     return rows[~rows["relative"] | rows["series"].isin(fitted["series"])].reset_index(drop=True)
+
+
+def survey_warnings(settings: VpaSettings, surveys: pd.DataFrame) -> list[str]:
+    fitted = surveys[surveys["weight"] > 0]
+    counts = fitted.loc[fitted["relative"], "series"].value_counts()
+    warnings = [
+        f"Series '{series}' has one value and a free q, so it says nothing."
+        for series in counts.index[counts == 1]
+    ]
+    if settings.mortality.fixed is None and fitted["year"].nunique() == 1:
+        warnings.append(
+            "The surveys are all of one year. Without a trend they cannot tell M from a trend in "
+            "recruitment: fix M, or give it a prior and use nuts."
+        )
+    return warnings
 
 
 def read_genetics(
