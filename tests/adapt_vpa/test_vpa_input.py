@@ -144,6 +144,11 @@ def test_surveys_that_cannot_show_a_trend_or_a_q_get_a_warning(tmp_path):
     assert "all of one year" in problem.warnings[1]
 
 
+def test_a_catch_series_that_ends_early_gets_a_notice(tmp_path):
+    problem = prepared(tmp_path, catch_at_age=CATCH.query("area == 'east' or year < 2014"))
+    assert "catches of west end in 2013" in " ".join(problem.notices)
+
+
 def test_the_manual_names_every_setting_prior_and_column():
     manual = (Path(__file__).parents[2] / "docs" / "adapt-vpa.md").read_text()
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))

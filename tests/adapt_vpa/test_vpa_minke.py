@@ -1,5 +1,6 @@
 """The two minke studies."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,12 +10,14 @@ from vpa_studies import away_from_start, fit
 
 import rorqual
 from rorqual.engines import choose_engine
+from rorqual.inference.run import run
 from rorqual.paths import STUDIES
+from rorqual.study.config import Optimiser
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 REFERENCE_CASES = [
     *((AREAS, name) for name in ("base", "area-iv", "area-v")),
-    *((STOCKS, name) for name in ("base", "p-stock", "iv-vw", "all-areas", "mixing-iterated")),
+    *((STOCKS, name) for name in ("base", "p-stock", "iv-vw", "all-areas", "mixing")),
 ]
 study = cache(rorqual.load_study)
 
@@ -77,7 +80,8 @@ def test_both_engines_give_the_same_gradient(name, scenario, method):
     ("scenario", "label"), [("recruit-p", "MSYR"), ("iv-v", "curve_decline[scientific]")]
 )
 def test_both_engines_give_the_same_follow_up(scenario, label):
-    cmdstan = fit(study(STOCKS), scenario, engine="cmdstan")
+    one_start = replace(study(STOCKS).scenario(scenario), optimiser=Optimiser(starts=1))
+    cmdstan = run(one_start, engine="cmdstan")
     expected = fitted(STOCKS, scenario).statistics(label)
     assert cmdstan.statistics(label) == pytest.approx(expected, abs=1e-4)
 

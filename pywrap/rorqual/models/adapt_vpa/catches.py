@@ -79,6 +79,11 @@ def read_catches(scenario: Scenario) -> Catches:
     earlier = frame.loc[frame["year"] < years[0], "catch"].sum()
     if earlier > 0:
         notices.append(f"A catch of {earlier:,.0f} before first_year, {years[0]}, is left out.")
+    ends = frame.groupby(["area", "fleet"])["year"].max()
+    for labels, end in ends[ends < years[-1]].items():
+        if settings.catch_gaps == "error":
+            named = " ".join(filter(None, labels))
+            notices.append(f"The catches of {named} end in {end}; later ones are taken as zero.")
     outside = rows["catch"].sum() - numbers.sum()
     if outside > 1e-9 * numbers.sum():
         notices.append(

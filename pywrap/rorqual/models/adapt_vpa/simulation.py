@@ -22,7 +22,8 @@ def simulate(
 ) -> tuple[Scenario, dict[str, float]]:
     """Recruitment, M, selectivity and each catch's total stay; all else is drawn anew.
 
-    The new ages of the catch act on the stock, so its true abundance moves a little.
+    The new ages of the catch act on the stock, so its true abundance moves a little. Weights
+    are a choice about the fit, not a property of the data, so they play no part.
     """
     inputs = read_inputs(scenario, problem.constants["catch_share"])
     proportions = _draw_proportions(problem, truth, rng)
@@ -34,13 +35,13 @@ def simulate(
     expected *= (
         np.append(truth.get("q", []), 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
     )
-    drawn = rng.lognormal(np.log(expected), truth["surveys_sigma"])
+    drawn = rng.lognormal(np.log(expected), data["survey_sigma"])
     scenario = _with_values(scenario, "surveys", "estimate", pd.Series(drawn, surveys["row"]))
     if len(genetics):
         mixture = present[:, data["genetic_year"] - 1, data["genetic_area"] - 1]
         share = mixture[data["genetic_stock"] - 1, np.arange(len(genetics))] / mixture.sum(axis=0)
         # Not cut to 0 to 1, which the normal likelihood does not do either.
-        drawn = rng.normal(share, truth["genetics_sigma"])
+        drawn = rng.normal(share, data["genetic_sd"])
         scenario = _with_values(
             scenario, "genetics", "proportion", pd.Series(drawn, genetics["row"])
         )
@@ -107,7 +108,6 @@ def _draw_catches(
                 stock = inputs.blocks[i].stock
                 taken = caught * share[stock, source]
                 size = taken * aged[source, year] * problem.constants["overdispersion"][i]
-                size *= inputs.blocks[i].settings.weight
                 exposed = (truth["selectivity"][i] * numbers[stock])[ages]
                 sample = _draw_composition(exposed / exposed.sum(), size, rng)
                 removed[stock, source, ages] = np.minimum(taken * sample, numbers[stock, ages])
