@@ -1,6 +1,5 @@
 """The two minke studies."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,9 +9,7 @@ from vpa_studies import away_from_start, fit
 
 import rorqual
 from rorqual.engines import choose_engine
-from rorqual.inference.run import run
 from rorqual.paths import STUDIES
-from rorqual.study.config import Optimiser
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 REFERENCE_CASES = [
@@ -80,8 +77,7 @@ def test_both_engines_give_the_same_gradient(name, scenario, method):
     ("scenario", "label"), [("recruit-p", "MSYR"), ("iv-v", "curve_decline[scientific]")]
 )
 def test_both_engines_give_the_same_follow_up(scenario, label):
-    one_start = replace(study(STOCKS).scenario(scenario), optimiser=Optimiser(starts=1))
-    cmdstan = run(one_start, engine="cmdstan")
+    cmdstan = fit(study(STOCKS), scenario, engine="cmdstan")
     expected = fitted(STOCKS, scenario).statistics(label)
     assert cmdstan.statistics(label) == pytest.approx(expected, abs=1e-4)
 
