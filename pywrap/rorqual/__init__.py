@@ -12,6 +12,7 @@ from rorqual.version import __version__
 if TYPE_CHECKING:
     from rorqual import plots
     from rorqual.api import Fit, fit, load_fit, load_study, reproduce
+    from rorqual.checking import check, compare, pool, project
 
 __all__ = [
     "Fit",
@@ -19,10 +20,14 @@ __all__ = [
     "InputError",
     "RorqualError",
     "__version__",
+    "check",
+    "compare",
     "fit",
     "load_fit",
     "load_study",
     "plots",
+    "pool",
+    "project",
     "reproduce",
 ]
 
@@ -31,6 +36,8 @@ def __getattr__(name: str) -> Any:
     # Late, so that the command line starts without NumPy, pandas or Stan.
     if name == "plots":
         return importlib.import_module("rorqual.plots")
+    if name in ("check", "compare", "pool", "project"):
+        return getattr(importlib.import_module("rorqual.checking"), name)
     if name in __all__:
         return getattr(importlib.import_module("rorqual.api"), name)
     raise AttributeError(f"module 'rorqual' has no attribute '{name}'")

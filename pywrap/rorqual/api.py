@@ -22,12 +22,14 @@ class Fit(FitData):
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the fit's files, all or none. A converged fit is never lost to one that is not."""
+        from rorqual.checks.storage import files_of_another_fit
         from rorqual.inference.storage import saved_run, write_fit
 
         folder = Path(folder)
         earlier = saved_run(folder)
         replaceable = earlier is not None and (self.converged or not earlier.get("converged"))
-        with staged(folder, replaceable, stale=["report.html"] if earlier else []) as scratch:
+        stale = ["report.html", *files_of_another_fit(folder, self)] if earlier else []
+        with staged(folder, replaceable, stale) as scratch:
             write_fit(self, scratch)
             if report:
                 from rorqual.report.fit_page import fit_page

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rorqual.cli import fitting, studies
+from rorqual.cli import checking, fitting, studies
 from rorqual.errors import InputError, RorqualError
 from rorqual.signals import handling
 from rorqual.version import __version__
@@ -22,6 +22,9 @@ app.command("list")(studies.list_studies)
 app.command()(studies.new)
 app.command()(studies.validate)
 app.command()(fitting.fit)
+app.command()(checking.check)
+app.command()(checking.compare)
+app.command()(checking.project)
 app.command()(fitting.reproduce)
 app.command()(fitting.report)
 app.command()(fitting.install_cmdstan)

@@ -106,12 +106,9 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A saved fit.")]
     """Rebuild report.html from a saved fit."""
     from rorqual import api
     from rorqual.cli import printing
-    from rorqual.output import staged
-    from rorqual.report.fit_page import fit_page
+    from rorqual.report.fit_page import rebuild_page
 
-    page = fit_page(api.load_fit(folder), folder)
-    with staged(folder, replaceable=True) as scratch:
-        (scratch / "report.html").write_text(page, encoding="utf-8")
+    rebuild_page(api.load_fit(folder), folder)
     printing.say(f"Wrote {folder / 'report.html'}")
 
 

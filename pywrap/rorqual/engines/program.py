@@ -91,17 +91,17 @@ class Program:
         return self._build(stanli.Model, self.source.code)
 
     @cached_property
-    def _jacobian(self) -> Any:
-        # stanli always adds the log Jacobian. Cut after its parameters, a program is nothing else.
+    def _transform(self) -> Any:
+        """The program cut after its parameters: its density is the log Jacobian and nothing else."""
         _, end = self.source.block("parameters") or (0, -1)
-        return self._build(stanli.Model, self.source.code[: end + 1])
+        return self._build(stanli.bridgestan_model, self.source.code[: end + 1], name="transform")
 
     def log_density(self, point: np.ndarray, jacobian: bool) -> tuple[float, np.ndarray]:
         """With its gradient; minus infinity where Stan rejects the point."""
         try:
             value, gradient = self._bridge.log_density_gradient(point)
             if not jacobian:
-                term, slope = self._jacobian.log_prob_grad(point)
+                term, slope = self._transform.log_density_gradient(point)
                 value, gradient = value - term, gradient - slope
         except RuntimeError:
             return -math.inf, np.zeros(self.size)
@@ -145,10 +145,10 @@ class Program:
 
     def constrain(self, point: np.ndarray) -> np.ndarray:
         """The parameters' columns alone."""
-        return self._bridge.param_constrain(np.ascontiguousarray(point, dtype=float))
+        return self._transform.param_constrain(np.ascontiguousarray(point, dtype=float))
 
     def unconstrain(self, columns: np.ndarray) -> np.ndarray:
-        point = self._bridge.param_unconstrain(np.ascontiguousarray(columns, dtype=float))
+        point = self._transform.param_unconstrain(np.ascontiguousarray(columns, dtype=float))
         return np.where(np.isinf(point), np.sign(point) * AT_BOUND, point)
 
     def point(self, values: Mapping[str, Any]) -> np.ndarray:

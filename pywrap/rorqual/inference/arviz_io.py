@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from rorqual.inference.datasets import arviz_groups
@@ -23,3 +24,18 @@ def _container(groups: dict[str, xr.Dataset]) -> Any:
 
 def to_arviz(fit: FitData) -> Any:
     return _container(arviz_groups(fit))
+
+
+def psis_loo(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """From [chain, draw, observation]: each one's ELPD and Pareto k, and p_loo."""
+    pointwise = xr.DataArray(log_likelihood, dims=("chain", "draw", "observation"))
+    groups = {
+        # ArviZ reads the chains' efficiency from the posterior.
+        "posterior": xr.Dataset({"total": pointwise.sum("observation")}),
+        "log_likelihood": xr.Dataset({"data": pointwise}),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the caller reports each high Pareto k
+        loo = arviz.loo(_container(groups), pointwise=True)
+    elpd, effective = (loo.loo_i, loo.p_loo) if _HAS_INFERENCE_DATA else (loo.elpd_i, loo.p)
+    return np.asarray(elpd), np.asarray(loo.pareto_k), float(effective)

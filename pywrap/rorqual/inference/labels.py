@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -26,9 +27,11 @@ def sample_starts(observations: Observations) -> np.ndarray:
 
 def _row_labels(rows: pd.DataFrame) -> list[str]:
     parts = rows[[column for column in ("series", "year", "age") if column in rows]]
-    labels = pd.Series([" ".join(map(str, row)).strip() for row in parts.to_numpy()], dtype=object)
-    repeat = labels.groupby(labels).cumcount()
-    return [f"{label} ({n + 1})" if n else label for label, n in zip(labels, repeat, strict=True)]
+    labels, seen = [], Counter[str]()
+    for row in parts.to_numpy().tolist():
+        seen[label := " ".join(map(str, row)).strip()] += 1
+        labels.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
+    return labels
 
 
 @dataclass

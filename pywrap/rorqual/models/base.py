@@ -117,6 +117,10 @@ class Problem:
     trajectories: tuple[str, ...] = ()
     # The variable that holds the negative log-likelihood by component.
     components: str = "nll"
+    # Those of its components that are penalties on parameters, and so rule out AIC.
+    penalties: tuple[str, ...] = ()
+    # How many parameters the program estimates by formula, and so does not declare.
+    closed_form_parameters: int = 0
     # Summary label -> the key in scenario.priors of the prior that this fit puts on it.
     priors: dict[str, str] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
@@ -169,6 +173,8 @@ class Model(ABC):
     schema: ClassVar[Schema]
     # The first is the default.
     methods: ClassVar[tuple[str, ...]]
+    # Settings that rescale the marginal likelihood: scenarios weighed by it must share them.
+    evidence_settings: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def prepare(self, scenario: Scenario, method: str) -> Problem:

@@ -8,6 +8,7 @@ from typing import Any
 from rorqual.inference.encoding import table_digest
 from rorqual.inference.fit import FitData
 from rorqual.models import find_model
+from rorqual.output import staged
 from rorqual.report import verdict
 from rorqual.report.inputs import describe_tables
 from rorqual.report.pages import render
@@ -34,6 +35,7 @@ def fit_card(fit: FitData) -> str:
 
 def fit_page(fit: FitData, folder: Path) -> str:
     """`folder` is where the fit is saved; any checks there that were made on it are included."""
+    from rorqual.report.check_results import page_section
     from rorqual.report.figures.catalogue import catalogue
     from rorqual.report.figures.style import data_uri, to_svg
 
@@ -46,7 +48,7 @@ def fit_page(fit: FitData, folder: Path) -> str:
         "fit.html",
         **_opening(fit),
         figures=figures,
-        checks=None,
+        checks=page_section(fit, folder),
         estimates=list(_estimates(fit)),
         tables=describe_tables(scenario),
         priors=[
@@ -56,6 +58,12 @@ def fit_page(fit: FitData, folder: Path) -> str:
         settings=list(_flattened(scenario.settings.model_dump(exclude_none=True))),
         hashes={name: table_digest(table) for name, table in scenario.tables.items()},
     )
+
+
+def rebuild_page(fit: FitData, folder: Path) -> None:
+    page = fit_page(fit, folder)
+    with staged(folder, replaceable=True) as scratch:
+        (scratch / "report.html").write_text(page, encoding="utf-8")
 
 
 def _estimates(fit: FitData) -> Iterator[dict[str, Any]]:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from rorqual.errors import InputError
@@ -13,11 +14,25 @@ _INCLUDE = re.compile(r"""\s*#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))"
 _COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
 
 
+@lru_cache(maxsize=64)
 def without_comments(text: str) -> str:
     """Comments blanked, with every line and column kept in place."""
     return _COMMENT_OR_STRING.sub(
         lambda found: found[0] if found[0][0] == '"' else re.sub(r"[^\n]", " ", found[0]), text
     )
+
+
+@lru_cache(maxsize=16)
+def _blocks(code: str) -> dict[str, tuple[int, int]]:
+    code = re.sub(r'"[^"\n]*"', lambda found: " " * len(found[0]), code)
+    blocks, depth, after, start, title = {}, 0, 0, 0, ""
+    for brace in re.finditer(r"[{}]", code):
+        if brace[0] == "{" and depth == 0:
+            title, start = " ".join(code[after : brace.start()].split()), brace.end()
+        depth += 1 if brace[0] == "{" else -1
+        if depth == 0:
+            blocks[title], after = (start, brace.start()), brace.end()
+    return blocks
 
 
 @dataclass(frozen=True)
@@ -49,17 +64,7 @@ class StanSource:
 
     def block(self, name: str) -> tuple[int, int] | None:
         """Where a top-level block's text starts and ends, inside its braces."""
-        code = re.sub(r'"[^"\n]*"', lambda found: " " * len(found[0]), self.code)
-        depth, after, start, title = 0, 0, 0, ""
-        for brace in re.finditer(r"[{}]", code):
-            if brace[0] == "{" and depth == 0:
-                title, start = " ".join(code[after : brace.start()].split()), brace.end()
-            depth += 1 if brace[0] == "{" else -1
-            if depth == 0:
-                if title == name:
-                    return start, brace.start()
-                after = brace.end()
-        return None
+        return _blocks(self.code).get(name)
 
     def declared(self, block: str) -> list[str]:
         """The variables of a block that holds only declarations."""

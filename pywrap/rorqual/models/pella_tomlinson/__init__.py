@@ -25,6 +25,7 @@ class PellaTomlinson(Model):
     stan_file = STAN_FILE
     schema = SCHEMA
     methods = ("nuts", "sir", "mle")
+    evidence_settings = ("min_population", "target_range", "target_year")
 
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         if method == "sir" and is_edited(scenario):

@@ -33,6 +33,14 @@ def is_edited(scenario: Scenario) -> bool:
     return STAN_FILE in scenario.edited or bundled_source(STAN_FILE).code_digest != MIRRORED
 
 
+def _has_other_dynamics(scenario: Scenario) -> bool:
+    """Whether the first guess at K, which follows the bundled dynamics, may be far off."""
+    if STAN_FILE not in scenario.edited:
+        return is_edited(scenario)
+    dynamics = bundled_source("functions/production.stan")
+    return "".join(dynamics.code.split()) not in "".join(scenario.edited[STAN_FILE].code.split())
+
+
 def build_problem(scenario: Scenario, method: str) -> Problem:
     settings = scenario.settings
     years, last_catch, last_datum = _years(scenario)
@@ -94,7 +102,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     data |= plan_solver(Sampler.of(data, priors))
     if settings.solver_steps:
         data["solver_steps"] = settings.solver_steps
-    elif is_edited(scenario):
+    elif _has_other_dynamics(scenario):
         data["solver_steps"] = max(data["solver_steps"], _STEPS_FOR_EDITED_DYNAMICS)
     elif method == "mle":
         data["solver_steps"] += 2  # the Hessian needs K to every digit
@@ -131,9 +139,15 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),
         trajectories=("N", "depletion"),
+        # A q for each fitted index, and its error where that is estimated.
+        closed_form_parameters=sum(
+            1 + estimated
+            for series, estimated in zip(indices.series, data["error_is_estimated"], strict=True)
+            if indices.rows.loc[indices.rows["series"] == series, "fitted"].any()
+        ),
         priors=prior_keys,
         charts=outputs.charts(status_year, uncertain_catch, bool(depensation)),
-        projection=Projection(future_start, "Abundance", "K", "Catches are animals killed."),
+        projection=Projection(future_start, "all animals", "K", "Catches are animals killed."),
         last_data_year=int(pd.concat([abundance["year"], indices.rows["year"]]).max()),
         notices=tuple(notices),
         warnings=tuple(indices.warnings),

@@ -50,6 +50,10 @@ def _marked(fit: FitData, draw: Callable[[], Figure]) -> Figure:
     """A figure travels without its report, so it carries the warning too."""
     figure = draw()
     if not fit.converged:
-        look = {"size": 26, "color": "#b3261e", "alpha": 0.3, "rotation": 15}
-        figure.text(0.5, 0.5, "Not converged", ha="center", va="center", fontdict=look)
+        mark_not_converged(figure)
     return figure
+
+
+def mark_not_converged(figure: Figure) -> None:
+    look = {"size": 26, "color": "#b3261e", "alpha": 0.3, "rotation": 15}
+    figure.text(0.5, 0.5, "Not converged", ha="center", va="center", fontdict=look)

@@ -1,0 +1,141 @@
+"""Rorqual's speed as ratios to baselines that are measured in the same run.
+
+    python benchmarks/run.py [--repeats N] [--only sir tmb nuts years commands]
+
+It needs Linux, CmdStan, and R with TMB and jsonlite. Run it on a machine that is otherwise idle.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import Any
+
+import psutil
+
+HUMPBACK = [f"humpback-2006:{name}" for name in ("base", "g_felix", "g_stevick")]
+AGE_STRUCTURED = ["minke-vpa-2005", "minke-scaa-2016"]
+MODELS = ["pella_tomlinson", "adapt_vpa", "scaa"]
+
+
+def measure(case: str, subject: str, repeats: int) -> dict[str, Any]:
+    command = [
+        sys.executable,
+        str(Path(__file__).with_name("cases.py")),
+        case,
+        subject,
+        str(repeats),
+    ]
+    printed = subprocess.check_output(
+        command, preexec_fn=lambda: os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    )
+    return json.loads(printed.splitlines()[-1])
+
+
+def show(work: str, ratio: float, target: str, detail: str) -> None:
+    print(f"{work}: {ratio:.3g} times (target: {target})\n    {detail}", flush=True)
+
+
+def versus(ours: dict[str, Any], theirs: dict[str, Any], peak: str = "peak") -> str:
+    return (
+        f"{ours['seconds']:.3g} s in {ours['peak']:.0f} MB, "
+        f"against {theirs['seconds']:.3g} s in {theirs[peak]:.0f} MB"
+    )
+
+
+def sir(repeats: int) -> None:
+    for name in HUMPBACK:
+        paper, ours, nuts = (
+            measure(c, name, repeats) for c in ("paper_sir", "sir", "nuts_to_1000")
+        )
+        errors = [a / b for a, b in zip(ours["errors"], paper["errors"], strict=True)]
+        error = (
+            f"Monte Carlo error {geometric_mean(errors):.2f} of its (at worst {max(errors):.2f})"
+        )
+        ratio = paper["seconds"] / ours["seconds"]
+        show(f"{name}, sir over the paper's SIR", ratio, "30", f"{versus(ours, paper)}; {error}")
+        ratio = paper["seconds"] / nuts["seconds"]
+        show(f"{name}, nuts over the paper's SIR", ratio, "10", versus(nuts, paper))
+
+
+def tmb(repeats: int) -> None:
+    for name in AGE_STRUCTURED:
+        ours, theirs = (measure(case, name, max(repeats, 7)) for case in ("mle", "tmb"))
+        gaps = [abs(ours["estimates"][k] / v - 1) for k, v in theirs["estimates"].items()]
+        if abs(ours["objective"] - theirs["objective"]) > 1e-3 or max(gaps) > 1e-3:
+            sys.exit(f"{name}: TMB reached another optimum: {theirs}")
+        detail = (
+            f"{versus(ours, theirs, 'peak_of_children')} (with its compiler); optima agree to "
+            f"{max(gaps):.0e}; the study's whole fit takes {ours['whole_seconds']:.3g} s"
+        )
+        show(f"{name}, mle over TMB", theirs["seconds"] / ours["seconds"], "1", detail)
+        rebuild = theirs["compile_seconds"] + theirs["seconds"]
+        detail = f"{ours['edit_seconds']:.3g} s against {rebuild:.3g} s"
+        show(f"{name}, edit to estimate over TMB", rebuild / ours["edit_seconds"], "20", detail)
+
+
+def nuts(repeats: int) -> None:
+    for name in AGE_STRUCTURED:
+        ours, theirs = (measure(case, name, repeats) for case in ("nuts", "default_nuts"))
+        rate, default = ours["ess_per_second"], theirs["ess_per_second"]
+        detail = f"least ESS a second {rate:.3g} in {ours['peak']:.0f} MB, against {default:.3g}"
+        show(f"{name}, nuts over CmdStan's defaults", rate / default, "3", detail)
+
+
+def years(repeats: int) -> None:
+    for model in MODELS:
+        short, long = (measure("gradient", f"{model}:{times}", repeats) for times in (1, 10))
+        detail = f"{1e6 * short['seconds']:.0f} to {1e6 * long['seconds']:.0f} microseconds"
+        work = f"{model}, ten times the years"
+        show(f"{work}, a gradient's time", long["seconds"] / short["seconds"], "at most 12", detail)
+        detail = f"the built program adds {short['megabytes']:.1f} to {long['megabytes']:.1f} MB"
+        show(f"{work}, memory", long["megabytes"] / short["megabytes"], "at most 12", detail)
+
+
+def command(*arguments: str) -> tuple[float, float]:
+    """The seconds that a command takes, and the most memory that any of its processes held."""
+    start, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([sys.executable, "-m", "rorqual", *arguments], **quiet)
+    while process.poll() is None:
+        try:
+            for member in (process, *process.children(recursive=True)):
+                status = Path(f"/proc/{member.pid}/status").read_text()
+                peak = max(peak, int((status.partition("VmHWM:")[2] or "0").split()[0]))
+        except (OSError, psutil.Error):
+            continue  # it has just ended
+        time.sleep(0.002 if time.perf_counter() - start < 1 else 0.2)
+    if process.returncode:
+        sys.exit(f"rorqual {' '.join(arguments)} failed")
+    return time.perf_counter() - start, peak / 1000
+
+
+def commands(repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        embedded = ("--engine", "embedded", "--out", out)
+        for arguments, target in [
+            (("--help",), "0.3 s"),
+            (("reproduce", *embedded), "90 s, 500 MB"),
+            (("fit", "minke-vpa-2006", *embedded, "--no-report"), "none"),
+            (("fit", "minke-vpa-2006", *embedded), "5 s more"),
+        ]:
+            seconds, peaks = zip(*(command(*arguments) for _ in range(repeats)), strict=True)
+            words = " ".join(word for word in arguments if word not in embedded)
+            print(
+                f"rorqual {words}: {median(seconds):.3g} s, {max(peaks):.0f} MB (target: {target})"
+            )
+
+
+if __name__ == "__main__":
+    groups = {group.__name__: group for group in (sir, tmb, nuts, years, commands)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
+    options = parser.parse_args()
+    for group in options.only:
+        groups[group](options.repeats)

@@ -1,0 +1,105 @@
+"""A fit projected under several catch options."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rorqual.checks.projection import COLLAPSE
+from rorqual.inference.fit import FitData
+from rorqual.inference.storage import fit_id
+from rorqual.report.numbers import show
+from rorqual.report.results import Figures, Grid, Results, not_converged
+from rorqual.report.verdict import METHODS, interval
+
+
+def _chance(share: float) -> str:
+    """Never rounded to certainty."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+class ProjectionResults(Results):
+    """`decisions` is the decision table, `trajectories` has a row for each option and year, and
+    `notes` says what was assumed.
+    """
+
+    _STEM, _OPENING = "projection", "option,year,threshold"
+    _OPTIONAL = ("abundance.svg", "depletion.svg", "catch.svg")
+
+    def __init__(
+        self,
+        fit: FitData,
+        trajectories: pd.DataFrame,
+        decisions: pd.DataFrame,
+        notes: list[str],
+        seed: int,
+    ) -> None:
+        assert fit.problem.projection is not None
+        self.fit, self.trajectories, self.decisions = fit, trajectories, decisions
+        self._terms = terms = fit.problem.projection
+        self.notes = [
+            *filter(None, [terms.assumption]),
+            f"Abundance counts {terms.abundance} at the start of the year. Depletion is that as a "
+            f"share of {terms.depletion}.",
+            *notes,
+            "There is no process error: all the spread comes from the estimates.",
+            f"A draw has collapsed once it falls to {COLLAPSE:.0%} of its size in "
+            f"{terms.first_year}. Catch taken is the mean over the draws.",
+            *(f"Warning from the fit: {warning}" for warning in fit.warnings),
+            f"From fit {fit_id(fit)}, by {METHODS[fit.method]}; projected with seed {seed}.",
+        ]
+
+    def _title(self) -> str:
+        return f"{self.fit.scenario.title}: projection of scenario {self.fit.scenario.name}"
+
+    def _failures(self) -> list[str]:
+        return not_converged({self.fit.scenario.name: self.fit})
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"decisions": self.decisions, "trajectories": self.trajectories}
+
+    def _grids(self) -> Iterator[Grid]:
+        thresholds = self.decisions["threshold"].unique()
+        headings = [
+            "Catch",
+            *(f"Chance above {threshold:g}" for threshold in thresholds),
+            "Depletion",
+            f"{self.fit.scenario.level * 100:g}% interval",
+            "Collapsed",
+            "Catch fell short",
+            "Total taken",
+        ]
+        for year, table in self.decisions.groupby("year"):
+            rows = []
+            for option, own in table.groupby("option", sort=False):
+                row = own.iloc[0]
+                rows.append(
+                    [
+                        option,
+                        *map(_chance, own["probability_above"]),
+                        show(round(row["depletion"], 4)),
+                        interval(
+                            round(row["depletion_lower"], 4), round(row["depletion_upper"], 4)
+                        ),
+                        _chance(row["collapsed"]),
+                        _chance(row["catch_fell_short"]),
+                        f"{row['total_catch_taken']:,.0f} of {row['total_catch_wanted']:,.0f}",
+                    ]
+                )
+            yield Grid(f"In {year}, as a share of {self._terms.depletion}", headings, rows)
+
+    def _figures(self) -> Figures:
+        from rorqual.report.figures.futures import draw_catches, draw_projection
+
+        table, terms = self.trajectories, self._terms
+        counted = terms.abundance[:1].upper() + terms.abundance[1:]
+        thresholds = self.decisions["threshold"].unique()
+        share = f"Share of {terms.depletion}"
+        bands = f"medians and {self.fit.scenario.level * 100:g}% intervals"
+        return {
+            "abundance": (f"Abundance: {bands}", draw_projection(table, "abundance", counted, [])),
+            "depletion": (
+                f"Depletion: {bands}",
+                draw_projection(table, "depletion", share, thresholds),
+            ),
+            "catch": ("Catch taken, on average", draw_catches(table)),
+        }

@@ -1,0 +1,126 @@
+"""What the results of compare, pool and project share: tables, figures, a page, and saving."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from rorqual.inference.fit import FitData
+from rorqual.output import staged, starts_with, write_csv
+from rorqual.report.pages import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# By the name of its file: a figure's title, and the figure.
+Figures = dict[str, tuple[str, "Figure"]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table for people. The first `left` columns hold text, and the rest numbers."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    left: int = 1
+
+
+def as_svg(figures: Figures, converged: bool) -> dict[str, tuple[str, bytes]]:
+    from rorqual.report.figures.style import to_svg
+
+    return {name: (title, to_svg(f)) for name, (title, f) in marked(figures, converged).items()}
+
+
+def marked(figures: Figures, converged: bool) -> Figures:
+    from rorqual.report.figures.catalogue import mark_not_converged
+
+    for _, figure in () if converged else figures.values():
+        mark_not_converged(figure)
+    return figures
+
+
+def gallery(pictures: Mapping[str, tuple[str, bytes]]) -> list[dict[str, str]]:
+    from rorqual.report.figures.style import data_uri
+
+    return [{"title": title, "source": data_uri(svg)} for title, svg in pictures.values()]
+
+
+def not_converged(fits: Mapping[str, FitData]) -> list[str]:
+    return [
+        f"'{name}' did not converge; do not use its numbers. {fit.warnings[0]}"
+        for name, fit in fits.items()
+        if not fit.converged
+    ]
+
+
+class Results(ABC):
+    # The stem of every file, so that results can share a folder with a fit and with each other.
+    _STEM: ClassVar[str]
+    # How the first of the files opens, which tells it from a file of the user's.
+    _OPENING: ClassVar[str]
+    # Files that one run writes and the next may not.
+    _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    notes: list[str]
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _failures(self) -> list[str]: ...
+
+    @abstractmethod
+    def _grids(self) -> Iterable[Grid]: ...
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]: ...
+
+    @abstractmethod
+    def _figures(self) -> Figures: ...
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit behind these numbers converged."""
+        return not self._failures()
+
+    def figures(self) -> dict[str, "Figure"]:
+        return {name: f for name, (_, f) in marked(self._figures(), self.converged).items()}
+
+    def save(self, folder: str | Path, *, report: bool = True) -> None:
+        """Write the tables and notes, and with `report` the figures and a page: all or none."""
+        folder, stem, tables = Path(folder), self._STEM, self._tables()
+        ours = starts_with(folder / f"{stem}_{next(iter(tables))}.csv", self._OPENING)
+        stale = [f"{stem}.html", *(f"{stem}_{name}" for name in self._OPTIONAL)]
+        with staged(folder, ours, stale if ours else ()) as scratch:
+            for name, table in tables.items():
+                whole = {} if "converged" in table else {"converged": self.converged}
+                write_csv(table.assign(**whole), scratch / f"{stem}_{name}.csv")
+            lines = [self._title(), *self._failures(), *self.notes, ""]
+            (scratch / f"{stem}_notes.txt").write_text("\n".join(lines), encoding="utf-8")
+            if report:
+                pictures = as_svg(self._figures(), self.converged)
+                for name, (_, svg) in pictures.items():
+                    (scratch / f"{stem}_{name}.svg").write_bytes(svg)
+                page = render("results.html", **self._context(), figures=gallery(pictures))
+                (scratch / f"{stem}.html").write_text(page, encoding="utf-8")
+
+    def _context(self) -> dict[str, Any]:
+        return {
+            "title": self._title(),
+            "failures": self._failures(),
+            "notes": self.notes,
+            "grids": list(self._grids()),
+        }
+
+    def _repr_html_(self) -> str:
+        return render("results_card.html", **self._context())
+
+    def __repr__(self) -> str:
+        grids = [
+            f"\n{g.title}\n{pd.DataFrame(g.rows, columns=g.headings).to_string(index=False)}"
+            for g in self._grids()
+        ]
+        return "\n".join([self._title(), *self._failures(), *grids, "", *self.notes])

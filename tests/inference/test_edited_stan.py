@@ -1,0 +1,145 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rorqual
+from editing import configure, replace_in
+from rorqual.engines import choose_engine, install
+from rorqual.models import model_names
+from rorqual.scaffold import new_study
+from rorqual.study.stan_source import load_source
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "editing-stan.md").read_text(encoding="utf-8")
+ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
+
+
+def with_student_t(folder, model):
+    """The study with the manual's edits applied."""
+    new_study(folder, model, None, with_stan=True)
+    for section in (MANUAL, MANUAL.partition(f"### `{model}.stan`")[2]):
+        for hunk in re.search(r"```diff\n(.*?)```", section, re.DOTALL)[1].split("@@\n"):
+            old, new = (
+                "".join(f"\n{line[1:]}" for line in hunk.splitlines() if line[0] in keep)
+                for keep in (" -", " +")
+            )
+            replace_in(folder / f"{model}.stan", old, new)
+    return configure(folder, {"stan_data.nu_mean": 20})
+
+
+@pytest.fixture
+def editable(tmp_path):
+    new_study(tmp_path, "pella_tomlinson", None, with_stan=True)
+    return tmp_path
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("model", model_names())
+def test_the_documented_edits_run(template_fit, model, engine, tmp_path):
+    fit = rorqual.fit(with_student_t(tmp_path, model), method="mle", engine=engine)
+    nu, original = fit.summary().loc["nu"], template_fit(model).summary()
+    assert fit.converged and 2 < nu["estimate"] < 60 and nu["sd"] > 0
+    assert "nu" in fit.to_arviz().posterior
+    label = fit.problem.headline[0]
+    shift = abs(fit.statistics(label)["estimate"] - original.loc[label, "estimate"])
+    assert 1e-6 < shift / original.loc[label, "sd"] < 1
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_new_variables_are_sampled_labelled_and_saved(engine, tmp_path):
+    study = configure(
+        with_student_t(tmp_path, "pella_tomlinson"),
+        {"sampler": {"draws": 30, "warmup": 30, "chains": 2}},
+    )
+    rorqual.fit(study, engine=engine).save(tmp_path / "out", report=False)
+    fit = rorqual.load_fit(tmp_path / "out")
+    assert fit.to_arviz().posterior["harvest_rate"].dims == ("chain", "draw", "year")
+    catch = fit.scenario.tables["catches"].frame.set_index("year").loc[1970, "catch"]
+    np.testing.assert_allclose(fit.draws("harvest_rate[1970]"), catch / fit.draws("N[1970]"))
+    assert fit.draws("nu").std() > 0
+
+
+def test_an_edited_include_changes_the_fit_and_stops_sir(editable, template_fit):
+    replace_in(
+        editable / "pella_tomlinson.stan", "// The Pella", "// Only a comment.\n// The Pella"
+    )
+    assert (
+        rorqual.fit(configure(editable, {"sampler.sir_points": 64}), method="sir").method == "sir"
+    )
+    replace_in(editable / "functions/production.stan", "rate = r * (", "rate = 0.5 * r * (")
+    doubled = rorqual.fit(editable, method="mle").statistics("r")["estimate"]
+    assert doubled == pytest.approx(
+        2 * template_fit("pella_tomlinson").statistics("r")["estimate"], rel=1e-5
+    )
+    with pytest.raises(rorqual.InputError, match="would ignore the edits"):
+        rorqual.fit(editable, method="sir")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("functions/production.stan", "return rate;", "return rates;"),
+        ("pella_tomlinson.stan", "N_min = min(N);", "N_min = min(N));"),
+    ],
+)
+def test_a_mistake_shows_the_users_file_and_line(editable, engine, file, old, new):
+    line = (editable / file).read_text().partition(old)[0].count("\n") + 1
+    replace_in(editable / file, old, new)
+    with pytest.raises(rorqual.InputError) as error:
+        rorqual.fit(editable, engine=engine)
+    assert str(error.value).startswith(f"{editable / file}, line {line}: ")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"stan_data.nu_mean": None}, "no value for the data nu_mean"),
+        (
+            {"stan_data.nu_man": 3},
+            "stan_data.nu_man is not in the Stan file; did you mean 'nu_mean'",
+        ),
+        ({"stan_data.nu_mean": "3 or so"}, "should be a number"),
+        ({"stan_data.nu_mean": -3}, "nu_mean"),
+        ({"stan_data.n_years": 3}, "is filled in from the tables"),
+        ({"start.mu": 3}, "start.mu is not a parameter"),
+        ({"start.nu": 1}, "start.nu is outside its bounds"),
+    ],
+)
+def test_bad_extra_data_and_starts(tmp_path, keys, message):
+    with pytest.raises(rorqual.InputError, match=message):
+        rorqual.fit(configure(with_student_t(tmp_path, "pella_tomlinson"), keys), method="mle")
+
+
+@pytest.mark.cmdstan
+def test_two_runs_at_once_share_one_build_and_an_edited_include_gets_another(tmp_path, monkeypatch):
+    folder = tmp_path / "mes modèles"
+    folder.mkdir()
+    (folder / "centre.stan").write_text("real centre() { return 3; }")
+    (folder / "toy.stan").write_text(
+        "functions {\n#include centre.stan\n}\n"
+        "parameters { real x; } model { target += -square(x - centre()); }"
+    )
+    monkeypatch.setenv("CMDSTAN", str(install.find_cmdstan()))
+    monkeypatch.setenv("RORQUAL_CACHE", str(folder / "cache"))
+    script = """
+import logging, pathlib, numpy
+from rorqual.engines import choose_engine
+from rorqual.engines.program import Program
+from rorqual.study.stan_source import load_source
+logging.basicConfig(level=logging.INFO)
+program = Program(load_source(pathlib.Path("toy.stan")), {})
+print(round(choose_engine("cmdstan").optimise(program, numpy.zeros(1)).point[0], 6))
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    runs = [subprocess.Popen([sys.executable, "-c", script], cwd=folder, **pipes) for _ in range(2)]
+    printed, logs = zip(*(run.communicate() for run in runs), strict=True)
+    assert printed == ("3.0\n", "3.0\n") and "".join(logs).count("Compiling") == 1
+    engine = choose_engine("cmdstan")
+    assert os.access(engine.executable(load_source(folder / "toy.stan")), os.X_OK)
+    replace_in(folder / "centre.stan", "3", "4")
+    assert not engine.executable(load_source(folder / "toy.stan")).exists()
