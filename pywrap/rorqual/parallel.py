@@ -3,7 +3,7 @@
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
@@ -36,7 +36,7 @@ class Workers:
     def map(
         self, function: Callable[[Task], Outcome], tasks: Iterable[Task]
     ) -> Iterator[tuple[int, Outcome]]:
-        """Each task's position and outcome, as they finish. Few are in flight, so memory is flat."""
+        """Positions and outcomes, as tasks finish. Few are in flight, so memory is flat."""
         queue = enumerate(tasks)
         running: dict[Future[Outcome], int] = {}
         room = 1 if isinstance(self._executor, _InProcess) else 2 * self._count
@@ -98,12 +98,23 @@ def _leave_with(parent: int) -> None:
 @contextmanager
 def _dask(address: str) -> Iterator[Workers]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError('a cluster needs Dask: pip install "distributed"') from None
+        raise InputError('a cluster needs Dask: pip install "rorqual[cluster]"') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client, client.get_executor(pure=False) as executor:
+    executor = client.get_executor(pure=False)
+    try:
         yield Workers(executor, max(sum(client.nthreads().values()), usable_cores()))
+    except KilledWorker:
+        # Dask reruns the tasks of a lost worker, and gives up only on one that keeps losing them.
+        raise FitError("workers keep dying on one task; they may be out of memory") from None
+    except (CancelledError, OSError) as error:
+        raise FitError(f"the cluster at {address} was lost ({error})") from None
+    except ImportError as error:
+        raise FitError(f"a worker lacks a package; install Rorqual on each ({error})") from None
+    finally:
+        executor.shutdown(wait=False)
+        client.close()

@@ -7,9 +7,8 @@ import pandas as pd
 from rorqual.checks.projection import COLLAPSE
 from rorqual.inference.fit import FitData
 from rorqual.inference.storage import fit_id
-from rorqual.report.numbers import show
 from rorqual.report.results import Figures, Grid, Results, not_converged
-from rorqual.report.verdict import METHODS, interval
+from rorqual.report.verdict import METHODS
 
 
 def _chance(share: float) -> str:
@@ -76,10 +75,8 @@ class ProjectionResults(Results):
                     [
                         option,
                         *map(_chance, own["probability_above"]),
-                        show(round(row["depletion"], 4)),
-                        interval(
-                            round(row["depletion_lower"], 4), round(row["depletion_upper"], 4)
-                        ),
+                        f"{row['depletion']:.3f}",
+                        f"{row['depletion_lower']:.3f} to {row['depletion_upper']:.3f}",
                         _chance(row["collapsed"]),
                         _chance(row["catch_fell_short"]),
                         f"{row['total_catch_taken']:,.0f} of {row['total_catch_wanted']:,.0f}",

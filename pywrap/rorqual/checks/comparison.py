@@ -1,0 +1,148 @@
+"""Fits side by side, and ranked by AIC or PSIS-LOO where that means something."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rorqual.errors import InputError
+from rorqual.inference.fit import FitData
+from rorqual.inference.result import STATISTICS
+
+# Above this, importance sampling for that observation is unreliable (Vehtari et al. 2024).
+LARGEST_PARETO_K = 0.7
+
+
+def estimates(fits: Mapping[str, FitData], quantities: Sequence[str] | None) -> pd.DataFrame:
+    headline = (label for fit in fits.values() for label in fit.problem.headline)
+    for label in quantities or ():
+        if not any(label in fit.table.index for fit in fits.values()):
+            next(iter(fits.values())).locate(label)
+            raise InputError(f"'{label}' is in the summary of none of the fits")
+    return pd.DataFrame(
+        {
+            "quantity": label,
+            "fit": name,
+            **fit.table.loc[label, list(STATISTICS)],
+            "level": fit.scenario.level,
+            "method": fit.method,
+            "converged": fit.converged,
+        }
+        for label in dict.fromkeys(quantities or headline)
+        for name, fit in fits.items()
+        if label in fit.table.index
+    )
+
+
+def _fitted(fit: FitData) -> dict[str, np.ndarray]:
+    """What the likelihood is of. The size of an age sample is part of that; a catch is not."""
+    found = {}
+    for data in fit.problem.observations:
+        rows = data.rows[data.rows["fitted"]] if "fitted" in data.rows else data.rows
+        if len(rows):
+            columns = rows.filter(["year", "observed", "age_mid", "size"])
+            found[data.title] = columns.to_numpy(dtype=float)
+    return found
+
+
+def data_difference(fits: Mapping[str, FitData]) -> str | None:
+    """Why the fits' likelihoods cannot be compared, if they cannot."""
+    (first_name, first), *others = fits.items()
+    ours = _fitted(first)
+    for name, fit in others:
+        pair, theirs = f"'{first_name}' and '{name}'", _fitted(fit)
+        if fit.scenario.model != first.scenario.model:
+            return f"{pair} are of different models"
+        for title in ours | theirs:
+            a, b = ours.get(title, np.empty(0)), theirs.get(title, np.empty(0))
+            if a.shape != b.shape or not np.allclose(a[:, :3], b[:, :3], rtol=1e-9, atol=0):
+                return f"{pair} were not fitted to the same data ({title.lower()})"
+            if not np.allclose(a, b, rtol=1e-9, atol=0):
+                return f"{pair} give their age samples different effective sizes"
+    return None
+
+
+def criteria(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:
+    """The ranking, which is empty if none can be made, and what a reader must know about it."""
+    if reason := _obstacle(fits):
+        return pd.DataFrame(), [f"The fits are not ranked: {reason}."]
+    return _aic(fits) if next(iter(fits.values())).method == "mle" else _loo(fits)
+
+
+def _obstacle(fits: Mapping[str, FitData]) -> str | None:
+    if reason := data_difference(fits):
+        return reason
+    if len({fit.method == "mle" for fit in fits.values()}) > 1:
+        return "AIC needs all of them fitted by mle, and PSIS-LOO needs all to have a posterior"
+    for name, fit in fits.items():
+        if not fit.converged:
+            return f"'{name}' did not converge"
+        if len(fit.log_likelihood) != len(_fitted(fit)):
+            return f"the Stan program of '{name}' does not give every log-likelihood"
+        if fit.method == "mle" and (penalties := _penalties(fit)):
+            return (
+                f"'{name}' maximises a penalised likelihood ({', '.join(penalties)}), so AIC has "
+                "no number of parameters to count; fit by nuts for PSIS-LOO"
+            )
+    return None
+
+
+def _penalties(fit: FitData) -> list[str]:
+    priors = {key: fit.scenario.priors[key] for key in fit.priors_used}
+    labels = {name: f"{fit.problem.components}[{name}]" for name in fit.problem.penalties}
+    return [
+        *(f"the prior on {k}" for k, p in priors.items() if p.family != "uniform" and p.has_mode),
+        *(name for name, label in labels.items() if fit.statistics(label)["estimate"] != 0),
+    ]
+
+
+def _pointwise(fit: FitData) -> np.ndarray:
+    return np.concatenate([fit.log_likelihood[name] for name in sorted(fit.log_likelihood)], axis=2)
+
+
+def _aic(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:
+    table = pd.DataFrame(
+        {
+            "fit": name,
+            "log_likelihood": _pointwise(fit).sum(),
+            "parameters": fit.diagnostics["n_parameters"] + fit.problem.closed_form_parameters,
+        }
+        for name, fit in fits.items()
+    )
+    table["aic"] = 2 * (table["parameters"] - table["log_likelihood"])
+    table["difference"] = table["aic"] - table["aic"].min()
+    table["weight"] = np.exp(-table["difference"] / 2) / np.exp(-table["difference"] / 2).sum()
+    return table, ["Ranked by AIC: lower is better, and a difference under 2 is slight."]
+
+
+def _loo(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:
+    from rorqual.inference.arviz_io import psis_loo
+
+    results = {name: psis_loo(_pointwise(fit)) for name, fit in fits.items()}
+    best = max((elpd for elpd, _, _ in results.values()), key=np.sum)
+    table = pd.DataFrame(
+        {
+            "fit": name,
+            "elpd_loo": elpd.sum(),
+            "se": math.sqrt(len(elpd) * elpd.var()),
+            "p_loo": effective,
+            "difference": (elpd - best).sum(),
+            "difference_se": math.sqrt(len(elpd) * (elpd - best).var()),
+            "unreliable_points": int(np.sum(~(shapes <= LARGEST_PARETO_K))),
+        }
+        for name, (elpd, shapes, effective) in results.items()
+    )
+    notes = ["Ranked by PSIS-LOO: higher is better, and a difference under 2 SE is slight."]
+    notes += [
+        f"PSIS-LOO is unreliable for '{row.fit}': Pareto k is above {LARGEST_PARETO_K} for "
+        f"{row.unreliable_points} of {len(best)} observations."
+        for row in table.itertuples()
+        if row.unreliable_points
+    ]
+    if any(fit.problem.closed_form_parameters for fit in fits.values()):
+        notes.append(
+            "Catchability and index error are estimated from all points, also the one left out, "
+            "so PSIS-LOO flatters a fit that has more of them."
+        )
+    return table, notes

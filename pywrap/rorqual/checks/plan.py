@@ -1,0 +1,80 @@
+"""What is asked of the checks, and what they are given to work with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.inference import setup
+from rorqual.inference.labels import Labels
+from rorqual.inference.run import prepare
+from rorqual.models.base import Problem
+from rorqual.study.scenario import Scenario
+
+MOST_PEELS = 100
+MOST_REPLICATES = 100_000
+
+
+def require_whole(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"{name} should be a whole number from {least} to {most}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """It needs no fit, so a check that cannot be made is refused before any work is done."""
+
+    scenario: Scenario
+    method: str
+    problem: Problem
+    # How many years each peel removes.
+    peels: tuple[int, ...]
+    profile: tuple[str, ...]
+    replicates: int
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        method: str,
+        problem: Problem,
+        peels: int | Sequence[int],
+        profile: str | Sequence[str] | None,
+        replicates: int | None,
+    ) -> "Plan":
+        if isinstance(peels, Sequence) and len(peels):
+            for peel in peels:
+                require_whole("each peel", peel, 0, MOST_PEELS)
+        else:
+            require_whole("peels", peels, 1, MOST_PEELS)
+        back = peels if isinstance(peels, Sequence) else range(1, peels + 1)
+        if replicates is None:
+            replicates = 50 if method == "mle" else 20
+        require_whole("replicates", replicates, 1, MOST_REPLICATES)
+        labels = [profile] if isinstance(profile, str) else profile or problem.headline[:1]
+        return cls(
+            scenario,
+            method,
+            problem,
+            tuple(sorted(set(map(int, back)))),
+            tuple(dict.fromkeys(labels)),
+            int(replicates),
+        )
+
+    @cached_property
+    def likelihood_labels(self) -> tuple[Labels, list[str]]:
+        """The labels of an ML fit, and the names of those that the program computes."""
+        problem = prepare(self.scenario, "mle")
+        program = setup.build(self.scenario, problem)
+        labels = setup.label(problem, program)
+        return labels, [name for stan, name in labels.names.items() if stan in program.layout]
+
+    def obstacle(self, **settings: int) -> str | None:
+        """Why the scenario cannot be fitted with these settings, if it cannot."""
+        try:
+            prepare(self.scenario.with_settings(**settings), self.method)
+        except InputError as error:
+            return error.problems[0].removeprefix(f"{self.scenario.source}: ")
+        return None

@@ -1,0 +1,92 @@
+"""Posterior predictive checks: do the data look like data that the fitted model would make?"""
+
+import numpy as np
+import pandas as pd
+
+from rorqual.checks.draws import outputs_at, program_of, thinned_points
+from rorqual.checks.series import mean_age_residuals, series_title
+from rorqual.checks.verdicts import Outcome, Verdict, grade_p, not_computable, p_text
+from rorqual.inference.fit import FitData
+from rorqual.inference.labels import sample_starts
+from rorqual.models.base import Observations, Values
+
+DRAWS = 2000
+_FEWEST_POINTS = 3
+_SUBJECT = "Posterior predictions"
+
+
+def check(fit: FitData, seed: int) -> Outcome:
+    program, rng = program_of(fit), np.random.default_rng(seed)
+    names = [
+        f"{o.name}_{p}" for o in fit.problem.observations for p in ("expected", "sigma", "rep")
+    ]
+    outputs = outputs_at(program, thinned_points(fit, program, DRAWS), names, seed)
+    rows = []
+    for data in fit.problem.observations:
+        parts = ("expected",) if data.kind == "composition" else ("expected", "sigma", "rep")
+        if any(f"{data.name}_{part}" not in outputs for part in parts):
+            continue
+        points, real, replicated = _residuals(data, outputs, rng)
+        usable = points["fitted"].to_numpy(dtype=bool) & np.isfinite(real).all(axis=0)
+        for series, own in points[usable].sort_values("year").groupby("series"):
+            if len(own) >= _FEWEST_POINTS:
+                at, years = own.index.to_numpy(), own["year"].to_numpy()
+                seen, made = (_discrepancies(years, r[:, at]) for r in (real, replicated))
+                p_values = (np.sum(made >= seen, axis=1) + 1) / (len(real) + 1)
+                rows.append((data.name, series_title(data, series), len(own), *p_values))
+    if not rows:
+        return not_computable(_SUBJECT, f"no series has {_FEWEST_POINTS} fitted points")
+    tests = ["scatter_p", "autocorrelation_p", "trend_p"]
+    table = pd.DataFrame(rows, columns=["data", "series", "n", *tests])
+    verdicts = []
+    for data in fit.problem.observations:
+        p_values = table[table["data"] == data.name].set_index("series")[tests].stack()
+        if len(p_values):
+            (series, test), p = p_values.idxmin(), float(p_values.min())
+            detail = (
+                f"The most extreme of {len(p_values)} comparisons with replicated data is the "
+                f"{test.removesuffix('_p')} of “{series}” ({p_text(p)})."
+            )
+            verdict = grade_p(p, len(table) * len(tests))
+            verdicts.append(Verdict(f"{_SUBJECT}: {data.title}", verdict, detail, "smallest p", p))
+    return Outcome(verdicts, {"predictive": table})
+
+
+def _residuals(
+    data: Observations, outputs: Values, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The points, and at each draw the residuals of the data and of replicated data."""
+    rows, expected = data.rows.reset_index(drop=True), outputs[f"{data.name}_expected"]
+    observed = rows["observed"].to_numpy()
+    if data.kind != "composition":
+        scale = np.log if data.kind == "lognormal" else np.asarray
+        sigma, made = outputs[f"{data.name}_sigma"], outputs[f"{data.name}_rep"]
+        with np.errstate(all="ignore"):
+            real, replicated = ((scale(y) - scale(expected)) / sigma for y in (observed, made))
+        return rows, real, replicated
+    starts = sample_starts(data)
+    sizes = rows["size"].to_numpy()[starts]
+    whole = np.maximum(np.rint(sizes), 1).astype(int)
+    counts = np.hstack(
+        [
+            rng.multinomial(size, shares / shares.sum(axis=1, keepdims=True))
+            for size, shares in zip(whole, np.split(expected, starts[1:], axis=1), strict=True)
+        ]
+    )
+    # An effective size need not be whole, so the scatter is put back to what it implies.
+    replicated = mean_age_residuals(data, counts, expected) * np.sqrt(whole / sizes)
+    samples = rows.iloc[starts].reset_index(drop=True).assign(fitted=sizes > 0)
+    return samples, mean_age_residuals(data, observed, expected), replicated
+
+
+def _discrepancies(years: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Scatter, autocorrelation and trend, for each draw."""
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    spread = np.maximum(np.sum(centred**2, axis=1), 1e-300)
+    return np.array(
+        [
+            np.sum(residuals**2, axis=1),
+            np.sum(centred[:, 1:] * centred[:, :-1], axis=1) / spread,
+            np.abs(centred @ (years - years.mean())),
+        ]
+    )

@@ -1,0 +1,111 @@
+"""Retrospective peels: do the latest estimates move one way as years of data are added?"""
+
+import pandas as pd
+
+from rorqual.checks.plan import Plan
+from rorqual.checks.replicates import Origin, Record, Replicates, failures
+from rorqual.checks.series import fitted_years
+from rorqual.checks.statistics import mohns_rho
+from rorqual.checks.trajectories import COLUMNS, trajectory_table, trajectory_title
+from rorqual.checks.verdicts import (
+    WARN,
+    Outcome,
+    Verdict,
+    grade,
+    not_computable,
+    sentences,
+    years_text,
+)
+from rorqual.inference.fit import FitData
+
+# For long-lived species (Hurtado-Ferro et al. 2015).
+RHO_LIMITS = (-0.15, 0.20)
+_RHO = "Mohn's rho"
+
+
+def refusal(plan: Plan) -> str | None:
+    last = plan.problem.last_data_year
+    if last is None or not plan.problem.trajectories:
+        return "the model has no time series to peel"
+    deepest, nearest = last - plan.peels[-1], last - plan.peels[0]
+    # Such peels would all equal the fit, and so could not fail.
+    if deepest < last and fitted_years(plan.problem)["year"].max() <= deepest:
+        return f"nothing was observed after {deepest}, so the peels remove no data; ask for more"
+    if obstacle := plan.obstacle(last_data_year=nearest):
+        return f"the data to {nearest} cannot be fitted: {obstacle}"
+    return None
+
+
+def _peel(origin: Origin, last_year: int) -> Record:
+    fit = origin.refit(origin.fit.scenario.with_settings(last_data_year=last_year), origin.seed)
+    table = trajectory_table(fit)
+    headline = [label for label in origin.fit.problem.headline if label in fit.table.index]
+    return {
+        "trajectories": table[table["year"] <= last_year].to_dict("list"),
+        "series": fitted_years(fit.problem)["series"].unique().tolist(),
+        "headline": fit.table.loc[headline, "estimate"].to_dict(),
+        "warnings": sentences(*fit.warnings),
+    }
+
+
+def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
+    last = fit.problem.last_data_year
+    assert last is not None
+    records = replicates.run("Peels", _peel, {last - k: last - k for k in plan.peels})
+    failed, series = failures(records), fitted_years(fit.problem)["series"].unique()
+    done = {year: record for year, record in records.items() if year not in failed}
+    lost = {year: [s for s in series if s not in record["series"]] for year, record in done.items()}
+    peels = pd.DataFrame(
+        {
+            "peel": last - year,
+            "last_year": year,
+            "failure": failed.get(year, ""),
+            "series_dropped": "; ".join(lost.get(year, [])),
+            "warnings": record.get("warnings", ""),
+            **record.get("headline", {}),
+        }
+        for year, record in records.items()
+    )
+    outcome = Outcome(tables={"retrospective_peels": peels})
+    if done:
+        full = trajectory_table(fit)
+        lines = pd.concat(
+            pd.DataFrame(record["trajectories"]).assign(last_year=year)
+            for year, record in done.items()
+        )[["last_year", *COLUMNS]]
+        outcome.tables["retrospective_trajectories"] = lines
+        outcome |= _rho(fit, full, lines[lines["last_year"] < last])
+    if not outcome.verdicts:
+        outcome |= not_computable(_RHO, "no peel of a year or more could be fitted")
+    notes = [
+        f"“{name}” drops out with data to {max(year for year in lost if name in lost[year])}."
+        for name in dict.fromkeys(name for names in lost.values() for name in names)
+    ]
+    if failed:
+        notes.append(
+            f"{len(failed)} of {len(records)} peels failed, and are not in rho: those with data to "
+            f"{years_text(failed)}. {next(iter(failed.values()))}"
+        )
+    if notes:
+        outcome.verdicts.append(Verdict("Peels", WARN, sentences(*notes), "failed", len(failed)))
+    return outcome
+
+
+def _rho(fit: FitData, full: pd.DataFrame, lines: pd.DataFrame) -> Outcome:
+    keys = ["variable", "stock", "year"]
+    both = lines.merge(full[[*keys, "estimate"]].rename(columns={"estimate": "full"}), on=keys)
+    ends = both.groupby(["variable", "stock", "last_year"], sort=False).tail(1)
+    ends = ends[["last_year", *keys, "estimate", "full"]].rename(columns={"estimate": "peeled"})
+    ends = ends.assign(relative_difference=ends["peeled"] / ends["full"] - 1)
+    verdicts, (low, high) = [], RHO_LIMITS
+    for (variable, stock), own in ends.groupby(["variable", "stock"], sort=False):
+        rho = mohns_rho(own["peeled"], own["full"])
+        outside = not low <= rho <= high
+        detail = (
+            f"Mohn's rho is {rho:+.3f}, {'outside' if outside else 'within'} {low:.2f} to "
+            f"{high:.2f}. Years compared: {years_text(own['year'])}."
+        )
+        # The limits were set for stock size; on other series they are only a guide.
+        verdict = grade(outside and variable == fit.problem.trajectories[0], outside)
+        verdicts.append(Verdict(trajectory_title(fit, variable, stock), verdict, detail, _RHO, rho))
+    return Outcome(verdicts, {"retrospective": ends} if verdicts else {})

@@ -1,0 +1,64 @@
+"""The checks kept beside a saved fit. They are tied to it by its id."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rorqual.checks.verdicts import Outcome, Verdict
+from rorqual.inference.encoding import decode, encode
+from rorqual.inference.fit import FitData
+from rorqual.inference.storage import fit_id
+from rorqual.output import starts_with
+
+FOLDER, INDEX, FORMAT = "checks", "checks.json", 1
+
+
+def journal_file(folder: Path, fit: FitData) -> Path:
+    return folder / ".refits" / f"{fit_id(fit)}.jsonl"
+
+
+def write_index(
+    scratch: Path, fit: FitData, outcomes: Mapping[str, Outcome], files: Iterable[str]
+) -> None:
+    checks = {
+        name: {"verdicts": [asdict(v) for v in outcome.verdicts], "tables": outcome.tables}
+        for name, outcome in outcomes.items()
+    }
+    index = {"format": FORMAT, "fit": fit_id(fit), "files": sorted(files), "checks": checks}
+    (scratch / INDEX).write_text(json.dumps(encode(index)), encoding="utf-8")
+
+
+def _index(folder: Path) -> dict[str, Any]:
+    file = folder / FOLDER / INDEX
+    if not starts_with(file, f'{{"format": {FORMAT}, "fit"'):
+        return {}
+    try:
+        return decode(file.read_text(encoding="utf-8"))
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
+def saved_outcomes(folder: Path, fit: FitData) -> dict[str, Outcome]:
+    """Those in a fit's folder, if they were made on this very fit."""
+    index = _index(folder)
+    if not index or index["fit"] != fit_id(fit):
+        return {}
+    return {
+        name: Outcome([Verdict(**row) for row in saved["verdicts"]], saved["tables"])
+        for name, saved in index["checks"].items()
+    }
+
+
+def saved_files(folder: Path) -> list[str]:
+    """The files under checks/ that we wrote. Any others are the user's."""
+    index = _index(folder)
+    names = {INDEX, *index["files"]} if index else set()
+    return [path.name for path in (folder / FOLDER).glob("*") if path.name in names]
+
+
+def files_of_another_fit(folder: Path, fit: FitData) -> list[str]:
+    """From the fit's folder."""
+    is_own = bool(saved_outcomes(folder, fit))
+    return [] if is_own else [f"{FOLDER}/{name}" for name in saved_files(folder)]

@@ -1,0 +1,62 @@
+"""What a check returns."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+PASS, WARN, FAIL, NOT_COMPUTABLE = "pass", "warn", "fail", "not computable"
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Verdict:
+    subject: str
+    verdict: str
+    detail: str
+    # The number that the verdict rests on, and its name.
+    statistic: str = ""
+    value: float = math.nan
+
+
+@dataclass
+class Outcome:
+    verdicts: list[Verdict] = field(default_factory=list)
+    # By the name of the CSV file.
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __or__(self, other: "Outcome") -> "Outcome":
+        return Outcome(self.verdicts + other.verdicts, self.tables | other.tables)
+
+
+def not_computable(subject: str, reason: str) -> Outcome:
+    return Outcome([Verdict(subject, NOT_COMPUTABLE, f"{reason[:1].upper()}{reason[1:]}.")])
+
+
+def grade(fail: bool, warn: bool = False) -> str:
+    return FAIL if fail else WARN if warn else PASS
+
+
+def grade_p(p: float, tests: int) -> str:
+    """Significant alone is a warning; significant among all the tests made (Bonferroni) fails."""
+    return grade(p * tests < SIGNIFICANCE, p < SIGNIFICANCE)
+
+
+def p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def years_text(years: Iterable[int]) -> str:
+    ordered = sorted(set(map(int, years)))
+    if len(ordered) > 2 and ordered[-1] - ordered[0] == len(ordered) - 1:
+        return f"{ordered[0]} to {ordered[-1]}"
+    return ", ".join(map(str, ordered))
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
