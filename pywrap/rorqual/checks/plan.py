@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rorqual.checks.verdicts import reason_of
 from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
@@ -51,7 +52,7 @@ class Plan:
             require_whole("peels", peels, 1, MOST_PEELS)
         back = peels if isinstance(peels, Sequence) else range(1, peels + 1)
         if replicates is None:
-            replicates = 50 if method == "mle" else 20
+            replicates = 40 if method == "mle" else 20
         require_whole("replicates", replicates, 1, MOST_REPLICATES)
         labels = [profile] if isinstance(profile, str) else profile or problem.headline[:1]
         return cls(
@@ -76,5 +77,5 @@ class Plan:
         try:
             prepare(self.scenario.with_settings(**settings), self.method)
         except InputError as error:
-            return error.problems[0].removeprefix(f"{self.scenario.source}: ")
+            return reason_of(error, self.scenario)
         return None

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rorqual.checks.verdicts import reason_of
 from rorqual.engines import choose_engine
 from rorqual.errors import FitError, InputError
 from rorqual.inference import setup
@@ -126,8 +127,8 @@ def _attempt(function: Callable[[Origin, Any], Record], origin: Origin, task: An
         try:
             record = function(origin, task)
         except (FitError, ValueError, ArithmeticError) as error:
-            reason = " ".join(str(error).split()).removeprefix(f"{origin.fit.scenario.source}: ")
-            return {"failure": reason or type(error).__name__}
+            reason = reason_of(error, origin.fit.scenario).rstrip(".")
+            return {"failure": f"{reason[0].upper()}{reason[1:]}."}
     # As it will be read back, so that a resumed run cannot differ.
     return json.loads(json.dumps(record, default=lambda value: value.tolist()))
 

@@ -7,7 +7,7 @@ from rorqual.checks import predictive, priors
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Replicates
 from rorqual.checks.series import mean_age_residuals, series_title
-from rorqual.checks.statistics import runs_test, sdsr, trend_test
+from rorqual.checks.statistics import autocorrelation_test, runs_test, sdsr, trend_test
 from rorqual.checks.verdicts import (
     NOT_COMPUTABLE,
     PASS,
@@ -21,7 +21,7 @@ from rorqual.checks.verdicts import (
 from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import fitted_rows
 
-_P_VALUES = ["sdsr_p", "runs_p", "trend_p"]
+_P_VALUES = ["sdsr_p", "runs_p", "autocorrelation_p", "trend_p"]
 # With fewer points the model can follow them all, so small residuals show nothing.
 _FEWEST_TO_PASS = 3
 
@@ -61,10 +61,18 @@ def residual_tests(fit: FitData) -> Outcome:
         own = own.sort_values("year", kind="stable")
         residuals = own["residual"].to_numpy()
         runs = runs_test(residuals)
-        tests = *sdsr(residuals), runs.count, runs.expected, runs.p
+        tests = (
+            *sdsr(residuals),
+            runs.count,
+            runs.expected,
+            runs.p,
+            *autocorrelation_test(residuals),
+        )
         rows.append((data, name, len(own), *tests, *trend_test(own["year"], residuals)))
     columns = ["data", "series", "n", "sdsr", "sdsr_p", "runs", "runs_expected", "runs_p"]
-    table = pd.DataFrame(rows, columns=[*columns, "trend", "trend_p"])
+    table = pd.DataFrame(
+        rows, columns=[*columns, "autocorrelation", "autocorrelation_p", "trend", "trend_p"]
+    )
     count = int(table[_P_VALUES].notna().to_numpy().sum())
     verdicts = [_verdict(row, count) for _, row in table.iterrows()]
     return Outcome(verdicts, {"residual_series": series, "residual_tests": table})
@@ -77,9 +85,12 @@ def _verdict(row: pd.Series, tests: int) -> Verdict:
         return Verdict(row["series"], NOT_COMPUTABLE, f"Too few points to test ({row['n']}).")
     detail = sentences(
         f"SDSR {row['sdsr']:.2f} ({p_text(row['sdsr_p'])}).",
-        f"Too few points for a runs test ({row['n']})."
+        f"{row['n']} points: too few of each sign for a runs test."
         if np.isnan(row["runs_p"])
         else f"Runs: {row['runs']} in {row['n']} points ({p_text(row['runs_p'])}).",
+        ""
+        if np.isnan(row["autocorrelation_p"])
+        else f"Autocorrelation {row['autocorrelation']:+.2f} ({p_text(row['autocorrelation_p'])}).",
         ""
         if np.isnan(row["trend_p"])
         else f"Trend {row['trend']:+.2g} SD a year ({p_text(row['trend_p'])}).",

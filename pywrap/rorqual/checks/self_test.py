@@ -137,6 +137,7 @@ def _verdict(fit: FitData, row: pd.Series, tests: int) -> Verdict:
         verdict = NOT_COMPUTABLE
     detail = sentences(
         f"Median bias {relative:+.1%}." if is_relative else f"Mean bias {number(row['bias'])}.",
+        "With so few replicates that could be chance." * bool(large and not biased),
         f"The {row['level'] * 100:g}% interval held the truth in {coverage:.0%} of "
         f"{row['replicates']} replicates.",
         f"{row['without_interval']} had no interval, and count as misses."

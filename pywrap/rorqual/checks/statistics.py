@@ -70,6 +70,21 @@ def trend_test(years: ArrayLike, residuals: ArrayLike) -> tuple[float, float]:
     return float(slope), float(2 * special.ndtr(-abs(score)))
 
 
+def autocorrelation_test(residuals: ArrayLike) -> tuple[float, float]:
+    """Von Neumann's (1941) ratio, as a lag-one correlation, and the chance of one so high.
+
+    It uses the sizes of the residuals, and so sees a slow wave that the runs test misses.
+    """
+    values = np.asarray(residuals, dtype=float)
+    n = len(values)
+    if n < 6 or not np.ptp(values):
+        return math.nan, math.nan
+    ratio = np.sum(np.diff(values) ** 2) / np.sum((values - values.mean()) ** 2)
+    # A quarter of the ratio is close to the symmetric beta distribution of the same variance.
+    shape = ((n**2 - 1) / (n - 2) - 1) / 2
+    return float(1 - ratio / 2), float(special.betainc(shape, shape, ratio / 4))
+
+
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])

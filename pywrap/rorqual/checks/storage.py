@@ -1,7 +1,7 @@
 """The checks kept beside a saved fit. They are tied to it by its id."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -20,13 +20,21 @@ def journal_file(folder: Path, fit: FitData) -> Path:
 
 
 def write_index(
-    scratch: Path, fit: FitData, outcomes: Mapping[str, Outcome], files: Iterable[str]
+    scratch: Path, fit: FitData, outcomes: Mapping[str, Outcome], figures: Mapping[str, str]
 ) -> None:
+    """Last, when the other files are there. `figures` has the title of each by its file."""
     checks = {
         name: {"verdicts": [asdict(v) for v in outcome.verdicts], "tables": outcome.tables}
         for name, outcome in outcomes.items()
     }
-    index = {"format": FORMAT, "fit": fit_id(fit), "files": sorted(files), "checks": checks}
+    files = sorted(path.name for path in scratch.iterdir())
+    index = {
+        "format": FORMAT,
+        "fit": fit_id(fit),
+        "files": files,
+        "figures": figures,
+        "checks": checks,
+    }
     (scratch / INDEX).write_text(json.dumps(encode(index)), encoding="utf-8")
 
 
@@ -58,7 +66,21 @@ def saved_files(folder: Path) -> list[str]:
     return [path.name for path in (folder / FOLDER).glob("*") if path.name in names]
 
 
+def saved_figures(folder: Path) -> dict[str, tuple[str, bytes]]:
+    """By file: the title and the SVG."""
+    present = saved_files(folder)
+    return {
+        name: (title, (folder / FOLDER / name).read_bytes())
+        for name, title in _index(folder).get("figures", {}).items()
+        if name in present
+    }
+
+
 def files_of_another_fit(folder: Path, fit: FitData) -> list[str]:
-    """From the fit's folder."""
-    is_own = bool(saved_outcomes(folder, fit))
-    return [] if is_own else [f"{FOLDER}/{name}" for name in saved_files(folder)]
+    """The checks and kept refits in a fit's folder that were not made on this fit."""
+    checks = [] if saved_outcomes(folder, fit) else saved_files(folder)
+    own = journal_file(folder, fit)
+    return [
+        *(f"{FOLDER}/{name}" for name in checks),
+        *(f"{own.parent.name}/{path.name}" for path in own.parent.glob("*.jsonl") if path != own),
+    ]

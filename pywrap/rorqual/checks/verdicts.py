@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from rorqual.study.scenario import Scenario
+
 PASS, WARN, FAIL, NOT_COMPUTABLE = "pass", "warn", "fail", "not computable"
 SIGNIFICANCE = 0.05
 
@@ -56,6 +58,14 @@ def years_text(years: Iterable[int]) -> str:
     if len(ordered) > 2 and ordered[-1] - ordered[0] == len(ordered) - 1:
         return f"{ordered[0]} to {ordered[-1]}"
     return ", ".join(map(str, ordered))
+
+
+def reason_of(error: Exception, scenario: Scenario) -> str:
+    """An error's first line, without the path of the study or the table that it opens with."""
+    reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+    for source in (scenario.source, *(table.source for table in scenario.tables.values())):
+        reason = reason.removeprefix(f"{source}: ")
+    return reason
 
 
 def sentences(*parts: str) -> str:

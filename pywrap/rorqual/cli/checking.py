@@ -48,7 +48,7 @@ def check(
         list[str] | None, Option(metavar="QUANTITY", help="A label of summary.csv; repeatable.")
     ] = None,
     replicates: Annotated[
-        int | None, Option(metavar="N", help="Of the self-test: 50 for mle, or else 20.")
+        int | None, Option(metavar="N", help="Of the self-test: 40 for mle, or else 20.")
     ] = None,
     method: options.Method = None,
     engine: options.Engine = None,

@@ -65,10 +65,11 @@ class CheckResults:
         with staged(folder / storage.FOLDER, bool(earlier), earlier) as scratch:
             for name, table in {"verdicts": whole.verdicts, **whole.tables}.items():
                 write_csv(table.assign(fit_converged=converged), scratch / f"{name}.csv")
-            for name, (_, svg) in as_svg(whole._figures(), converged).items():
+            titles = {}
+            for name, (title, svg) in as_svg(whole._figures(), converged).items():
                 (scratch / f"{name}.svg").write_bytes(svg)
-            files = [path.name for path in scratch.iterdir()]
-            storage.write_index(scratch, self.fit, whole._outcomes, files)
+                titles[f"{name}.svg"] = title
+            storage.write_index(scratch, self.fit, whole._outcomes, titles)
 
     def __repr__(self) -> str:
         lines = [f"{v.verdict:<15}{v.check}, {v.subject}: {v.detail}" for v in self._rows()]
@@ -91,5 +92,5 @@ def page_section(fit: FitData, folder: Path) -> dict[str, Any] | None:
         "verdicts": results._rows(),
         "tally": results._tally(),
         "warning": results._warning(),
-        "figures": gallery(as_svg(results._figures(), fit.converged)),
+        "figures": gallery(storage.saved_figures(folder)),
     }

@@ -88,7 +88,7 @@ def _retrospective(fit: FitData, tables: Tables) -> Figure:
     )
     for ax, (key, ends) in zip(axes, groups, strict=True):
         rows, peeled = (
-            t[(t[keys] == key).all(axis=1) & (t["year"] >= since)] for t in (full, lines)
+            t[(t[keys] == list(key)).all(axis=1) & (t["year"] >= since)] for t in (full, lines)
         )
         ax.plot(rows["year"], rows["estimate"], color=style.INK, label="All data")
         limits = rows["lower"], rows["upper"]
@@ -105,8 +105,9 @@ def _retrospective(fit: FitData, tables: Tables) -> Figure:
 def _hindcast(fit: FitData, tables: Tables) -> Figure:
     groups = list(tables["hindcast"].groupby("series"))
     skill = tables["hindcast_skill"].set_index("series")["mase"]
-    figure, axes = style.panels([f"{name}; MASE {skill[name]:.2f}" for name, _ in groups])
-    for ax, (_, rows) in zip(axes, groups, strict=True):
+    figure, axes = style.panels([name for name, _ in groups])
+    for ax, (name, rows) in zip(axes, groups, strict=True):
+        ax.set_title(f"{ax.get_title('left')}\nMASE {skill[name]:.2f}", loc="left")
         for row in rows.itertuples():
             years = [row.previous_year, row.year]
             ax.plot(years, [row.previous] * 2, ":", color=_GREY, label="No change")

@@ -1,0 +1,57 @@
+"""Small versions of the simulations in benchmarks/calibration.py."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from check_fixtures import one_core  # noqa: F401
+from scipy import stats
+
+from rorqual.checks import self_test
+from rorqual.checks.replicates import Origin
+from rorqual.inference.run import run
+
+DESIGNS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration_designs.py"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "least", "most"), [("clean", 0, 1), ("drift", 3, 4), ("unreported catch", 3, 4)]
+)
+def test_faults_are_flagged_and_clean_data_mostly_are_not(template_fit, fault, least, most):
+    origin = Origin(template_fit("pella_tomlinson"), "embedded", 1)
+    found = [DESIGNS["flags"](origin, (i, fault), only="residuals")["residuals"] for i in range(4)]
+    assert least <= found.count("fail") <= most
+
+
+@pytest.mark.parametrize("model", ["pella_tomlinson", "scaa", "adapt_vpa"])
+def test_a_replicate_lands_near_its_truth_but_not_on_it(template_fit, model):
+    fit = template_fit(model)
+    rows = self_test.replicate(Origin(fit, "embedded", 1), (0, fit.mode))["rows"]
+    assert [row[0] for row in rows] == list(fit.problem.headline)
+    assert all(1e-4 < abs(estimate - truth) / sd < 4 for _, truth, estimate, sd, _, _ in rows)
+
+
+def _judged(fit, shift, width, failed=0):
+    errors = stats.norm.ppf((np.arange(100) + 0.5) / 100) * 10 + shift
+    rows = [["K", 100, 100 + e, 10, 100 + e - width, 100 + e + width] for e in errors]
+    records = [{"rows": [row]} for row in rows] + [{"failure": "No."}] * failed
+    outcome = self_test.judge(fit, dict(enumerate(records)))
+    return [v.verdict for v in outcome.verdicts], outcome.tables["self_test"].iloc[0]
+
+
+def test_the_self_test_judges_bias_coverage_and_failures(template_fit):
+    fit = template_fit("pella_tomlinson")
+    verdicts, row = _judged(fit, 0, 19.5)
+    assert verdicts == ["pass", "pass"] and row["coverage"] == 0.94
+    verdicts, row = _judged(fit, 15, 60, failed=20)
+    assert verdicts == ["warn", "warn"] and row["median_relative_bias"] == pytest.approx(0.15)
+    assert _judged(fit, 0, 10, failed=101)[0] == ["fail", "fail"]
+    assert _judged(fit, 0, np.nan)[1]["coverage"] == 0
+
+
+def test_ranks_of_the_truth_are_uniform():
+    origin = Origin(run(DESIGNS["rank_design"](), "mle"), "embedded", 1)
+    ranks = [DESIGNS["rank"](origin, (index, "sir")) for index in range(12)]
+    for label in ("r", "K", "N[2019]"):
+        assert stats.kstest([own[label] for own in ranks], "uniform").pvalue > 0.01
