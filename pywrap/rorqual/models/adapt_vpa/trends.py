@@ -108,7 +108,8 @@ def projection_part(inputs: Inputs) -> tuple[Part, Projection]:
     )
     return part, Projection(
         first_year=last_year + 1,
-        abundance=f"animals aged {inputs.catches.ages[0]} and over",
+        abundance=f"animals aged {inputs.catches.ages[0]} and over"
+        + ", all stocks together" * (len(latest) > 1),
         depletion=f"abundance in {last_year}",
         assumption=f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} "
         "estimated cohorts, whatever the size of the stock. Catches have the selectivity of "
