@@ -81,7 +81,7 @@ def check(
     engine = engine or ("embedded" if fit.method == "sir" else fit.engine)
     engine = choose_engine(engine).name if engine == "auto" else engine
     origin = Origin(fit.without_draws(), engine, int(seed))
-    refits = any(name != "residuals" and not refusal for name, refusal in chosen.items())
+    refits = suite.needs_refits(plan, chosen)
     if refits and cluster is None:
         origin.require_same_software()
     if out is not None:

@@ -79,7 +79,8 @@ class Journal:
 
     def add(self, key: str, record: Record) -> None:
         self._records[key] = record
-        if self._file is None:
+        # A failure is tried again on resuming, since its cause may have been a full disk.
+        if self._file is None or "failure" in record:
             return
         try:
             self._file.parent.mkdir(parents=True, exist_ok=True)

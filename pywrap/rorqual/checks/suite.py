@@ -40,6 +40,11 @@ def choose(plan: Plan, only: str | Sequence[str] | None) -> dict[str, str | None
     return chosen
 
 
+def needs_refits(plan: Plan, chosen: dict[str, str | None]) -> bool:
+    from_the_fit_alone = {"residuals"} if plan.method == "mle" else {"residuals", "convergence"}
+    return any(name not in from_the_fit_alone and not why for name, why in chosen.items())
+
+
 def run_checks(
     fit: FitData, plan: Plan, chosen: dict[str, str | None], replicates: Replicates
 ) -> dict[str, Outcome]:
