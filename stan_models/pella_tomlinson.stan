@@ -54,6 +54,7 @@ data {
   vector[2] log_target_bounds;                 // the estimate, give or take 4 CVs in the paper
 
   // The solver's first guess at log K, as a smooth surface over r and log_N_target.
+  vector[2] guess_r_range;
   int<lower=1> n_guess_r;
   int<lower=1> n_guess_target;
   matrix[n_guess_r, n_guess_target] guess_surface;
@@ -108,11 +109,13 @@ transformed parameters {
   // The backwards method, then equation 1 forwards.
   {
     real log_guess = dot_product(
-      chebyshev(r, prior_lower(r_prior), prior_upper(r_prior), n_guess_r),
+      chebyshev(r, guess_r_range[1], guess_r_range[2], n_guess_r),
       guess_surface
       * chebyshev(log_N_target, log_target_bounds[1], log_target_bounds[2], n_guess_target));
-    K = solve_capacity(exp(log_guess), exp(log_N_target), r, shape, depensation,
-                       removals[first_catch:(target_year - 1)], solver_steps);
+    real goal = exp(log_N_target);
+    vector[target_year - first_catch] before_target
+      = segment(removals, first_catch, target_year - first_catch);
+    K = solve_capacity(exp(log_guess), goal, r, shape, depensation, before_target, solver_steps);
   }
   N = trajectory(K, r, shape, depensation, removals, first_catch);
   N_min = min(N);

@@ -40,14 +40,16 @@ real final_numbers(real K, real r, real shape, data real depensation, vector rem
 }
 
 // The backwards method: the K from which the stock ends at `goal`.
-// Newton's method, with a bisection wherever it would leave the bracket, as it does under
-// depensation. The last step is always Newton's, which makes the gradient right. The count is fixed
-// and step() does the choosing, because a branch on a parameter slows the embedded engine tenfold.
+// Newton's method, with a bisection wherever it would leave the bracket or is not closing in, as
+// happens under depensation. The last step is always Newton's, which makes the gradient right.
+// The count is fixed and step() does the choosing, because a branch on a parameter slows the
+// embedded engine tenfold.
 real solve_capacity(real guess, real goal, real r, real shape, data real depensation,
                     vector removals, int n_steps) {
   real low = 0.5 * goal;
   real high = 2 * (goal + sum(removals));
   real K = guess;
+  real change = 2 * high;
   for (i in 1:n_steps) {
     real reached = final_numbers(K, r, shape, depensation, removals);
     real nudge = 1e-9 * K;
@@ -55,11 +57,15 @@ real solve_capacity(real guess, real goal, real r, real shape, data real depensa
     real newton = K + (goal - reached) / fmax(slope, 1e-9);
     if (i < n_steps) {
       real too_low = step(goal - reached);
-      real inside;
+      real trusted;
+      real better;
       low = too_low * K + (1 - too_low) * low;
       high = too_low * high + (1 - too_low) * K;
-      inside = step(newton - low) * step(high - newton);
-      K = inside * newton + (1 - inside) * 0.5 * (low + high);
+      trusted = step(newton - low) * step(high - newton)
+                * step(square(0.8 * change + nudge) - square(newton - K));
+      better = trusted * newton + (1 - trusted) * 0.5 * (low + high);
+      change = fmax(better - K, K - better);
+      K = better;
     } else {
       K = newton;
     }
@@ -67,7 +73,8 @@ real solve_capacity(real guess, real goal, real r, real shape, data real depensa
   return K;
 }
 
-// The first n Chebyshev polynomials, at x within [low, high].
+// The first n Chebyshev polynomials, stretched over [low, high] and level outside it.
 vector chebyshev(real x, real low, real high, int n) {
-  return cos(linspaced_vector(n, 0, n - 1) * acos(0.999 * (2 * (x - low) / (high - low) - 1)));
+  real position = fmax(fmin(0.999 * (2 * (x - low) / (high - low) - 1), 0.9999), -0.9999);
+  return cos(linspaced_vector(n, 0, n - 1) * acos(position));
 }

@@ -8,6 +8,7 @@ import rorqual
 from editing import configure
 from rorqual.inference import setup
 from rorqual.inference.run import prepare
+from rorqual.models import find_model
 from rorqual.models.pella_tomlinson.sampler import MIRRORED
 from rorqual.paths import STUDIES
 from rorqual.study.stan_source import bundled_source
@@ -109,6 +110,18 @@ def test_the_gradient_passes_through_the_solver(scenario):
         for s in shifts
     ]
     np.testing.assert_allclose(program.log_density(point, True)[1], numeric, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["base", "g_felix", "g_felix_depensation_r_011"])
+def test_the_solver_needs_no_good_guess(name):
+    scenario = rorqual.load_study("humpback-2006").scenario(name)
+    problem = prepare(scenario, "sir")
+    sampler = find_model(scenario.model).importance(scenario, problem)
+    drawn = sampler.parameters(np.random.default_rng(1).random((20_000, 2)))
+    stocks, goal = sampler.stocks(drawn), np.exp(drawn["log_N_target"])
+    capacity = stocks.solve_capacity(goal, goal, problem.data["target_year"] - 1)[0]
+    reached = stocks.trajectory(capacity, problem.data["target_year"])[-1]
+    np.testing.assert_allclose(reached, goal, rtol=1e-8)
 
 
 def test_a_stock_harvested_at_msy_settles_at_msyl(stock):

@@ -86,6 +86,16 @@ def test_an_estimate_on_its_bound_has_no_error(stock):
     assert np.isnan(fit.summary().loc["r", "sd"]) and fit.summary().loc["K", "sd"] > 0
 
 
+def test_catches_that_no_stock_could_supply_fail_every_method(stock):
+    (stock / "abundance.csv").write_text("year,estimate,cv\n1961,500,0.1\n")
+    configure(stock, {"data.indices": None, "sampler": {"sir_points": 256, "draws": 20}})
+    fit = rorqual.fit(stock, method="mle")
+    assert not fit.converged and any("below the floor of 0" in text for text in fit.warnings)
+    for method in ("sir", "nuts"):
+        with pytest.raises(rorqual.FitError, match="the data and the priors conflict"):
+            rorqual.fit(stock, method=method)
+
+
 def test_a_solver_that_misses_fails_the_fit(modern_stock):
     fit = rorqual.fit(configure(modern_stock, {"settings.solver_steps": 1, "sampler.draws": 50}))
     assert not fit.converged and any("solver for K missed" in text for text in fit.warnings)

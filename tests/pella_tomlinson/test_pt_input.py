@@ -46,5 +46,10 @@ def test_a_mistyped_index_year_does_not_stretch_the_model(stock):
         rorqual.fit(configure(stock, {"settings.last_year": None}), method="mle")
 
 
+def test_more_draws_than_memory_holds_are_refused(stock):
+    with pytest.raises(rorqual.InputError, match="past the limit"):
+        rorqual.fit(configure(stock, {"sampler": {"chains": 64, "draws": 100_000}}))
+
+
 def test_years_after_the_last_catch_are_announced(template_fit):
     assert any("catches end in 2020" in text for text in template_fit("pella_tomlinson").notices)

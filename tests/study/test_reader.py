@@ -67,6 +67,7 @@ def reading(folder, table, content, **options):
         ("catches", "year,a,b\n1950,5,1\n1951,,1\n1952,5,1\n", "row 3, column 'a': no value"),
         ("catches", "year,series,catch\n1950,a,5\n1950,Total,5\n", "count the other rows twice"),
         ("catches", "year,series,catch\n1950,North,5\n1951,north,5\n", "the same as 'North'"),
+        ("catches", "year,series,catch\n1950,A,5\n1951,\uff21.,5\n", "the same as 'A'"),
         ("catches", 'year,catch,notes\n1950,5,"odd\n1951,6,\n', "row 2: a quotation mark"),
         ("catches", "year,catch\n", "no rows below the header"),
         ("catches", "", "the file is empty"),
@@ -101,6 +102,7 @@ def test_doubtful_cells_are_named(tmp_path, table, text, message):
         ("catches", ",year,catch\n0,1950,5\n", "catch", [5]),
         ("catches", "year,catch\n1950,1\n1951,2\n1952,3\n,6\nSource: IWC\n", "catch", [1, 2, 3]),
         ("catches", "year,series,catch\n1950,NA,5\n", "series", ["NA"]),
+        ("catches", "year,series,catch\n1950,,5\n", "series", ["catch"]),
         ("catches", "year,a,b\n1950,5,\n1951,6,1\n", "catch", [5, 6, 1]),
     ],
 )

@@ -12,7 +12,7 @@ from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
 from rorqual.inference.mle import jittered
-from rorqual.inference.result import Result, describe_draws
+from rorqual.inference.result import Result, describe_draws, require_room
 from rorqual.models.base import Finding, Model, Problem
 from rorqual.study.scenario import Scenario
 
@@ -46,6 +46,7 @@ def fit_nuts(
         **problem.sampler,
         **scenario.sampler.model_dump(exclude_none=True, exclude={"sir_points"}),
     }
+    require_room(scenario, options["chains"] * options["draws"] * len(program.columns))
     chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
     diagnostics = options | _sampler_diagnostics(chains, options["max_depth"])
     if problem.keep_draw in program.layout:

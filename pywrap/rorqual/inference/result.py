@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.errors import InputError
 from rorqual.inference.diagnostics import sorted_quantiles
 from rorqual.inference.labels import Labels
 from rorqual.models.base import Finding, Problem, Values
+from rorqual.study import limits
+from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
 STATISTICS = ("estimate", "sd", "lower", "upper")
@@ -31,6 +34,14 @@ class Result:
     # ML only, on the unconstrained scale.
     mode: np.ndarray | None = None
     covariance: np.ndarray | None = None
+
+
+def require_room(scenario: Scenario, values: int) -> None:
+    if values > limits.MAX_STORED_VALUES:
+        raise InputError(
+            f"{scenario.source}: the draws would hold {values:,} numbers, past the limit of "
+            f"{limits.MAX_STORED_VALUES:,}; ask for fewer under [sampler]"
+        )
 
 
 def describe_draws(draws: Values, labels: Labels, level: float) -> Values:

@@ -15,16 +15,18 @@ from rorqual.engines import ENGINES, choose_engine
 from rorqual.errors import InputError, suggest
 from rorqual.inference import setup
 from rorqual.inference.fit import FitData
-from rorqual.inference.labels import some
+from rorqual.inference.labels import sample_starts, some
 from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import STATISTICS, Result
 from rorqual.models import find_model
-from rorqual.models.base import Finding, Model, Problem, Values
+from rorqual.models.base import Finding, Model, Observations, Problem, Values
 from rorqual.study.scenario import Scenario
 from rorqual.version import __version__
 
 LARGEST_SEED = 2**31 - 1
+# Draws of each chain for which age compositions are replicated.
+_REPLICATES = 50
 
 
 def choose_method(scenario: Scenario, method: str | None) -> str:
@@ -145,7 +147,9 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
                 group[observations.name] = values
         if is_composition and method != "mle":
             # By far the largest output, and easily regenerated from the parameters.
-            draws.pop(f"{observations.name}_expected", None)
+            expected = draws.pop(f"{observations.name}_expected", None)
+            if expected is not None and np.isfinite(expected := expected[:, :_REPLICATES]).all():
+                groups["rep"][observations.name] = _replicated(observations, expected, seed)
     posterior = {new: np.array(draws[old]) for old, new in labels.names.items() if old in draws}
     for old, new in labels.names.items():
         if old in draws and old not in result.parameters and labels.variables[new].mask is not None:
@@ -171,6 +175,17 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
         mode=result.mode,
         covariance=result.covariance,
     )
+
+
+def _replicated(observations: Observations, expected: np.ndarray, seed: int) -> np.ndarray:
+    """Proportions in multinomial samples of the effective size, rounded."""
+    rng, starts = np.random.default_rng(seed), sample_starts(observations)
+    sizes = np.maximum(np.rint(observations.rows["size"].to_numpy()[starts]), 1).astype(int)
+    samples = [
+        rng.multinomial(size, shares / shares.sum(axis=2, keepdims=True)) / size
+        for size, shares in zip(sizes, np.split(expected, starts[1:], axis=2), strict=True)
+    ]
+    return np.concatenate(samples, axis=2)
 
 
 def _estimates(result: Result) -> Values:

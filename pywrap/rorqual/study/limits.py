@@ -10,3 +10,5 @@ MAX_AGE = 250
 # Distinct areas, regions, fleets or series in one table.
 MAX_LABELS = 50
 MAX_NUMBER = 1e15
+# Draws times outputs: 4 GB.
+MAX_STORED_VALUES = 500_000_000

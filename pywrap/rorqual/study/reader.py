@@ -69,6 +69,9 @@ class _Parser:
 
     def parse(self, body: list[Row]) -> Reading:
         rows, totals = self._separate(body)
+        for name, position in list(self.layout.named.items()):
+            if not self.columns[name].required and all(_at(r, position) == "" for _, r in rows):
+                del self.layout.named[name]  # an empty column is no column
         self._settle_decimal_marks(rows)
         for number, row in rows:
             self._check_alignment(number, row)
@@ -320,7 +323,9 @@ def _clashes(table: Table, spec: TableSpec) -> list[str]:
             continue
         seen: dict[str, str] = {}
         for label, row in zip(labels[name], labels["row"], strict=True):
-            twin = seen.setdefault(" ".join(label.casefold().split()), label)
+            twin = seen.setdefault(
+                "".join(cells.plain(label).casefold().split()).rstrip(".,"), label
+            )
             if twin != label:
                 problems.append(f"{table.where(row, name)}: is '{label}' the same as '{twin}'?")
             if spec.wide and len(labels) > 1 and label.casefold() in ("total", "totals", "sum"):

@@ -67,10 +67,16 @@ class PellaTomlinson(Model):
                 )
             )
         floor, lowest = scenario.settings.min_population, np.min(draws.get("N_min", np.inf))
-        if lowest < floor:
-            # Only ML can end below it, since draws that do are dropped.
+        # Only ML can end below the floor, since draws that do are dropped.
+        if lowest < 0.99 * floor:
+            message = (
+                f"The stock falls to {lowest:,.0f}, below the floor of {floor:g}: the catches are "
+                "more than the abundance estimates and the priors allow."
+            )
+            findings.append(Finding(message, failure=True))
+        elif lowest < floor:
             message = f"The estimate is held up by the floor of {floor:g}; its errors mean little."
-            findings.append(Finding(message, failure=bool(lowest < 0.99 * floor)))
+            findings.append(Finding(message))
         return findings
 
     def simulate(

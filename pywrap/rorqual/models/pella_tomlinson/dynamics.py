@@ -64,19 +64,22 @@ class Stocks:
             if not go_on.any():
                 return solved, step
             stocks = stocks.subset(go_on)
-            unsolved, capacity, reached, goal, low, high = (
-                values[go_on] for values in (unsolved, capacity, reached, goal, low, high)
+            unsolved, capacity, reached, goal, low, high, change = (
+                values[go_on] for values in (unsolved, capacity, reached, goal, low, high, change)
             )
             nudge = 1e-9 * capacity
             slope = (stocks._numbers_in(target_year, capacity + nudge) - reached) / nudge
             newton = capacity + (goal - reached) / np.maximum(slope, 1e-9)
             low = np.where(reached <= goal, capacity, low)
             high = np.where(reached <= goal, high, capacity)
-            better = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            closing_in = np.abs(newton - capacity) <= 0.8 * change + nudge
+            trusted = (low <= newton) & (newton <= high) & closing_in
+            better = np.where(trusted, newton, (low + high) / 2)
             change, capacity = np.abs(better - capacity), better
             solved[unsolved] = capacity
         return solved, MOST_STEPS
 
 
 def chebyshev(x: np.ndarray, low: float, high: float, n: int) -> np.ndarray:
-    return np.polynomial.chebyshev.chebvander(0.999 * (2 * (x - low) / (high - low) - 1), n - 1)
+    position = np.clip(0.999 * (2 * (x - low) / (high - low) - 1), -0.9999, 0.9999)
+    return np.polynomial.chebyshev.chebvander(position, n - 1)

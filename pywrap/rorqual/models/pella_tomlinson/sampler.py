@@ -11,7 +11,7 @@ from rorqual.study.priors import Prior, parse_prior
 
 # The code digest of the Stan program that this module mirrors. After changing that program, make
 # the same change here and in dynamics.py, then update the digest; until then sir is refused.
-MIRRORED = "beb0ddd1bd0e628b9aaf6046ffcb3168fcc63177411312fe15929ad01e72f22a"
+MIRRORED = "3c196a5876658b54bd134dda65c313c4a11a31c8a7f92c10cf5987dae6916061"
 LARGEST_MISS = 1e-6
 
 
@@ -72,18 +72,14 @@ class Sampler:
             parameters["r"], shape, data["depensation"], removals, data["first_catch"] - 1
         )
 
-    def bases(self, parameters: Values, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        r, target = self.priors["r"][0], self.priors["log_N_target"][0]
-        return (
-            chebyshev(parameters["r"], r.lower, r.upper, shape[0]),
-            chebyshev(parameters["log_N_target"], target.lower, target.upper, shape[1]),
-        )
-
     def solve(
         self, parameters: Values, stocks: Stocks, tolerance: float = 1e-9
     ) -> tuple[np.ndarray, int]:
         surface = self.data["guess_surface"]
-        along_r, along_target = self.bases(parameters, surface.shape)
+        low, high = self.data["guess_r_range"]
+        along_r = chebyshev(parameters["r"], low, high, surface.shape[0])
+        low, high = self.data["log_target_bounds"]
+        along_target = chebyshev(parameters["log_N_target"], low, high, surface.shape[1])
         guess = np.exp(((along_r @ surface) * along_target).sum(axis=1))
         goal = np.exp(parameters["log_N_target"])
         with np.errstate(all="ignore"):

@@ -8,45 +8,65 @@ from dataclasses import replace
 import numpy as np
 
 from rorqual.models.base import Values
-from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS
+from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS, chebyshev
 from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
 
 # Terms along r, and along the target. So many are cheap, and mostly leave one Newton step to take.
 _SURFACE = (64, 48)
-_TRIALS = 256
+_TRIALS = 512
+_FEW_STEPS = 3
+# Log-likelihood units below the best trial, past which the posterior has nothing to speak of.
+_IMPLAUSIBLE = 20
 
 
 def plan_solver(sampler: Sampler) -> Values:
-    """The Stan data guess_surface, its sizes, and solver_steps."""
-    flat = replace(
-        sampler, priors={k: [p.flattened() for p in v] for k, v in sampler.priors.items()}
-    )
-    nodes = [0.5 + np.cos(np.pi * (np.arange(n) + 0.5) / n) / (2 * 0.999) for n in _SURFACE]
-    grid = np.full((np.prod(_SURFACE), sampler.dimensions), 0.5)
-    grid[:, :2] = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, 2)
-    # The other parameters stay at their prior medians.
-    on_grid = flat.parameters(grid)
-    parameters = sampler.parameters(grid) | {name: on_grid[name] for name in ("r", "log_N_target")}
-    goal = np.exp(parameters["log_N_target"])
-    with np.errstate(all="ignore"):
-        stocks = sampler.stocks(parameters)
-        capacity = stocks.solve_capacity(goal, goal, sampler.data["target_year"] - 1)[0]
-    along_r, along_target = sampler.bases(parameters, _SURFACE)
-    log_capacity = np.log(np.where(capacity > 0, capacity, goal)).reshape(_SURFACE)
-    surface = np.linalg.solve(along_r[:: _SURFACE[1]], log_capacity)
-    surface = np.linalg.solve(along_target[: _SURFACE[1]], surface.T).T
-
-    rng = np.random.default_rng(0)
+    """The Stan data that describe the guess, and solver_steps."""
+    rng, prior = np.random.default_rng(0), sampler.priors["r"][0]
     trials = rng.random((_TRIALS, sampler.dimensions))
-    trials[: _TRIALS // 4] = trials[: _TRIALS // 4].round()  # corners
-    flat = replace(flat, data=sampler.data | {"guess_surface": surface})
-    parameters = flat.parameters(trials)
-    steps = flat.solve(parameters, flat.stocks(parameters), LARGEST_MISS / 10)[1]
-    # With kinks or bisection the count varies from point to point, so allow for worse ones.
-    spare = steps // 4 + bool(sampler.data["depensation"])
-    return {
+    flat = {name: [p.flattened() for p in priors] for name, priors in sampler.priors.items()}
+    anywhere = replace(sampler, priors=flat).parameters(np.vstack([trials[:64].round(), trials]))
+    plan = _plan(sampler, prior.lower, prior.upper, anywhere)
+    if plan["solver_steps"] <= _FEW_STEPS:
+        return plan
+    # The far tails of a wide prior can be chaotic, so plan only for where the posterior may be.
+    weights = replace(sampler, data=sampler.data | plan).log_weights(trials)
+    plausible = trials[weights > weights.max() - _IMPLAUSIBLE]
+    if len(plausible) < 30:
+        return plan
+    parameters = sampler.parameters(plausible)
+    low, high = parameters["r"].min(), parameters["r"].max()
+    margin = (high - low) / 5
+    narrow = _plan(
+        sampler, max(low - margin, prior.lower), min(high + margin, prior.upper), parameters
+    )
+    narrow["solver_steps"] += 1  # the draws will reach further than so few trials
+    return min(plan, narrow, key=lambda option: option["solver_steps"])
+
+
+def _plan(sampler: Sampler, least_r: float, greatest_r: float, trials: Values) -> Values:
+    ranges = ([least_r, greatest_r], sampler.data["log_target_bounds"])
+    nodes = [
+        low + (high - low) * (0.5 + np.cos(np.pi * (np.arange(n) + 0.5) / n) / (2 * 0.999))
+        for (low, high), n in zip(ranges, _SURFACE, strict=True)
+    ]
+    r, log_goal = (axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij"))
+    # The other parameters stay at their prior medians.
+    medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
+    on_grid = {name: np.repeat(value, len(r), axis=-1) for name, value in medians.items()}
+    goal, target_year = np.exp(log_goal), sampler.data["target_year"] - 1
+    with np.errstate(all="ignore"):
+        capacity = sampler.stocks(on_grid | {"r": r}).solve_capacity(goal, goal, target_year)[0]
+    surface = np.log(np.where(capacity > 0, capacity, goal)).reshape(_SURFACE)
+    for axis, (low, high) in zip(nodes, ranges, strict=True):
+        surface = np.linalg.solve(chebyshev(axis, low, high, len(axis)), surface).T
+    plan = {
+        "guess_r_range": ranges[0],
         "n_guess_r": _SURFACE[0],
         "n_guess_target": _SURFACE[1],
         "guess_surface": surface,
-        "solver_steps": min(max(steps + spare, 1), MOST_STEPS),
     }
+    guided = replace(sampler, data=sampler.data | plan)
+    steps = guided.solve(trials, guided.stocks(trials), LARGEST_MISS / 10)[1]
+    # With kinks or bisection the count varies from point to point, so allow for worse ones.
+    spare = steps // 4 + bool(sampler.data["depensation"])
+    return plan | {"solver_steps": min(max(steps + spare, 1), MOST_STEPS)}
