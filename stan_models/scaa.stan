@@ -82,6 +82,7 @@ transformed data {
   int n_herds = 2 * n_stocks;
   real shortfall_sd = 0.01;                        // of the log of catch taken over catch wanted
   vector[n_ages] ages = linspaced_vector(n_ages, 0, n_ages - 1);
+  row_vector[n_ages] all_ages = rep_row_vector(1, n_ages);  // sums a column
   vector[n_ages] survival = exp(-natural_mortality);
   matrix[n_ages, n_herds] herd_survival = rep_matrix(survival, n_herds);
 
@@ -93,14 +94,18 @@ transformed data {
 
   vector[n_surveys] survey_sigma = sqrt(log1p(square(survey_cv)));
 
-  // Each sample's counts by age group, and its log multinomial coefficient
-  array[n_samples] vector[n_groups] aged = rep_array(rep_vector(0, n_groups), n_samples);
+  // Each sample's counts by age group, its log multinomial coefficient and its component
+  matrix[n_groups, n_samples] aged = rep_matrix(0, n_groups, n_samples);
+  array[n_cells] int cell_place;                   // in that matrix, flattened
   vector[n_samples] log_coefficient;
+  matrix[n_components, n_samples] in_component = rep_matrix(0, n_components, n_samples);
   for (c in 1:n_cells) {
-    aged[cell_sample[c], cell_group[c]] = cell_count[c];
+    aged[cell_group[c], cell_sample[c]] = cell_count[c];
+    cell_place[c] = (cell_sample[c] - 1) * n_groups + cell_group[c];
   }
   for (i in 1:n_samples) {
-    log_coefficient[i] = lgamma(sum(aged[i]) + 1) - sum(lgamma(aged[i] + 1));
+    log_coefficient[i] = lgamma(sum(col(aged, i)) + 1) - sum(lgamma(col(aged, i) + 1));
+    in_component[sample_component[i], i] = 1;
   }
 }
 
@@ -147,29 +152,31 @@ transformed parameters {
   {
     array[n_years + 1] matrix[n_ages, n_herds] numbers;
     matrix[n_ages, n_herds] now = unfished * append_col(K, K);                  // B4
+    matrix[n_curves, n_ages] by_curve = selectivity';
+    matrix[n_herds, n_years + 1] herd_numbers;
     numbers[1] = now;
     mature_females[:, 1] = K';
+    herd_numbers[:, 1] = (all_ages * now)';
     for (y in 1:n_years) {
       // B3: the proportion F that each curve takes of a fully selected age, then the proportion
       // of each age that all curves take. That is highest in the plus group.
-      matrix[n_curves, n_herds] F = catches[y] ./ (selectivity' * now);
+      matrix[n_curves, n_herds] F = catches[y] ./ (by_curve * now);
       matrix[n_ages, n_herds] harvest = selectivity * F;
-      row_vector[n_herds] supplied = share_supplied(harvest[n_ages]);
+      row_vector[n_herds] highest = harvest[n_ages];
+      row_vector[n_herds] supplied = share_supplied(highest);
       matrix[n_ages, n_herds] taken = now .* harvest .* rep_matrix(supplied, n_ages);
+      matrix[n_ages, n_herds] survivors = (now - taken) .* herd_survival;
       row_vector[n_stocks] mature;
-      now = one_year_older((now - taken) .* herd_survival);                     // B1
+      now = one_year_older(survivors);                                          // B1
       mature = maturity' * now[:, 1:n_stocks];
       now[1] = calves(mature, K, birth_rate, A, z);                             // B2
       numbers[y + 1] = now;
       mature_females[:, y + 1] = mature';
+      herd_numbers[:, y + 1] = (all_ages * now)';
       catch_supplied[:, y] = supplied';
     }
     final_numbers = now;
-    for (y in 1:(n_years + 1)) {
-      for (j in 1:n_stocks) {
-        total_numbers[j, y] = sum(col(numbers[y], j)) + sum(col(numbers[y], n_stocks + j));
-      }
-    }
+    total_numbers = herd_numbers[1:n_stocks] + herd_numbers[(n_stocks + 1):n_herds];
     nll[n_components] = 0.5 * sum(square(log(catch_supplied) / shortfall_sd));
 
     // B5, B6: abundance estimates, without the constant log(sigma)
@@ -180,18 +187,18 @@ transformed parameters {
     }
 
     // B7, B8: multinomial ages of the catch
-    array[n_samples] vector[n_groups] expected;
-    for (i in 1:n_samples) {
-      vector[n_ages] selected = col(selectivity, sample_curve[i])
-                                .* col(numbers[sample_year[i]], sample_herd[i]);
+    if (n_samples > 0) {
+      matrix[n_ages, n_samples] selected;
+      matrix[n_groups, n_samples] shares;
+      for (i in 1:n_samples) {
+        selected[:, i] = col(numbers[sample_year[i]], sample_herd[i]);
+      }
+      selected = selected .* selectivity[:, sample_curve];
       // The floor keeps the log finite for an age that holds no animals.
-      vector[n_groups] shares = age_groups * selected / sum(selected) + 1e-100;
-      ages_log_lik[i] = age_weight * (log_coefficient[i] + dot_product(aged[i], log(shares)));
-      nll[sample_component[i]] -= ages_log_lik[i];
-      expected[i] = shares;
-    }
-    for (c in 1:n_cells) {
-      ages_expected[c] = expected[cell_sample[c], cell_group[c]];
+      shares = (age_groups * selected) ./ rep_matrix(all_ages * selected, n_groups) + 1e-100;
+      ages_expected = to_vector(shares)[cell_place];
+      ages_log_lik = age_weight * (log_coefficient + columns_dot_product(aged, log(shares))');
+      nll -= in_component * ages_log_lik;
     }
   }
 }
