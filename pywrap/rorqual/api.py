@@ -77,7 +77,7 @@ def reproduce(
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Refit these studies, or all the bundled ones, and compare them with their published values."""
+    """Refit these studies, or all the bundled ones, and compare with their published values."""
     named = [s for given in studies for s in ([given] if isinstance(given, StudyLike) else given)]
     if out is not None:
         require_writable(Path(out))

@@ -100,7 +100,7 @@ def _dask(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError('a cluster needs Dask: pip install "rorqual[cluster]"') from None
+        raise InputError("a cluster needs Dask: pip install distributed") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

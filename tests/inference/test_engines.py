@@ -26,6 +26,17 @@ def test_ml_leaves_out_the_jacobian_of_every_kind_of_bound():
     np.testing.assert_allclose([values["mu"], values["sigma"]], [y.mean(), y.std()], rtol=1e-6)
 
 
+@pytest.mark.parametrize("upper", [2, 3])
+def test_a_transform_is_shared_only_if_no_bound_moved(upper):
+    code = (
+        "data { real top; } parameters { real<lower=0, upper=top> x; } model { x ~ normal(0, 1); }"
+    )
+    source = StanSource(code, ((1, "toy.stan", 1),))
+    program = Program(source, {"top": upper})
+    program.share_transform(Program(source, {"top": 2}), np.zeros(1))
+    assert program.log_density(np.zeros(1), jacobian=False)[0] == pytest.approx(-(upper**2) / 8)
+
+
 def test_the_optimiser_follows_a_curved_valley_past_rejected_points():
     def density(point):
         x, y = point

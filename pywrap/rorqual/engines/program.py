@@ -43,6 +43,17 @@ def _compile(code: str) -> str:
     return stanli.stan_to_mir(code)
 
 
+@lru_cache(maxsize=8)
+def _layout(columns: tuple[str, ...]) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    """Each variable's columns and shape."""
+    layout: dict[str, tuple[slice, tuple[int, ...]]] = {}
+    for end, column in enumerate(columns, start=1):
+        name, *indices = column.split(".")
+        start = layout[name][0].start if name in layout else end - 1
+        layout[name] = slice(start, end), tuple(map(int, indices))
+    return layout
+
+
 class Program:
     """Points are unconstrained vectors. Outputs are flat rows, in the order of Stan's CSV."""
 
@@ -58,11 +69,7 @@ class Program:
         self.size: int = self._bridge.param_unc_num()
         self.n_parameter_columns: int = self._bridge.param_num()
         self.columns: list[str] = self._bridge.param_names(include_tp=True, include_gq=True)
-        self.layout: dict[str, tuple[slice, tuple[int, ...]]] = {}
-        for end, column in enumerate(self.columns, start=1):
-            name, *indices = column.split(".")
-            start = self.layout[name][0].start if name in self.layout else end - 1
-            self.layout[name] = slice(start, end), tuple(map(int, indices))
+        self.layout = _layout(tuple(self.columns))
         self.parameters = [
             name for name, (at, _) in self.layout.items() if at.stop <= self.n_parameter_columns
         ]
@@ -92,9 +99,21 @@ class Program:
 
     @cached_property
     def _transform(self) -> Any:
-        """The program cut after its parameters: its density is the log Jacobian and nothing else."""
+        """The program cut after its parameters, whose density is just the log Jacobian."""
         _, end = self.source.block("parameters") or (0, -1)
         return self._build(stanli.bridgestan_model, self.source.code[: end + 1], name="transform")
+
+    def share_transform(self, other: "Program", point: np.ndarray) -> None:
+        """Save a build, if this is `other` with new data that moved no bound: two points tell."""
+        try:
+            same = all(
+                np.array_equal(self._bridge.param_constrain(probe), other.constrain(probe))
+                for probe in (np.clip(point, -3, 3), np.clip(point, -3, 3) + 0.1)
+            )
+        except RuntimeError:
+            return
+        if same:
+            self._transform = other._transform
 
     def log_density(self, point: np.ndarray, jacobian: bool) -> tuple[float, np.ndarray]:
         """With its gradient; minus infinity where Stan rejects the point."""

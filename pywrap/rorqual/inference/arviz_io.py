@@ -16,7 +16,7 @@ with warnings.catch_warnings():
 _HAS_INFERENCE_DATA = arviz.__version__.startswith("0.")
 
 
-def _container(groups: dict[str, xr.Dataset]) -> Any:
+def _container(groups: dict[str, Any]) -> Any:
     if _HAS_INFERENCE_DATA:
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)

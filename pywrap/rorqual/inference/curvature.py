@@ -60,6 +60,11 @@ class Curvature:
         return float(np.sum((gradient @ self.root) ** 2) / 2 + np.abs(gradient @ self.flat).sum())
 
 
+def _moved(point: np.ndarray, i: int, distance: float) -> np.ndarray:
+    """With one coordinate at this distance from zero, on its own side."""
+    return np.where(np.arange(len(point)) == i, np.sign(point[i]) * distance, point)
+
+
 def onto_bounds(program: Program, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
     """Put each parameter that is heading for a bound on it.
 
@@ -68,11 +73,8 @@ def onto_bounds(program: Program, point: np.ndarray) -> tuple[np.ndarray, np.nda
     """
     point, bound, pulled_back = point.copy(), np.zeros(len(point), dtype=bool), False
     best = program.log_density(point, jacobian=False)[0]
-    for i in np.flatnonzero(np.abs(point) > _NEAR_BOUND):
-
-        def moved(distance: float, i: int = i) -> np.ndarray:
-            return np.where(np.arange(len(point)) == i, np.sign(point[i]) * distance, point)
-
+    for i in np.flatnonzero(np.abs(point) > _NEAR_BOUND).tolist():
+        moved = partial(_moved, point, i)
         inner, near, far = (program.constrain(moved(x)) for x in (1, AT_BOUND - 10, AT_BOUND))
         if not np.abs(far - near).max() < 1e-6 * np.abs(near - inner).max():
             continue  # no bound on this side

@@ -56,10 +56,8 @@ def run(
     method: str | None = None,
     engine: str | None = None,
     seed: int = 1,
-    start: Values | None = None,
     follow_ups: bool = True,
 ) -> FitData:
-    """`start` holds parameter values to use in place of the model's, where their shapes match."""
     check_run_options(engine, seed)
     model, method, seed = find_model(scenario.model), choose_method(scenario, method), int(seed)
     # The matrices are small, and one thread gives the same digits on any number of cores.
@@ -67,9 +65,9 @@ def run(
         resolved = model.resolve(
             scenario, lambda s, m: _pooled(_infer(model, s, m, engine, seed)[0])
         )
-        result, engine_name, engine_version = _infer(model, resolved, method, engine, seed, start)
+        result, engine_name, engine_version = _infer(model, resolved, method, engine, seed)
         if safer := model.remedy(resolved, result.problem, _pooled(result)):
-            result = _infer(model, resolved := safer, method, engine, seed, start)[0]
+            result = _infer(model, resolved := safer, method, engine, seed)[0]
         result.findings += map(Finding, result.problem.warnings)
         result.findings += model.review(resolved, result.problem, _pooled(result))
         fit = _assemble(resolved, result, method, engine_name, seed)
@@ -105,7 +103,6 @@ def _infer(
     method: str,
     engine_name: str | None,
     seed: int,
-    start: Values | None = None,
 ) -> tuple[Result, str, str]:
     problem = prepare(scenario, method)
     if method == "sir":
@@ -118,13 +115,6 @@ def _infer(
         for name in scenario.start.keys() - set(declared):
             hint = suggest(name, declared)
             raise InputError(f"{scenario.source}: start.{name} is not a parameter; {hint}")
-    if start:
-        same = {
-            name: value
-            for name, value in start.items()
-            if np.shape(value) == np.shape(problem.start.get(name, value))
-        }
-        problem = replace(problem, start={**problem.start, **same})
     engine = choose_engine(engine_name)
     method_function = fit_mle if method == "mle" else fit_nuts
     return method_function(model, scenario, problem, engine, seed), engine.name, engine.version
@@ -152,8 +142,9 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
                 groups["rep"][observations.name] = _replicated(observations, expected, seed)
     posterior = {new: np.array(draws[old]) for old, new in labels.names.items() if old in draws}
     for old, new in labels.names.items():
-        if old in draws and old not in result.parameters and labels.variables[new].mask is not None:
-            posterior[new] = np.where(labels.variables[new].mask, posterior[new], np.nan)
+        mask = labels.variables[new].mask
+        if old in draws and old not in result.parameters and mask is not None:
+            posterior[new] = np.where(mask, posterior[new], np.nan)
     return FitData(
         scenario=scenario,
         problem=result.problem,

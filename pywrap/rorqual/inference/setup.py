@@ -1,4 +1,4 @@
-"""From a scenario's problem to a Stan program at its starting point, and on to a settled optimum."""
+"""From a problem to a Stan program at its starting point, and on to a settled optimum."""
 
 import math
 from collections.abc import Callable
@@ -91,7 +91,8 @@ def settle(
         refined = model.refine(scenario, problem, program.values(optimum.point))
         if refined is None:
             return problem, program, optimum, []
-        problem, program = refined, build(scenario, refined)
+        problem, previous, program = refined, program, build(scenario, refined)
+        program.share_transform(previous, optimum.point)
         optimum = optimise(program, optimum)
     message = f"The iteration around the optimum had not settled after {_MAX_REFINEMENTS} rounds."
     return problem, program, optimum, [Finding(message, failure=True)]

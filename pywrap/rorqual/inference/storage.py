@@ -128,7 +128,7 @@ def _read(folder: Path, run: dict[str, Any]) -> FitData:
     if not run["id"] == inputs["id"] == tree.attrs["id"]:
         raise InputError(f"{folder}: run.json, inputs.json and fit.nc come from different fits")
 
-    def arrays(group: str) -> dict[str, np.ndarray]:
+    def arrays(group: str) -> Any:
         variables = tree[group].data_vars if group in tree.children else {}
         return {str(name): values.to_numpy() for name, values in variables.items()}
 

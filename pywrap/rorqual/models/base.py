@@ -181,7 +181,7 @@ class Model(ABC):
         """Check the tables against each other and the settings; raise InputError if they clash."""
 
     def resolve(self, scenario: Scenario, trial: Callable[[Scenario, str], Values]) -> Scenario:
-        """Fill in a setting that takes trial fits to find. `trial(scenario, method)` gives draws."""
+        """Fill in a setting that takes trial fits to find; `trial(scenario, method)` has draws."""
         return scenario
 
     def importance(self, scenario: Scenario, problem: Problem) -> Importance:
@@ -197,7 +197,7 @@ class Model(ABC):
         return None
 
     def remedy(self, scenario: Scenario, problem: Problem, draws: Values) -> Scenario | None:
-        """A scenario to fit once more instead, if the draws show that a numerical shortcut failed."""
+        """A scenario to fit instead, once, if the draws show that a numerical shortcut failed."""
         return None
 
     def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:

@@ -88,6 +88,15 @@ def _figures(study: Study, outcomes: Outcomes, comparison: pd.DataFrame) -> list
     return [{"title": k, "source": style.data_uri(style.to_svg(v))} for k, v in figures.items()]
 
 
+def _beside(ours: float, published: float) -> str:
+    """Three digits, or as many decimals as the published value has if that is more."""
+    decimals = len(f"{published:.8f}".rstrip("0").partition(".")[2])
+    short = show(ours)
+    if pd.isna(ours) or len(short.partition(".")[2]) >= decimals:
+        return short
+    return f"{ours:,.{decimals}f}"
+
+
 def _tables(study: Study, outcomes: Outcomes, comparison: pd.DataFrame) -> dict[str, Any]:
     titles = {
         "quantity": {label: _title(outcomes, label) for label in comparison["quantity"].unique()},
@@ -100,10 +109,7 @@ def _tables(study: Study, outcomes: Outcomes, comparison: pd.DataFrame) -> dict[
         quantity_title=comparison["quantity"].map(titles["quantity"]),
         statistic_title=comparison["statistic"].map(_STATISTICS),
         printed=[f"{v:,.10g}" if pd.notna(v) else "illegible" for v in comparison["published"]],
-        refitted=[
-            show(ours, 6 if tolerance < 0.002 * abs(ours) else 3)
-            for ours, tolerance in zip(comparison["ours"], comparison["tolerance"], strict=True)
-        ],
+        refitted=list(map(_beside, comparison["ours"], comparison["published"])),
     )
     down = study.config.comparison.rows
     across = "scenario" if down == "quantity" else "quantity"

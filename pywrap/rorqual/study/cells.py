@@ -71,7 +71,7 @@ def evident_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def parse_number(cell: Cell, kind: Kind, mark: str | None, in_percent: bool = False) -> float:
-    """`mark` is the decimal mark; "?" reads 1.234 as a decimal but doubts 1,234; None doubts both."""
+    """`mark` is the decimal mark. "?" trusts 1.234 but doubts 1,234; None doubts both."""
     text = plain(cell)
     in_percent = in_percent or text.endswith("%")
     if in_percent and kind not in ("cv", "fraction"):

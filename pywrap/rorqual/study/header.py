@@ -88,7 +88,10 @@ def find_layout(grid: Grid, spec: TableSpec, own: Mapping[str, str]) -> tuple[La
     absent = [c.name for c in spec.columns if c.name not in given and (c.required or c.name in own)]
     if absent:
         raise InputError(
-            *(_absent_column(place, spec, name, own, [titles[i] for i in others]) for name in absent)
+            *(
+                _absent_column(place, spec, name, own, [titles[i] for i in others])
+                for name in absent
+            )
         )
     if ignored := [f"'{titles[position]}'" for position in others if position not in layout.spread]:
         layout.notices.append(f"{grid.source}: columns not used: {', '.join(ignored)}.")

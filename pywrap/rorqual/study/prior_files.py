@@ -22,7 +22,9 @@ def load_priors(
     place: str,
     problems: list[str],
 ) -> dict[str, Prior]:
-    defaults = {key: spec.default for key, spec in specs.items() if spec.default and not spec.named}
+    defaults: dict[str, Any] = {
+        key: spec.default for key, spec in specs.items() if spec.default and not spec.named
+    }
     priors = {}
     for key, entry in (defaults | given).items():
         if key not in specs:

@@ -100,7 +100,8 @@ class _Parser:
     def _separate(self, body: list[Row]) -> tuple[list[Row], list[Row]]:
         """Data rows and totals rows; comments and footnotes are neither."""
         year = self.layout.named.get("year", 0)
-        rows, totals = [], []
+        rows: list[Row] = []
+        totals: list[Row] = []
         for number, row in body:
             first = cells.plain(next(cell for cell in row if cell != ""))
             if first.startswith("#") and not cells.is_missing(first) and not first.endswith("!"):

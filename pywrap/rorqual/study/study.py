@@ -129,7 +129,7 @@ class Study:
         priors = load_priors(config.priors, specs, self._folder, place, problems)
         notices = self._notices + [f"Declared input: {text}" for text in config.declared_inputs]
         whole = settings is not None and len(problems) == found
-        tables = {}
+        tables: dict[str, Table] = {}
         for spec in self._model.schema.tables:
             try:
                 gaps_are_zero = settings is not None and settings.catch_gaps == "zero"

@@ -84,10 +84,12 @@ def _likelihood_part(inputs: Inputs) -> Part:
         data=composition_data(inputs.blocks, inputs.catches),
         coords={"component": components},
         variables={
-            "nll": Variable("Negative log-likelihood", ("component",)),
-            "nll_indices": Variable("Negative log-likelihood of surveys and genetics"),
-            "nll_ages": Variable("Negative log-likelihood of the ages"),
-            "nll_total": Variable("Total negative log-likelihood"),
+            "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
+            "nll_indices": Variable(
+                "Negative log-likelihood of surveys and genetics", scale="none"
+            ),
+            "nll_ages": Variable("Negative log-likelihood of the ages", scale="none"),
+            "nll_total": Variable("Total negative log-likelihood", scale="none"),
             "log_jacobian": Variable("Log Jacobian", report="none"),
             "overdispersion": Variable("Overdispersion factor", ("block",)),
             "catch_share": Variable(

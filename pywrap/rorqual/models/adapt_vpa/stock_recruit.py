@@ -148,7 +148,9 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
             "MSYR": Variable("MSY rate of all recruited animals", by_stock, "per year"),
             "MSYL": Variable("MSY level of adults", by_stock, "share of K"),
-            "stock_recruit_nll": Variable("Stock-recruit objective", ("stock_recruit_component",)),
+            "stock_recruit_nll": Variable(
+                "Stock-recruit objective", ("stock_recruit_component",), scale="none"
+            ),
         },
         implicit_dims=vpa.implicit_dims,
         components="stock_recruit_nll",

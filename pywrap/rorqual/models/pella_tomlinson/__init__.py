@@ -54,7 +54,8 @@ class PellaTomlinson(Model):
         if not (miss := _worst_miss(draws)) < LARGEST_MISS:
             message = (
                 f"The solver for K missed its target by up to {miss:.2g} of the abundance. Raise "
-                f"settings.solver_steps from {problem.data['solver_steps']}, or narrow the prior on r."
+                f"settings.solver_steps from {problem.data['solver_steps']}, or narrow the "
+                "prior on r."
             )
             findings.append(Finding(message, failure=True))
         low, high = problem.data["log_target_bounds"]

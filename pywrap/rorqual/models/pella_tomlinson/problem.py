@@ -154,7 +154,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         starts=4,
         jitter=1.0,
         sampler={
-            "warmup": 300,
+            "warmup": 200,
             "adapt_delta": 0.99 if floor else 0.9,
             "draws": 2000 if floor else 1000,
         },
