@@ -80,5 +80,6 @@ def scenario_digest(scenario: Scenario) -> str:
     tables = {name: table_digest(table) for name, table in scenario.tables.items()}
     edited = {name: source.code_digest for name, source in scenario.edited.items()}
     unnamed = dict.fromkeys(("study", "name", "title", "description", "source", "citation"), "")
-    inputs = encode(scenario) | unnamed | {"notices": [], "tables": tables, "edited": edited}
+    bare = dataclasses.replace(scenario, tables={}, edited={})
+    inputs = encode(bare) | unnamed | {"notices": [], "tables": tables, "edited": edited}
     return digest(inputs)

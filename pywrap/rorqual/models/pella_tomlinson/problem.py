@@ -153,13 +153,17 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         warnings=tuple(indices.warnings),
         starts=4,
         jitter=1.0,
-        sampler={
-            "warmup": 200,
-            "adapt_delta": 0.99 if floor else 0.9,
-            "draws": 2000 if floor else 1000,
-        },
+        sampler=_sampler_defaults(sampler.dimensions, bool(floor)),
         keep_draw="above_floor",
     )
+
+
+def _sampler_defaults(n_parameters: int, has_floor: bool) -> Values:
+    if has_floor:
+        # The penalty is steep, and the draws below the floor are lost.
+        return {"warmup": 300, "adapt_delta": 0.99, "draws": 2000}
+    # For r and the target alone the inverse Hessian is metric enough, so warm-up can be short.
+    return {"warmup": 100 if n_parameters == 2 else 300, "adapt_delta": 0.9}
 
 
 def _years(scenario: Scenario) -> tuple[np.ndarray, int, int]:
