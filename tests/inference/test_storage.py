@@ -56,6 +56,15 @@ def test_arviz_reads_the_file_with_length_one_dimensions_labelled(template_fit, 
         assert data.sample_stats["diverging"].dtype == bool
 
 
+def test_one_area_one_stock_and_one_survey_keep_their_labels(tmp_path):
+    rorqual.fit("minke-vpa-2005", "area-iv").save(tmp_path / "vpa", report=False)
+    assert arviz.from_netcdf(tmp_path / "vpa/fit.nc").posterior["area"].values.tolist() == ["IV"]
+    rorqual.fit("minke-scaa-2016").save(tmp_path / "scaa", report=False)
+    data = arviz.from_netcdf(tmp_path / "scaa/fit.nc")
+    assert data.posterior["K"]["stock"].values.tolist() == ["O"]
+    assert data.observed_data["abundance"]["abundance_year"].values.tolist() == [2000]
+
+
 @pytest.mark.parametrize("model", model_names())
 def test_format_1_still_opens(model):
     folder = FORMAT_1 / model
