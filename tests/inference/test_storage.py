@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 
 import rorqual
-from editing import replace_in
+from editing import configure, replace_in
 from rorqual.inference.arviz_io import arviz
 from rorqual.inference.encoding import encode
 from rorqual.models import model_names
+from rorqual.scaffold import new_study
 
 # Written by the first release. Never regenerate these: later releases must open them as they are.
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -54,6 +55,18 @@ def test_arviz_reads_the_file_with_length_one_dimensions_labelled(template_fit, 
         assert data.log_likelihood["index"].shape == data.posterior_predictive["index"].shape
         assert data.observed_data["abundance"].size == 3
         assert data.sample_stats["diverging"].dtype == bool
+
+
+@pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
+def test_a_posterior_with_age_samples_is_saved_with_its_replicates(model, tmp_path):
+    new_study(tmp_path, model, None, with_stan=False)
+    configure(tmp_path, {"sampler": {"chains": 2, "warmup": 40, "draws": 60}})
+    rorqual.fit(tmp_path, method="nuts").save(tmp_path / "fit")
+    data = rorqual.load_fit(tmp_path / "fit").to_arviz()
+    replicated, observed = data.posterior_predictive["ages"], data.observed_data["ages"]
+    assert replicated.shape == (2, 60, observed.size)
+    np.testing.assert_allclose(replicated.sum("ages_obs"), observed.sum(), rtol=1e-5)
+    assert np.corrcoef(replicated.mean(("chain", "draw")), observed)[0, 1] > 0.7
 
 
 def test_one_area_one_stock_and_one_survey_keep_their_labels(tmp_path):

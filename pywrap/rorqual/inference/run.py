@@ -25,8 +25,6 @@ from rorqual.study.scenario import Scenario
 from rorqual.version import __version__
 
 LARGEST_SEED = 2**31 - 1
-# Draws of each chain for which age compositions are replicated.
-_REPLICATES = 50
 
 
 def choose_method(scenario: Scenario, method: str | None) -> str:
@@ -138,7 +136,7 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
         if is_composition and method != "mle":
             # By far the largest output, and easily regenerated from the parameters.
             expected = draws.pop(f"{observations.name}_expected", None)
-            if expected is not None and np.isfinite(expected := expected[:, :_REPLICATES]).all():
+            if expected is not None and np.isfinite(expected).all():
                 groups["rep"][observations.name] = _replicated(observations, expected, seed)
     posterior = {new: np.array(draws[old]) for old, new in labels.names.items() if old in draws}
     for old, new in labels.names.items():
@@ -176,7 +174,7 @@ def _replicated(observations: Observations, expected: np.ndarray, seed: int) -> 
         rng.multinomial(size, shares / shares.sum(axis=2, keepdims=True)) / size
         for size, shares in zip(sizes, np.split(expected, starts[1:], axis=2), strict=True)
     ]
-    return np.concatenate(samples, axis=2)
+    return np.concatenate(samples, axis=2, dtype=np.float32)
 
 
 def _estimates(result: Result) -> Values:
