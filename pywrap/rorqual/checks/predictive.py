@@ -6,6 +6,7 @@ import pandas as pd
 from rorqual.checks.draws import outputs_at, program_of, thinned_points
 from rorqual.checks.series import mean_age_residuals, series_title
 from rorqual.checks.verdicts import Outcome, Verdict, grade_p, not_computable, p_text
+from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import sample_starts
 from rorqual.models.base import Observations, Values
@@ -66,15 +67,9 @@ def _residuals(
         return rows, real, replicated
     starts = sample_starts(data)
     sizes = rows["size"].to_numpy()[starts]
-    whole = np.maximum(np.rint(sizes), 1).astype(int)
-    counts = np.hstack(
-        [
-            rng.multinomial(size, shares / shares.sum(axis=1, keepdims=True))
-            for size, shares in zip(whole, np.split(expected, starts[1:], axis=1), strict=True)
-        ]
-    )
+    counts, whole = replicate_samples(data, expected, rng)
     # An effective size need not be whole, so the scatter is put back to what it implies.
-    replicated = mean_age_residuals(data, counts, expected) * np.sqrt(whole / sizes)
+    replicated = mean_age_residuals(data, np.hstack(counts), expected) * np.sqrt(whole / sizes)
     samples = rows.iloc[starts].reset_index(drop=True).assign(fitted=sizes > 0)
     return samples, mean_age_residuals(data, observed, expected), replicated
 

@@ -14,8 +14,9 @@ from threadpoolctl import ThreadpoolController
 from rorqual.engines import ENGINES, choose_engine
 from rorqual.errors import InputError, suggest
 from rorqual.inference import setup
+from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
-from rorqual.inference.labels import sample_starts, some
+from rorqual.inference.labels import some
 from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import STATISTICS, Result
@@ -168,12 +169,8 @@ def _assemble(scenario: Scenario, result: Result, method: str, engine: str, seed
 
 def _replicated(observations: Observations, expected: np.ndarray, seed: int) -> np.ndarray:
     """Proportions in multinomial samples of the effective size, rounded."""
-    rng, starts = np.random.default_rng(seed), sample_starts(observations)
-    sizes = np.maximum(np.rint(observations.rows["size"].to_numpy()[starts]), 1).astype(int)
-    samples = [
-        rng.multinomial(size, shares / shares.sum(axis=2, keepdims=True)) / size
-        for size, shares in zip(sizes, np.split(expected, starts[1:], axis=2), strict=True)
-    ]
+    counts, sizes = replicate_samples(observations, expected, np.random.default_rng(seed))
+    samples = [count / size for count, size in zip(counts, sizes, strict=True)]
     return np.concatenate(samples, axis=2, dtype=np.float32)
 
 
