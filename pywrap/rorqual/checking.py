@@ -9,7 +9,7 @@ from rorqual.checks import comparison, pooling, projection, storage, suite
 from rorqual.checks.catch_options import catch_options
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Journal, Origin, Replicates
-from rorqual.engines import choose_engine
+from rorqual.engines import choose_engine, engine_for
 from rorqual.errors import InputError
 from rorqual.inference.fit import FitData, name_fits
 from rorqual.inference.run import check_run_options
@@ -76,10 +76,10 @@ def check(
     _require_fit(fit)
     seed = fit.seed if seed is None else seed
     check_run_options(engine, seed)
-    plan = Plan.of(fit.scenario, fit.method, fit.problem, peels, profile, replicates)
-    chosen = suite.choose(plan, only)
-    engine = engine or ("embedded" if fit.method == "sir" else fit.engine)
+    engine = engine or engine_for(fit.engine).name
     engine = choose_engine(engine).name if engine == "auto" else engine
+    plan = Plan.of(fit.scenario, fit.method, fit.problem, peels, profile, replicates, engine)
+    chosen = suite.choose(plan, only)
     origin = Origin(fit.without_draws(), engine, int(seed))
     refits = suite.needs_refits(plan, chosen)
     if refits and cluster is None:

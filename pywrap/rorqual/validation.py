@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from rorqual.engines import choose_engine
 from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.run import choose_method, prepare
@@ -33,7 +34,7 @@ def validate(source: str, only: str | None = None) -> Validation:
                 problem = prepare(scenario, choose_method(scenario, None))
                 notices += [*problem.warnings, *problem.notices]
                 if scenario.edited:
-                    setup.build(scenario, problem)
+                    setup.build(scenario, problem, choose_engine())
             except InputError as error:
                 problems += error.problems
             if name == names[0]:

@@ -9,7 +9,6 @@ from rorqual.checks.draws import shared_program
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, replicate_seed
 from rorqual.checks.verdicts import FAIL, WARN, Outcome, Verdict, grade, sentences
-from rorqual.engines import choose_engine
 from rorqual.engines.optimiser import scale_of
 from rorqual.errors import FitError
 from rorqual.inference import mle, nuts, setup, sir
@@ -106,12 +105,12 @@ def _weights(fit: FitData) -> list[Verdict]:
 
 def _from_jittered_start(origin: Origin, index: int) -> Record:
     fit, rng = origin.fit, np.random.default_rng(replicate_seed(origin.seed, index))
-    program = shared_program(fit)
+    program = shared_program(fit, origin.engine)
     # Around the model's start: a start beside the optimum could hardly fail to return to it.
     centre = setup.starting_point(fit.scenario, fit.problem, program)
     spread = (fit.scenario.optimiser.jitter or fit.problem.jitter) * scale_of(centre)
     start = mle.jittered(program, centre, spread, rng)
-    optimum = choose_engine(origin.engine).optimise(program, start)
+    optimum = program.engine.optimise(program, start)
     if optimum.log_density == -math.inf:
         raise FitError("The optimiser failed.")
     return {"objective": -optimum.log_density}

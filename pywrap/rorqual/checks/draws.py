@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.checks.replicates import replicate_seed
+from rorqual.engines import engine_for
 from rorqual.engines.program import Program, to_json
 from rorqual.errors import FitError
 from rorqual.inference.fit import FitData
@@ -20,19 +21,21 @@ _BATCH = 100
 _MOST_TRIES = 10
 
 
-def program_of(fit: FitData, **changes: Any) -> Program:
-    """The program that made the fit, whatever is installed now."""
-    return Program(fit.source, {**fit.scenario.stan_data, **fit.problem.data, **changes})
+def program_of(fit: FitData, engine: str | None = None, **changes: Any) -> Program:
+    """The program that made the fit, whatever is installed now; by default on the fit's engine."""
+    data = {**fit.scenario.stan_data, **fit.problem.data, **changes}
+    return Program(fit.source, data, engine=engine_for(engine or fit.engine))
 
 
-def shared_program(fit: FitData) -> Program:
+def shared_program(fit: FitData, engine: str | None = None) -> Program:
     """As `program_of`, but built once for all of a worker's replicates, which run one at a time."""
-    return _built(fit.source, to_json({**fit.scenario.stan_data, **fit.problem.data}))
+    data = to_json({**fit.scenario.stan_data, **fit.problem.data})
+    return _built(fit.source, data, engine or fit.engine)
 
 
 @lru_cache(maxsize=1)
-def _built(source: StanSource, data: str) -> Program:
-    return Program(source, json.loads(data))
+def _built(source: StanSource, data: str, engine: str) -> Program:
+    return Program(source, json.loads(data), engine=engine_for(engine))
 
 
 def column_of(program: Program, labels: Labels, label: str) -> int:

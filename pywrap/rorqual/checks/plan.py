@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rorqual.checks.verdicts import reason_of
+from rorqual.engines import engine_for
 from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
@@ -34,6 +35,7 @@ class Plan:
     peels: tuple[int, ...]
     profile: tuple[str, ...]
     replicates: int
+    engine: str = "embedded"
 
     @classmethod
     def of(
@@ -44,6 +46,7 @@ class Plan:
         peels: int | Sequence[int],
         profile: str | Sequence[str] | None,
         replicates: int | None,
+        engine: str = "embedded",
     ) -> "Plan":
         if isinstance(peels, Sequence) and len(peels):
             for peel in peels:
@@ -62,13 +65,14 @@ class Plan:
             tuple(sorted(set(map(int, back)))),
             tuple(dict.fromkeys(labels)),
             int(replicates),
+            engine,
         )
 
     @cached_property
     def likelihood_labels(self) -> tuple[Labels, list[str]]:
         """The labels of an ML fit, and the names of those that the program computes."""
         problem = prepare(self.scenario, "mle")
-        program = setup.build(self.scenario, problem)
+        program = setup.build(self.scenario, problem, engine_for(self.engine))
         labels = setup.label(problem, program)
         return labels, [name for stan, name in labels.names.items() if stan in program.layout]
 

@@ -16,8 +16,8 @@ _FEWEST_POINTS = 3
 _SUBJECT = "Posterior predictions"
 
 
-def check(fit: FitData, seed: int) -> Outcome:
-    program, rng = program_of(fit), np.random.default_rng(seed)
+def check(fit: FitData, seed: int, engine: str | None = None) -> Outcome:
+    program, rng = program_of(fit, engine), np.random.default_rng(seed)
     names = [
         f"{o.name}_{p}" for o in fit.problem.observations for p in ("expected", "sigma", "rep")
     ]

@@ -16,8 +16,8 @@ _LEVELS = (np.arange(2000) + 0.5) / 2000
 _BINS = 40
 
 
-def check(fit: FitData) -> Outcome:
-    program = program_of(fit)
+def check(fit: FitData, engine: str | None = None) -> Outcome:
+    program = program_of(fit, engine)
     bounds = [program.constrain(np.full(program.size, side * AT_BOUND)) for side in (-1, 1)]
     verdicts, rows, curves = [], [], []
     for label, key in fit.problem.priors.items():

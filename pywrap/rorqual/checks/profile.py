@@ -41,7 +41,7 @@ def _trace(origin: Origin, label: str) -> Record:
     if fit.method != "mle":
         fit = origin.refit(fit.scenario, origin.seed, "mle")
     assert fit.mode is not None
-    program, hessian = program_of(fit), fit.statistics(label)
+    program, hessian = program_of(fit, origin.engine), fit.statistics(label)
     estimate, sd = hessian["estimate"], hessian["sd"]
     scale = fit.labels.variables[fit.locate(label)[0]].scale
     # An estimate with no error may be on a bound at zero, which the log scale could never leave.

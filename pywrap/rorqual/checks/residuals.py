@@ -31,7 +31,8 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
     if fit.method == "mle":
         subject = "Posterior predictions, and priors"
         return outcome | not_computable(subject, "these need a posterior; fit by nuts")
-    return outcome | predictive.check(fit, replicates.origin.seed) | priors.check(fit)
+    seed, engine = replicates.origin.seed, replicates.origin.engine
+    return outcome | predictive.check(fit, seed, engine) | priors.check(fit, engine)
 
 
 def residual_series(fit: FitData) -> pd.DataFrame:

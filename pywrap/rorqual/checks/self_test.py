@@ -39,9 +39,11 @@ def refusal(plan: Plan) -> str | None:
     return None
 
 
-def simulate(fit: FitData, point: np.ndarray, seed: int) -> tuple[Scenario, dict[str, float]]:
+def simulate(
+    fit: FitData, point: np.ndarray, seed: int, engine: str | None = None
+) -> tuple[Scenario, dict[str, float]]:
     """New data with `point` as the truth, and the true value of each headline quantity."""
-    program = shared_program(fit)
+    program = shared_program(fit, engine)
     row = program.outputs(point[None], seed)[0]
     truth = {name: values[()] for name, values in program.split(row).items()}
     scenario, moved = find_model(fit.scenario.model).simulate(
@@ -57,23 +59,25 @@ def simulate(fit: FitData, point: np.ndarray, seed: int) -> tuple[Scenario, dict
 def replicate(origin: Origin, task: tuple[int, np.ndarray]) -> Record:
     index, point = task
     seed = replicate_seed(origin.seed, index)
-    scenario, truth = simulate(origin.fit, point, seed)
+    scenario, truth = simulate(origin.fit, point, seed, origin.engine)
     # A sampler given the simulation's seed would draw the same random numbers.
     fit = origin.refit(scenario, replicate_seed(seed, 1))
     known = {label: value for label, value in truth.items() if label in fit.table.index}
     return {"rows": [[q, value, *fit.statistics(q).values()] for q, value in known.items()]}
 
 
-def tasks(fit: FitData, seed: int, count: int) -> dict[int, tuple[int, np.ndarray]]:
+def tasks(
+    fit: FitData, seed: int, count: int, engine: str | None = None
+) -> dict[int, tuple[int, np.ndarray]]:
     """Each replicate's index and truth: the ML estimate, or a draw from the posterior."""
     if fit.mode is not None:
         return {index: (index, fit.mode) for index in range(count)}
     positions = [replicate_seed(seed, index) % draw_count(fit) for index in range(count)]
-    return dict(enumerate(enumerate(posterior_points(fit, program_of(fit), positions))))
+    return dict(enumerate(enumerate(posterior_points(fit, program_of(fit, engine), positions))))
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
-    work = tasks(fit, replicates.origin.seed, plan.replicates)
+    work = tasks(fit, replicates.origin.seed, plan.replicates, replicates.origin.engine)
     return judge(fit, replicates.run("Self-test", replicate, work))
 
 

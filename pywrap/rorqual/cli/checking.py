@@ -64,6 +64,7 @@ def check(
     from rorqual import api, checking
     from rorqual.checks import plan, suite
     from rorqual.cli import printing
+    from rorqual.engines import choose_engine
     from rorqual.inference.run import choose_method, prepare
     from rorqual.output import require_writable
     from rorqual.study.study import BASE
@@ -79,7 +80,8 @@ def check(
         out = out or options.default_out(loaded.name, f"{chosen.name}-{method}")
         require_writable(out)
         problem = prepare(chosen, method)
-        suite.choose(plan.Plan.of(chosen, method, problem, peels, profile, replicates), only)
+        name = choose_engine(engine).name
+        suite.choose(plan.Plan.of(chosen, method, problem, peels, profile, replicates, name), only)
         with printing.working("Fitting"):
             fit = api.fit(loaded, scenario, method, engine=engine, seed=1 if seed is None else seed)
     with printing.progress_bar() as progress:

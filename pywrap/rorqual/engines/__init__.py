@@ -29,3 +29,15 @@ def choose_engine(name: str | None = None) -> "Engine":
     from rorqual.engines.embedded import Embedded
 
     return Embedded()
+
+
+def engine_for(wanted: str = "embedded") -> "Engine":
+    """The engine that made a fit if it is here, and otherwise the other. `sir` has none."""
+    first, second = ("cmdstan", "embedded") if wanted == "cmdstan" else ("embedded", "cmdstan")
+    try:
+        return choose_engine(first)
+    except InputError as error:
+        try:
+            return choose_engine(second)
+        except InputError:
+            raise error from None

@@ -11,13 +11,17 @@ import re
 import warnings
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import stanli
 
+from rorqual.engines import engine_for
 from rorqual.errors import FitError, InputError
 from rorqual.study.stan_source import StanSource
+
+if TYPE_CHECKING:
+    from rorqual.engines.base import Engine
 
 # Where a parameter that sits exactly on a bound is put on the unconstrained scale.
 AT_BOUND = 30.0
@@ -57,7 +61,14 @@ def _layout(columns: tuple[str, ...]) -> dict[str, tuple[slice, tuple[int, ...]]
 class Program:
     """Points are unconstrained vectors. Outputs are flat rows, in the order of Stan's CSV."""
 
-    def __init__(self, source: StanSource, data: Mapping[str, Any], seed: int = 1) -> None:
+    def __init__(
+        self,
+        source: StanSource,
+        data: Mapping[str, Any],
+        seed: int = 1,
+        engine: "Engine | None" = None,
+    ) -> None:
+        self.engine = engine or engine_for()
         self.source, self.data_json, self._seed = source, to_json(data), seed
         if absent := [name for name in source.declared("data") if name not in data]:
             self._check_syntax()

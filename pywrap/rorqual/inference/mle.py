@@ -27,7 +27,7 @@ def fit_mle(
     model: Model | None, scenario: Scenario, problem: Problem, engine: Engine, seed: int
 ) -> Result:
     """Without a model, as for a follow-up program, nothing is iterated around the optimum."""
-    program = setup.build(scenario, problem)
+    program = setup.build(scenario, problem, engine)
     optimum, shortfalls = _best_of_starts(scenario, problem, program, engine, seed)
     findings: list[Finding] = []
     if model is not None:

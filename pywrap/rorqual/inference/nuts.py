@@ -29,7 +29,7 @@ _FEW_PARAMETERS = 20
 def fit_nuts(
     model: Model, scenario: Scenario, problem: Problem, engine: Engine, seed: int
 ) -> Result:
-    program = setup.build(scenario, problem)
+    program = setup.build(scenario, problem, engine)
     free = ~program.coordinates(problem.held_for_mode)
     find_mode = partial(_mode, free)
     mode = find_mode(program, Optimum(setup.starting_point(scenario, problem, program), 0))

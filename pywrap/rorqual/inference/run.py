@@ -1,10 +1,11 @@
 """Fitting one scenario, from its tables to the numbers of a Fit."""
 
 import platform
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,10 @@ def _thread_pools() -> ThreadpoolController:
 
 @cache
 def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("stanli", "cmdstanpy", "numpy", "scipy")}
+    libraries = {}
+    for name in ("stanli", "cmdstanpy", "numpy", "scipy"):
+        with suppress(PackageNotFoundError):  # either engine is enough
+            libraries[name] = version(name)
     return {"rorqual": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rorqual.engines.base import Engine
 from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
 from rorqual.errors import FitError, InputError, suggest
@@ -46,8 +47,10 @@ def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
     return replace(problem, data={**problem.data, **extra})
 
 
-def build(scenario: Scenario, problem: Problem) -> Program:
-    return Program(source_of(scenario, problem), {**scenario.stan_data, **problem.data})
+def build(scenario: Scenario, problem: Problem, engine: Engine | None = None) -> Program:
+    return Program(
+        source_of(scenario, problem), {**scenario.stan_data, **problem.data}, engine=engine
+    )
 
 
 def label(problem: Problem, program: Program) -> Labels:
@@ -91,7 +94,7 @@ def settle(
         refined = model.refine(scenario, problem, program.values(optimum.point))
         if refined is None:
             return problem, program, optimum, []
-        problem, previous, program = refined, program, build(scenario, refined)
+        problem, previous, program = refined, program, build(scenario, refined, program.engine)
         program.share_transform(previous, optimum.point)
         optimum = optimise(program, optimum)
     message = f"The iteration around the optimum had not settled after {_MAX_REFINEMENTS} rounds."
