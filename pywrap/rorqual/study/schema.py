@@ -57,12 +57,17 @@ class Settings(Section):
     """The settings that every model honours; the checks work through them."""
 
     last_data_year: Year | None = Field(
-        None, description="Fit as if no observation had been made after this year."
+        None, description="Fit as if every table, catches too, ended in this year."
     )
     last_survey_year: Year | None = Field(
         None,
         description="Surveys and indices after this year are predicted but not fitted. "
         "Catches and age data stay in.",
+    )
+    last_index_year: Year | None = Field(
+        None,
+        description="Relative indices after this year are predicted but not fitted. "
+        "Absolute estimates stay in.",
     )
     catch_gaps: Literal["error", "zero"] = Field(
         "error", description="What a blank or absent year inside a catch series means."
