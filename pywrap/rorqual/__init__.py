@@ -11,7 +11,7 @@ from rorqual.version import __version__
 
 if TYPE_CHECKING:
     from rorqual import plots
-    from rorqual.api import Fit, fit, load_fit, load_study, reproduce
+    from rorqual.api import Fit, fit, load_fit, load_study, new_study, reproduce
     from rorqual.checking import check, compare, pool, project
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "fit",
     "load_fit",
     "load_study",
+    "new_study",
     "plots",
     "pool",
     "project",

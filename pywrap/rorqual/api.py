@@ -1,16 +1,22 @@
 """The functions that users call."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from rorqual.arguments import as_path, require, require_flag, require_text
 from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
-from rorqual.inference.run import run
+from rorqual.inference.run import check_run_options, run
 from rorqual.models import find_model
 from rorqual.output import require_writable, staged
 from rorqual.parallel import Progress
 from rorqual.report.reproduction import Reproduction, reproduce_studies
-from rorqual.study.study import BASE, Study, bundled_studies
+from rorqual.study.study import BASE, Study, Tables, bundled_studies
 
 StudyLike = str | Path | Study
 
@@ -25,7 +31,8 @@ class Fit(FitData):
         from rorqual.checks.storage import files_of_another_fit
         from rorqual.inference.storage import saved_run, write_fit
 
-        folder = Path(folder)
+        folder = as_path("folder", folder)
+        require_flag(report=report)
         earlier = saved_run(folder)
         replaceable = earlier is not None and (self.converged or not earlier.get("converged"))
         stale = ["report.html", *files_of_another_fit(folder, self)] if earlier else []
@@ -36,6 +43,20 @@ class Fit(FitData):
 
                 (scratch / "report.html").write_text(fit_page(self, folder), encoding="utf-8")
 
+    def locate(self, label: str) -> tuple[str, int]:
+        require_text(label=label)
+        return super().locate(label)
+
+    def to_arviz(self, *, joint: bool = False) -> Any:
+        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x.
+
+        With `joint`, all observations share one log-likelihood: `az.loo(fit.to_arviz(joint=True))`.
+        """
+        from rorqual.inference.arviz_io import to_arviz
+
+        require_flag(joint=joint)
+        return to_arviz(self, joint)
+
     def _repr_html_(self) -> str:
         from rorqual.report.fit_page import fit_card
 
@@ -44,10 +65,24 @@ class Fit(FitData):
 
 def load_study(study: StudyLike) -> Study:
     """Read a bundled study by name, a study folder, or a TOML file."""
+    wanted = "a name, a path or a study (rorqual.new_study makes one from DataFrames)"
+    require("study", study, str | os.PathLike | Study, wanted)
     loaded = study if isinstance(study, Study) else Study(study, find_model)
     if loaded.problems:
         raise InputError(*loaded.problems)
     return loaded
+
+
+def new_study(model: str, tables: Tables | None = None, **keys: Any) -> Study:
+    """A study from DataFrames or paths, by table, and the keys of study.toml as nested dicts."""
+    require_text(model=model)
+    return Study.new(find_model, tables, {"model": model, **keys})
+
+
+def _check_options(method: str | None, engine: str | None, seed: int) -> None:
+    require_text(optional=True, method=method, engine=engine)
+    require("seed", seed, int | np.integer, "a whole number")
+    check_run_options(engine, seed)
 
 
 def fit(
@@ -59,6 +94,8 @@ def fit(
     seed: int = 1,
 ) -> Fit:
     """Fit one scenario. The method defaults to the study's. See `converged` before you use it."""
+    require_text(optional=True, scenario=scenario)
+    _check_options(method, engine, seed)
     return Fit(**vars(run(load_study(study).scenario(scenario or BASE), method, engine, seed)))
 
 
@@ -66,7 +103,7 @@ def load_fit(folder: str | Path) -> Fit:
     """Open a saved fit. Its study folder is not needed."""
     from rorqual.inference.storage import read_fit
 
-    return Fit(**vars(read_fit(Path(folder))))
+    return Fit(**vars(read_fit(as_path("folder", folder))))
 
 
 def reproduce(
@@ -78,9 +115,15 @@ def reproduce(
     progress: Progress | None = None,
 ) -> Reproduction:
     """Refit these studies, or all the bundled ones, and compare with their published values."""
-    named = [s for given in studies for s in ([given] if isinstance(given, StudyLike) else given)]
+    _check_options(method, engine, seed)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress should be a function, not {type(progress).__name__}")
+    named: list[Any] = []
+    for given in studies:
+        is_one = isinstance(given, str | bytes | pd.DataFrame) or not isinstance(given, Iterable)
+        named += [given] if is_one else list(given)  # type: ignore[arg-type]
     if out is not None:
-        require_writable(Path(out))
+        require_writable(as_path("out", out))
     loaded = [load_study(study) for study in named or bundled_studies()]
     reproduction = reproduce_studies(loaded, method, engine, seed, progress)
     if out is not None:

@@ -10,7 +10,7 @@ from rorqual.errors import InputError
 from rorqual.models import find_model, model_names
 from rorqual.output import require_writable
 from rorqual.paths import STAN_MODELS
-from rorqual.signals import uninterrupted
+from rorqual.study.saving import write_new
 from rorqual.study.stan_source import bundled_source
 from rorqual.study.study import Study
 from rorqual.study.text import read_text
@@ -38,16 +38,8 @@ def new_study(folder: Path, model: str | None, source: str | None, with_stan: bo
                 _copy(file, scratch / place)
         if with_stan:
             _add_stan(study, scratch)
-        files = sorted(path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file())
-        if taken := [file for file in files if (folder / file).exists()]:
-            raise InputError(f"{folder / taken[0]}: exists already, and is never overwritten")
-        try:
-            with uninterrupted():
-                for file in files:
-                    _copy(scratch / file, folder / file)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot write the study ({error})") from None
-    return [folder / file for file in files]
+        files = sorted(path for path in scratch.rglob("*") if path.is_file())
+        return write_new(folder, {str(f.relative_to(scratch)): f.read_bytes() for f in files})
 
 
 def _copy(file: Path, target: Path) -> None:

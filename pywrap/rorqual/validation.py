@@ -7,7 +7,7 @@ from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.run import choose_method, prepare
 from rorqual.models import find_model
-from rorqual.report.inputs import describe_tables
+from rorqual.report.inputs import describe_columns, describe_tables
 from rorqual.study.published import has_published, read_published
 from rorqual.study.study import Study
 
@@ -19,6 +19,9 @@ class Validation:
     # What the first scenario read, as rows of `describe_tables`.
     tables: list[dict[str, str]] = field(default_factory=list)
     scenarios: int = 0
+    # Of every file that any scenario reads: doubts, and rows of `describe_columns`.
+    warnings: list[str] = field(default_factory=list)
+    columns: list[dict[str, str]] = field(default_factory=list)
 
 
 def validate(source: str, only: str | None = None) -> Validation:
@@ -30,6 +33,11 @@ def validate(source: str, only: str | None = None) -> Validation:
         scenario, problems = study.examine(name)
         if scenario is not None:
             notices = list(scenario.notices)
+            doubts = [text for table in scenario.tables.values() for text in table.warnings]
+            found.warnings = list(dict.fromkeys([*found.warnings, *doubts]))
+            for row in describe_columns(scenario):
+                if row not in found.columns:
+                    found.columns.append(row)
             try:
                 problem = prepare(scenario, choose_method(scenario, None))
                 notices += [*problem.warnings, *problem.notices]
@@ -41,7 +49,7 @@ def validate(source: str, only: str | None = None) -> Validation:
                 found.notices, found.tables = notices, describe_tables(scenario)
         for text in problems:
             # A fault in the base scenario is inherited by all the others; say it once.
-            cause = text.partition(": ")[2] if text.startswith(str(study.path)) else text
+            cause = text.partition(": ")[2] if text.startswith(study.source) else text
             if cause not in causes:
                 causes.add(cause)
                 found.problems.append(text)

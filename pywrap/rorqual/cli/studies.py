@@ -64,6 +64,10 @@ def validate(
     if found.tables and not found.problems:
         headings = [heading.capitalize() for heading in found.tables[0]]
         printing.table(headings, [list(row.values()) for row in found.tables], left=2)
+        printing.say()
+        printing.table(["File", "Column", "Taken as"], [list(c.values()) for c in found.columns], 3)
+    for warning in found.warnings:
+        printing.say(f"Warning: {warning}", "yellow")
     for notice in found.notices:
         printing.say(f"Note: {notice}")
     if found.problems:

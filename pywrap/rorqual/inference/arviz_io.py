@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rorqual.inference.datasets import arviz_groups
+from rorqual.inference.datasets import arviz_groups, joint_groups
 from rorqual.inference.fit import FitData
 
 with warnings.catch_warnings():
@@ -22,8 +22,8 @@ def _container(groups: dict[str, Any]) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def to_arviz(fit: FitData) -> Any:
-    return _container(arviz_groups(fit))
+def to_arviz(fit: FitData, joint: bool = False) -> Any:
+    return _container(joint_groups(fit) if joint else arviz_groups(fit))
 
 
 def psis_loo(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
 from rorqual.models.base import Values
@@ -38,6 +39,24 @@ def arviz_groups(fit: FitData) -> dict[str, xr.Dataset]:
         for name, group in groups.items()
         if group.data_vars
     }
+
+
+def joint_groups(fit: FitData) -> dict[str, xr.Dataset]:
+    """With one log-likelihood over all kinds of observation, as LOO needs."""
+    groups = arviz_groups(fit)
+    if fit.method == "mle" or "log_likelihood" not in groups:
+        raise InputError("LOO needs posterior draws of the log-likelihood; fit by nuts or sir")
+    kinds = groups["log_likelihood"].data_vars
+    labels = [f"{name}: {at}" for name, own in kinds.items() for at in own[own.dims[-1]].to_numpy()]
+    values = np.concatenate([own.to_numpy() for own in kinds.values()], axis=-1)
+    coords = {dim: groups["log_likelihood"][dim] for dim in _DRAWS} | {"observation": labels}
+    groups["log_likelihood"] = xr.Dataset({"all": ((*_DRAWS, "observation"), values)}, coords)
+    # ArviZ averages the efficiency of every posterior variable, so one NaN would spoil LOO.
+    posterior = groups["posterior"]
+    groups["posterior"] = posterior[
+        [n for n in posterior.data_vars if np.isfinite(posterior[n]).all()]
+    ]
+    return groups
 
 
 def estimates_group(fit: FitData) -> xr.Dataset:

@@ -1,5 +1,7 @@
 """What a scenario read, in a few lines."""
 
+from pathlib import PurePath
+
 import pandas as pd
 
 from rorqual.models import find_model
@@ -14,9 +16,7 @@ def describe_tables(scenario: Scenario) -> list[dict[str, str]]:
             continue
         frame = scenario.tables[spec.name].frame
         by = [c.name for c in spec.columns if c.kind in ("label", "sex") and c.name in spec.key]
-        value = next(
-            c for c in spec.columns if c.kind in ("count", "positive", "fraction", "number")
-        )
+        value = spec.value
         for labels, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
             numbers = rows[value.name]
             amount = " to ".join(f"{x:,.10g}" for x in sorted({numbers.min(), numbers.max()}))
@@ -30,6 +30,16 @@ def describe_tables(scenario: Scenario) -> list[dict[str, str]]:
                     "values": f"total {numbers.sum():,.10g}" if value.kind == "count" else amount,
                 }
             )
+    return described
+
+
+def describe_columns(scenario: Scenario) -> list[dict[str, str]]:
+    """A row for each column of each file, with what it was taken as."""
+    described = []
+    for table in scenario.tables.values():
+        path, comma, sheet = table.source.partition(", sheet ")
+        file = PurePath(path).name + comma + sheet
+        described += [{"file": file, "column": title, "use": use} for title, use in table.columns]
     return described
 
 

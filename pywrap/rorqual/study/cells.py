@@ -30,10 +30,19 @@ class CellError(Exception):
     pass
 
 
+class AmbiguousNumber(CellError):
+    """Only the table's decimal mark can settle it."""
+
+
 def plain(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell).translate(_PLAIN).strip()
+
+
+def label(cell: Cell) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running text as a formula."""
+    return re.sub(r"^'(?=[=+@#-])", "", cell) if isinstance(cell, str) else plain(cell)
 
 
 def is_missing(cell: Cell) -> bool:
@@ -106,10 +115,9 @@ def parse_number(cell: Cell, kind: Kind, mark: str | None, in_percent: bool = Fa
 def _read_text_number(text: str, mark: str | None, is_date: bool) -> Decimal:
     doubtful = _AMBIGUOUS.fullmatch(text)
     if doubtful and (mark is None or (mark == "?" and doubtful[1] == ",")):
-        raise CellError(
+        raise AmbiguousNumber(
             f"'{text}' is ambiguous: {text.replace(doubtful[1], '')} or "
-            f"{text.replace(',', '.')}? Remove the thousands separators, or give the table's "
-            'decimal mark in the study, as in { file = "...", decimal = "." }'
+            f"{text.replace(',', '.')}? Remove the thousands separators"
         )
     for candidate in mark if mark in (".", ",") else ".,":
         if (number := _read_with(text, candidate)) is not None:
@@ -119,7 +127,7 @@ def _read_text_number(text: str, mark: str | None, is_date: bool) -> Decimal:
     raise CellError(f"'{text}' is {'a date, ' if is_date else ''}not a number")
 
 
-def parse_year(cell: Cell) -> int:
+def parse_year(cell: Cell, of_survey: bool = False) -> int:
     text = plain(cell)
     if season := re.fullmatch(r"(\d{4}) ?[-/] ?(\d{2}|\d{4})", text, re.ASCII):
         if not str(int(season[1]) + 1).endswith(season[2]):
@@ -127,6 +135,12 @@ def parse_year(cell: Cell) -> int:
         year = int(season[1])
     elif whole := re.fullmatch(r"([12][,. ']\d{3}|\d{1,12})(?:[.,]0+)?", text, re.ASCII):
         year = int(re.sub(r"\D", "", whole[1]))
+    elif of_survey and (part := re.fullmatch(r"(\d{4})[.,]\d+", text, re.ASCII)):
+        raise CellError(
+            f"'{text}' is not a whole year. The model compares a survey with the numbers at the "
+            f"start of a year, before that year's catch: write {part[1]} if the survey came before "
+            f"most of the catch of {part[1]}, or {int(part[1]) + 1} if after"
+        )
     elif _is_date(cell):
         raise CellError(
             f"'{text}' is a date, not a year; a spreadsheet turns seasons such as 2001/02 into "
@@ -168,6 +182,10 @@ def parse_age(cell: Cell) -> tuple[str, int, int, bool]:
         raise CellError(f"the age group '{text}' runs backwards")
     label = f"{youngest}+" if match[3] else f"{youngest}-{oldest}" if oldest > youngest else None
     return label or str(youngest), youngest, oldest, bool(match[3])
+
+
+def is_sex(cell: Cell) -> bool:
+    return plain(cell).casefold() in _SEXES
 
 
 def parse_sex(cell: Cell) -> str:

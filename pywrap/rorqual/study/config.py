@@ -11,14 +11,25 @@ from rorqual.study.schema import Section
 
 FORMAT = 1
 S = TypeVar("S", bound=BaseModel)
+# A column's heading, or its position from 1.
+Heading = Annotated[int, Field(ge=1)] | str
 
 
 class DataFile(Section):
     file: str
     sheet: str | None = None
-    columns: dict[str, str] = {}
+    columns: dict[str, Heading] = {}
+    ignore: list[Heading] = []
+    as_written: bool = False
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _a_list_is_by_position(cls, columns: Any) -> Any:
+        if not isinstance(columns, list) or not all(isinstance(name, str) for name in columns):
+            return columns
+        return {name: position for position, name in enumerate(columns, start=1) if name}
 
     def path(self, folder: Path) -> Path:
         # A study written on Windows must open elsewhere.

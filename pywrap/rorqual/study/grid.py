@@ -1,20 +1,19 @@
-"""A CSV, TSV or xlsx file as numbered rows of cells."""
+"""A text file or a workbook as numbered rows of cells."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from rorqual.errors import InputError, suggest
-from rorqual.study import limits
-from rorqual.study.config import DataFile
-from rorqual.study.text import decode, read_bytes
+from rorqual.errors import InputError
+from rorqual.study import limits, workbooks
+from rorqual.study.remedies import Remedies
+from rorqual.study.text import decode
 
 # Text, or from a workbook also a number or a date. A blank is "".
 Cell = Any
@@ -23,6 +22,7 @@ Row = tuple[int, list[Cell]]
 HEADER_SEARCH_ROWS = 60
 _DELIMITERS = ",;\t|"
 _INVISIBLE = " \t\n\xa0\u202f\u200b\u3000\ufeff"
+_NUMBER = re.compile(r"[+-]?\.?\d[\d.,/eE+%-]*|NA")
 
 
 @dataclass
@@ -33,35 +33,97 @@ class Grid:
     notices: list[str] = field(default_factory=list)
 
 
+def at(row: Sequence[Cell], position: int) -> Cell:
+    return row[position] if position < len(row) else ""
+
+
 def read_grid(
-    path: Path, options: DataFile, table: str, header_score: Callable[[Sequence[Cell]], float]
+    raw: bytes, source: str, remedies: Remedies, header_score: Callable[[Sequence[Cell]], float]
 ) -> Grid:
     """`header_score` tells how much a row looks like the header; it settles the delimiter."""
-    raw = read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
-        return _read_workbook(raw, str(path), options.sheet, table)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or password-protected workbook; save it as xlsx or CSV")
-    if options.sheet is not None:
-        raise InputError(f"{path}: a sheet is named, but this is not an xlsx workbook")
-    text, notices = decode(raw, str(path), options.encoding)
-
-    def score(delimiter: str) -> float:
-        lines = islice((line for line in io.StringIO(text) if line.strip()), HEADER_SEARCH_ROWS)
-        rows = (next(csv.reader([line[:10_000]], delimiter=delimiter)) for line in lines)
-        return max((header_score([_trim(cell) for cell in row]) for row in rows), default=0)
-
-    delimiter = max(_DELIMITERS, key=score)
+    if raw.startswith((workbooks.ZIP, workbooks.OLE)):
+        title, rows = workbooks.read_sheet(raw, source, remedies)
+        source = f"{source}, sheet '{title}'"
+        return Grid(source, _collect(rows, source))
+    if remedies.file.sheet is not None:
+        raise InputError(f"{source}: a sheet is named, but this is not a workbook")
+    text, notices = decode(raw, source, remedies.file.encoding)
+    delimiter = _delimiter(text, header_score)
+    if delimiter == " ":
+        return Grid(source, _collect(_split_at_spaces(text, source), source), delimiter, notices)
     # Spaces between a closing quote and the delimiter are harmless, but not to a strict reader.
     text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|\Z)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    return Grid(str(path), _collect(reader, str(path)), delimiter, notices)
+    return Grid(source, _collect(reader, source), delimiter, notices)
+
+
+def _delimiter(text: str, header_score: Callable[[Sequence[Cell]], float]) -> str:
+    filled = (line[:10_000] for line in io.StringIO(text) if line.strip())
+    lines = list(islice(filled, HEADER_SEARCH_ROWS))
+    split = {
+        mark: [list(map(_trim, next(csv.reader([line], delimiter=mark)))) for line in lines]
+        for mark in _DELIMITERS
+    }
+    scores = {mark: max(map(header_score, rows), default=0) for mark, rows in split.items()}
+    best = max(_DELIMITERS, key=scores.__getitem__)
+    widths = {mark: _usual_width(rows) for mark, rows in split.items()}
+    spaced = [_fields(line) for line in lines]
+    if scores[best] and (widths[best] > 1 or _usual_width(spaced) < 2):
+        return best
+    if any(header_score(row) and len(row) > 1 for row in split[best]) and any(
+        len(row) > 1 and any(map(_NUMBER.fullmatch, row)) for row in split[best]
+    ):
+        return best
+    for mark in ";\t|":
+        if widths[mark] > 1:
+            return mark
+    ends_in_comma = any(field.endswith(",") for row in spaced[-3:] for field in row[:1])
+    return " " if _usual_width(spaced) >= max(widths[","], 2) and not ends_in_comma else ","
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    """Of the rows that hold a number."""
+    widths = Counter(len(row) for row in rows if any(map(_NUMBER.fullmatch, row)))
+    return widths.most_common(1)[0][0] if widths else 0
+
+
+def _fields(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+
+
+def _split_at_spaces(text: str, source: str) -> list[list[str]]:
+    """Spaces cannot show a blank cell, so every row of numbers must be full."""
+    lines = [line.strip() for line in text.split("\n")]
+    width = _usual_width([_fields(line) for line in lines if not line.startswith("#")])
+    rows, has_begun = [], False
+    for number, line in enumerate(lines, start=1):
+        is_comment = line.startswith("#")
+        bare = line.lstrip("# ") if is_comment else re.sub(r"\s#\s.*", "", line)
+        fields, wide_apart = _fields(bare), re.split(r"\s{2,}|\t", bare)
+        numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
+        if is_comment and (has_begun or (fields and _NUMBER.fullmatch(fields[0]))):
+            fields = [line]
+        elif len(fields) == width:
+            has_begun |= numbers > 0 and not is_comment
+        elif len(wide_apart) == width:
+            fields = wide_apart
+        elif not numbers and not has_begun and len(fields) == width - 1 and '"' in line:
+            fields = ["", *fields]  # R leaves its row names without a heading
+        elif fields and 2 * numbers >= len(fields) and (has_begun or numbers == len(fields)):
+            raise InputError(
+                f"{source}, row {number}: has {len(fields)} values where other rows have {width}; "
+                "between spaces a blank cannot be seen, so write NA for it"
+            )
+        else:
+            fields = [line]
+        rows.append(fields)
+    return rows
 
 
 def _trim(cell: Cell) -> Cell:
     if cell is None:
         return ""
-    return cell.strip(_INVISIBLE) if isinstance(cell, str) else cell
+    return unicodedata.normalize("NFC", cell.strip(_INVISIBLE)) if isinstance(cell, str) else cell
 
 
 def _collect(records: Iterable[Sequence[Cell]], source: str) -> list[Row]:
@@ -84,42 +146,3 @@ def _collect(records: Iterable[Sequence[Cell]], source: str) -> list[Row]:
             f"{source}, row {number + 1}: a quotation mark is not closed at the end of its cell"
         ) from None
     return rows
-
-
-def _read_workbook(raw: bytes, source: str, sheet: str | None, table: str) -> Grid:
-    import openpyxl
-
-    try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-        if unpacked > 10 * limits.MAX_FILE_BYTES:
-            raise InputError(f"{source}: too large once unpacked; save the sheet as CSV")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = {page.title.strip().casefold(): page for page in book.worksheets}
-            for page in sheets.values():
-                page.reset_dimensions()  # some programs store a wrong extent
-            page = _choose_sheet(sheets, source, sheet, table)
-            source = f"{source}, sheet '{page.title}'"
-            return Grid(source, _collect(page.iter_rows(values_only=True), source))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(f"{source}: not a readable xlsx workbook ({error})") from None
-
-
-def _choose_sheet(sheets: dict[str, Any], source: str, sheet: str | None, table: str) -> Any:
-    titles = [page.title for page in sheets.values()]
-    if sheet is not None:
-        if sheet.strip().casefold() not in sheets:
-            raise InputError(f"{source}: no sheet '{sheet}'; {suggest(sheet, titles)}")
-        return sheets[sheet.strip().casefold()]
-    used = [page for page in sheets.values() if any(map(any, page.iter_rows(values_only=True)))]
-    if len(used) <= 1:
-        return (used or list(sheets.values()))[0]
-    if table in sheets:
-        return sheets[table]
-    raise InputError(
-        f"{source}: has several sheets ({', '.join(titles)}); name one, as in "
-        f'{table} = {{ file = "...", sheet = "{titles[0]}" }}'
-    )

@@ -1,135 +1,256 @@
-"""Finding a table's header, and what each of its columns holds."""
+"""Finding a table's header, joining its rows, and matching it to the columns that are wanted."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 from rorqual.errors import InputError, suggest
 from rorqual.study import cells
-from rorqual.study.grid import HEADER_SEARCH_ROWS, Cell, Grid, Row
+from rorqual.study.grid import HEADER_SEARCH_ROWS, Cell, Grid, at
+from rorqual.study.headings import simplify
+from rorqual.study.layout import Layout
+from rorqual.study.remedies import Remedies
 from rorqual.study.schema import TableSpec
 
-TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b.*|totale?|totaal|summe|gesamt|合計|計", re.I)
-_NOTES = re.compile(r"(notes?|comments?|remarks?|sources?|references?)\d*")
-# Only units that change no number: "Catch (thousands)" must not be read as "catch".
-_HARMLESS_UNIT = re.compile(r"[(\[](n|no\.?|numbers?|whales|animals|individuals|years?|%)[)\]]")
-_NOT_A_SERIES = re.compile(r"effort|cpue|cv|se|sd|index|estimate|abundance|id|month|day|cumul.*")
+Own = Mapping[str, str | int]
 _ALIASES = {"year": ("season", "yr", "years"), "catch": ("catches",), "age": ("ages", "agegroup")}
+_MOST_HEADER_ROWS = 3
 
 
-@dataclass
-class Layout:
-    row: int
-    titles: list[str]
-    # The position of each of the spec's columns that the file has.
-    named: dict[str, int]
-    # In the wide form, the positions of the value columns.
-    spread: list[int] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-
-    def is_free_text(self, position: int) -> bool:
-        return position >= len(self.titles) or _is_notes(self.titles[position])
-
-
-def _simplify(title: Cell) -> str:
-    return re.sub(r"[\W_]+", "", _HARMLESS_UNIT.sub("", cells.plain(title).casefold()))
-
-
-def _is_notes(title: str) -> bool:
-    return not title or bool(_NOTES.fullmatch(_simplify(title)))
-
-
-def _matches(row: Sequence[Cell], spec: TableSpec, own: Mapping[str, str]) -> dict[str, list[int]]:
-    titles = [_simplify(cell) for cell in row]
-    taken = {_simplify(title) for title in own.values()}
+def _matches(row: Sequence[Cell], spec: TableSpec, own: Own) -> dict[str, list[int]]:
+    titles = [simplify(cell) for cell in row]
+    taken = {simplify(title) for title in own.values() if isinstance(title, str)}
+    aliases = {column.name: column.aliases for column in spec.columns}
     found = {}
-    for column in spec.columns:
-        if column.name in own:
-            names = [_simplify(own[column.name])]
-        else:
-            usual = (column.name, *column.aliases, *_ALIASES.get(column.name, ()))
-            names = [name for name in map(_simplify, usual) if name not in taken]
-        for name in names:
-            if positions := [i for i, title in enumerate(titles) if title == name and row[i] != ""]:
-                found[column.name] = positions
+    for name in spec.column_names:
+        if isinstance(own.get(name), int):
+            continue
+        usual = (name, *aliases.get(name, ()), *_ALIASES.get(name, ()))
+        wanted = (
+            [simplify(own[name])]
+            if name in own
+            else [title for title in map(simplify, usual) if title not in taken]
+        )
+        for title in wanted if name in aliases or name in own else ():
+            if positions := [i for i, seen in enumerate(titles) if seen == title and row[i] != ""]:
+                found[name] = positions
                 break
     return found
 
 
-def header_score(row: Sequence[Cell], spec: TableSpec, own: Mapping[str, str]) -> float:
+def year_in(title: Cell) -> tuple[str, str] | None:
+    """A heading that ends in a year, as what stands before it and the year."""
+    pattern = r"(?:[xXyY]|(.*\D)[ _.])?((?:1[5-9]|2[0-4])\d\d(?: ?[-/] ?\d\d(?:\d\d)?)?)(?:\.0)?"
+    found = re.fullmatch(pattern, cells.plain(title))
+    return (found[1] or "", found[2]) if found else None
+
+
+def _is_run_of_years(row: Sequence[Cell]) -> bool:
+    years = [int(found[1][:4]) for found in map(year_in, row) if found]
+    numbers = [cell for cell in row if cells.looks_numeric(cell) and not year_in(cell)]
+    return len(set(years)) >= 3 and not numbers and not year_in(row[0])
+
+
+def header_score(row: Sequence[Cell], spec: TableSpec, own: Own) -> float:
     matched = len(_matches(row, spec, own))
     # Among rows that name as many columns, the fuller is the header and the other a title.
     return matched and matched + 1 - 1 / (1 + sum(cell != "" for cell in row))
 
 
-def find_layout(grid: Grid, spec: TableSpec, own: Mapping[str, str]) -> tuple[Layout, list[Row]]:
-    """The layout, and the rows below the header."""
+def find_layout(grid: Grid, spec: TableSpec, remedies: Remedies) -> Layout:
     if not grid.rows:
         raise InputError(f"{grid.source}: the file is empty")
-    scores = [header_score(row, spec, own) for _, row in grid.rows[:HEADER_SEARCH_ROWS]]
-    at = scores.index(max(scores))
-    (number, header), body = grid.rows[at], grid.rows[at + 1 :]
-    place = f"{grid.source}, row {number}"
-    found = _matches(header, spec, own)
-    titles = [cell if isinstance(cell, str) else cells.plain(cell) for cell in header]
-    for name, positions in found.items():
-        if len(positions) > 1:
-            raise InputError(f"{place}: the column '{name}' appears {len(positions)} times")
-    layout = Layout(number, titles, {name: positions[0] for name, positions in found.items()})
-    others = [
-        position
-        for position, title in enumerate(titles)
-        if position not in layout.named.values() and not _is_notes(title)
-    ]
-    if spec.wide and found and not set(spec.wide) & set(found):
-        others = [position for position in others if not TOTAL.fullmatch(titles[position])]
-        layout.spread = _spread_columns(spec, header, body, others, place)
-    given = {*layout.named, *(spec.wide if spec.wide and layout.spread else ())}
-    absent = [c.name for c in spec.columns if c.name not in given and (c.required or c.name in own)]
-    if absent:
-        raise InputError(
-            *(
-                _absent_column(place, spec, name, own, [titles[i] for i in others])
-                for name in absent
-            )
-        )
-    if ignored := [f"'{titles[position]}'" for position in others if position not in layout.spread]:
-        layout.notices.append(f"{grid.source}: columns not used: {', '.join(ignored)}.")
-    return layout, body
-
-
-def _spread_columns(
-    spec: TableSpec, header: list[Cell], body: list[Row], others: list[int], place: str
-) -> list[int]:
-    assert spec.wide
-    numeric = [
-        position
-        for position in others
-        if any(position < len(row) and cells.looks_numeric(row[position]) for _, row in body)
-    ]
-    if next(column.kind for column in spec.columns if column.name == spec.wide[0]) == "age":
-        ages = [position for position in others if cells.looks_like_age(header[position])]
-        # A heading such as ">30" is an age that cannot be read, not a column to pass over.
-        damaged = [i for i in numeric if i not in ages and re.search(r"\d", str(header[i]))]
-        return sorted(ages + damaged) if ages else []
-    if len(numeric) < 2:
-        return []
-    for position in numeric:
-        if _NOT_A_SERIES.fullmatch(_simplify(header[position])):
-            raise InputError(
-                f"{place}: no column '{spec.wide[1]}', and '{header[position]}' cannot be a "
-                f"series of it; name the right column with columns.{spec.wide[1]} in the study"
-            )
-    return numeric
-
-
-def _absent_column(
-    place: str, spec: TableSpec, name: str, own: Mapping[str, str], spare: list[str]
-) -> str:
-    wanted = own.get(name, name)
-    hint = suggest(wanted, spare)
-    seen = hint if hint.endswith("?") else f"the others are {', '.join(spare[:12]) or 'none'}."
-    return (
-        f"{place}: no column '{wanted}'; {seen} To use your own heading, write "
-        f'{spec.name} = {{ file = "...", columns = {{ {name} = "Your heading" }} }}'
+    own = remedies.file.columns
+    first, last = _header_rows(grid, spec, remedies)
+    body = grid.rows[last + 1 :]
+    width = max(len(row) for _, row in grid.rows[max(first, 0) :])
+    header = [_as_titles(row, width) for _, row in grid.rows[max(first, 0) : last + 1]]
+    header = header or [[""] * width]
+    above = [_as_titles(row, width) for row in _rows_above(grid, first)]
+    lowest = [next((row[i] for row in reversed(header) if row[i]), "") for i in range(width)]
+    joined = _join([*above, *header], len(above), spec, own)
+    filled = [title for title in lowest if title]
+    # A row above is part of the names only where the header is not whole without it.
+    needs_above = len(set(filled)) < len(filled) or any(
+        joined[i] and not lowest[i] and any(cells.looks_numeric(at(row, i)) for _, row in body)
+        for i in range(width)
     )
+    titles = joined if needs_above else _join(header, 0, spec, own)
+    if not needs_above and not any(sum(map(bool, row)) > 1 for row in above):
+        joined = titles
+    number = grid.rows[max(first, 0)][0]
+    layout = Layout(
+        grid.source, grid.delimiter, spec, remedies, number, titles, lowest, joined, body
+    )
+    layout.notices += grid.notices
+    _set_aside(layout)
+    _name_columns(layout)
+    return layout
+
+
+def _as_titles(row: list[Cell], width: int) -> list[str]:
+    texts = [cells.label(at(row, i)) for i in range(width)]
+    # As pandas names a column with no heading.
+    return ["" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text) else text for text in texts]
+
+
+def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, int]:
+    """The places in the grid of the header's main row and its last; with none, last < first."""
+    own, rows = remedies.file.columns, [row for _, row in grid.rows[:HEADER_SEARCH_ROWS]]
+    scores = [header_score(row, spec, own) for row in rows]
+    first = scores.index(max(scores))
+    found = _matches(rows[first], spec, own)
+    if spec.wide and ("year" not in found or sum(cell != "" for cell in rows[first]) == 1):
+        for place, row in enumerate(rows[: first + 3] if found else rows):
+            if _is_run_of_years(row):
+                return (
+                    first if found and first == place - 1 and len(rows[first]) > 1 else place
+                ), place
+    placed = [position - 1 for position in own.values() if isinstance(position, int)]
+    if not found or (placed and len(found) < 2 and len(rows[first]) <= max(placed)):
+        start = next((i for i, row in enumerate(rows) if _holds_data(row)), 1)
+        before = rows[start - 1] if 0 < start <= len(rows) else []
+        if before and (
+            start == len(rows) or sum(c != "" for c in before) >= len(rows[start]) - 1 > 0
+        ):
+            is_title = len(before) == 1
+            if not is_title or start == len(rows):
+                return start - 1, start - 1
+        if placed:
+            return start, start - 1
+        if start >= len(rows):
+            return 0, 0
+        raise _no_header(grid, start, spec, remedies)
+    last = first
+    while last + 1 < min(len(rows) - 1, first + _MOST_HEADER_ROWS) and _continues_header(
+        rows[last + 1], rows[first], found, spec
+    ):
+        last += 1
+    return first, last
+
+
+def _holds_data(row: list[Cell]) -> bool:
+    filled = [cell for cell in row if cell != ""]
+    numbers = [cell for cell in filled if cells.plain(cell)[:1].isdigit()]
+    if len(filled) < 2 or cells.plain(filled[0]).startswith("#"):
+        return False
+    has_year = any(map(year_in, numbers))
+    return len(numbers) == len(filled) or (has_year and len(numbers) >= 2)
+
+
+def _continues_header(
+    row: list[Cell], main: list[Cell], found: dict[str, list[int]], spec: TableSpec
+) -> bool:
+    """A row of subheadings or units has nothing under the year."""
+    key = found.get("year") or found.get("age")
+    filled = [cell for cell in row if cell != ""]
+    if not key or cells.plain(filled[0]).startswith("#") or all(map(cells.is_missing, filled)):
+        return False
+    under = at(row, key[0])
+    if under != "" and simplify(under) not in ("", simplify(main[key[0]])):
+        return False
+    if not any(map(cells.looks_numeric, filled)):
+        return True
+    spans = [
+        cell for i, cell in enumerate(row) if cell != "" and at(main, i) in ("", at(main, i - 1))
+    ]
+    by_age = spec.wide is not None and spec.wide[0] == "age"
+    return by_age and bool(spans) and sum(map(cells.looks_like_age, filled)) >= len(filled) - 2
+
+
+def _rows_above(grid: Grid, first: int) -> list[list[Cell]]:
+    """Rows that touch the header and have cells over its later columns, as no title has."""
+    above: list[list[Cell]] = []
+    for place in range(first - 1, max(first - _MOST_HEADER_ROWS, -1), -1):
+        (number, row), (below, header) = grid.rows[place], grid.rows[place + 1]
+        starts = next(i for i, cell in enumerate(header) if cell != "")
+        is_comment = cells.plain(row[0]).startswith("#")
+        if number != below - 1 or is_comment or (len(row) == 1 and not starts):
+            break
+        above.insert(0, row)
+    return above
+
+
+def _join(rows: list[list[str]], main: int, spec: TableSpec, own: Own) -> list[str]:
+    """A heading reaches to the right over blank cells, as a merged one does."""
+    alone = {
+        positions[0]
+        for positions in _matches(rows[main], spec, own).values()
+        if len(positions) == 1
+    }
+    titles, reaching = [], [""] * len(rows)
+    for i in range(len(rows[0])):
+        column = [row[i] for row in rows]
+        depth = max((level for level, text in enumerate(column) if text), default=-1)
+        if i in alone and depth == main:
+            titles.append(column[main])
+            reaching = [""] * len(rows)
+            continue
+        for level, text in enumerate(column):
+            if text and text != reaching[level]:
+                reaching[level:] = [text, *[""] * (len(rows) - level - 1)]
+        titles.append(" ".join(dict.fromkeys(filter(None, reaching[: depth + 1]))))
+        reaching[max(depth, 0) :] = [""] * (len(rows) - max(depth, 0))
+    return titles
+
+
+def _no_header(grid: Grid, start: int, spec: TableSpec, remedies: Remedies) -> InputError:
+    number, row = grid.rows[start]
+    free = [i for i, cell in enumerate(row) if cell != ""]
+    guess: dict[str, int] = {}
+    for column in sorted(spec.columns, key=lambda c: (c.kind != "year", c.kind != "sex")):
+        fits = [i for i in free if _could_be(row[i], column.kind)]
+        if fits and (column.required or column.kind == "label"):
+            guess[column.name] = fits[0] + 1
+            free.remove(fits[0])
+    return InputError(
+        f"{grid.source}, row {number}: the table has no header. Add a row of headings, or name the "
+        "columns by position, from 1. If these positions are right, "
+        f"{remedies.data(guess, [i + 1 for i in free])}"
+    )
+
+
+def _could_be(cell: Cell, kind: str) -> bool:
+    if kind == "year":
+        return year_in(cell) is not None
+    if kind == "sex":
+        return cells.is_sex(cell)
+    return cells.plain(cell)[:1].isdigit() != (kind == "label")
+
+
+def _set_aside(layout: Layout) -> None:
+    for entry in layout.remedies.file.ignore:
+        if isinstance(entry, int):
+            positions = [entry - 1] if entry <= len(layout.titles) else []
+        else:
+            ways = [
+                [i for i, title in enumerate(titles) if title and form(title) == form(entry)]
+                for form in (lambda text: cells.plain(text).casefold(), simplify)
+                for titles in (layout.titles, layout.joined, layout.lowest)
+            ]
+            positions = next(filter(None, ways), [])
+        if not positions:
+            hint = suggest(str(entry), filter(None, layout.titles))
+            raise layout.refusal(f"no column {entry!r} to ignore; {hint}")
+        layout.uses |= dict.fromkeys(positions, "set aside by the study")
+
+
+def _name_columns(layout: Layout) -> None:
+    own = layout.remedies.file.columns
+    for name, position in own.items():
+        if isinstance(position, int):
+            if position > len(layout.titles) or position - 1 in layout.uses:
+                cause = "is past the last" if position > len(layout.titles) else "has another use"
+                raise layout.refusal(f"columns.{name} is column {position}, which {cause}")
+            layout.named[name], layout.uses[position - 1] = position - 1, name
+    for titles in (layout.titles, layout.joined, layout.lowest):
+        free = ["" if i in layout.uses else title for i, title in enumerate(titles)]
+        for name, positions in _matches(free, layout.spec, own).items():
+            if name in layout.named or positions[0] in layout.uses:
+                continue
+            if len(positions) == 1:
+                layout.named[name], layout.uses[positions[0]] = positions[0], name
+            elif titles is layout.titles and not (name == "cv" and layout.spec.is_index):
+                raise layout.refusal(
+                    f"the column '{name}' appears {len(positions)} times; give each its own "
+                    f"heading or, to use only the first, {layout.remedies.data(ignore=[i + 1 for i in positions[1:]])}"
+                )

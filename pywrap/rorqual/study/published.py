@@ -40,13 +40,12 @@ def _file(study: Study) -> DataFile:
 
 
 def has_published(study: Study) -> bool:
-    named = "published" in study.config.comparison.model_fields_set
-    return named or _file(study).path(study.path.parent).exists()
+    return "published" in study.config.comparison.model_fields_set
 
 
 def read_published(study: Study) -> pd.DataFrame:
     """In the file's order, with `compare` as a flag and `tolerance` in the quantity's units."""
-    reading = read_table(study.path.parent, _file(study), SPEC)
+    reading = read_table(study.folder, _file(study), SPEC)
     if reading.problems or reading.table is None:
         raise InputError(*reading.problems)
     table, problems, tolerances = reading.table, [], []

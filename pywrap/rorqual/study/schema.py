@@ -22,6 +22,7 @@ Age = Annotated[int, Field(ge=0, le=limits.MAX_AGE)]
 # age       7, 7-9 or 20+; the clean table also has age_min, age_max and is_plus
 #           (for 20+, age_min = age_max = 20 and is_plus is true)
 Kind = Literal["year", "count", "positive", "cv", "fraction", "number", "label", "sex", "age"]
+PRECISION = ("se", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,33 @@ class TableSpec:
     required: bool = True
     # (header column, value column) of the wide form: ("age", "catch") is a year-by-age matrix.
     wide: tuple[str, str] | None = None
+
+    @property
+    def value(self) -> Column:
+        """The column that the table is about."""
+        return next(
+            c for c in self.columns if c.kind in ("count", "positive", "fraction", "number")
+        )
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether it counts animals, so that its rows and columns can have totals."""
+        return self.value.kind == "count"
+
+    @property
+    def is_index(self) -> bool:
+        """Whether each series has a scale of its own, so that two must never be merged."""
+        return self.wide is not None and not self.adds_up
+
+    @property
+    def column_names(self) -> list[str]:
+        """With those that may stand in for a CV."""
+        names = [column.name for column in self.columns]
+        return [*names, *(PRECISION if "cv" in names else ())]
+
+    @property
+    def labels(self) -> list[str]:
+        return [c.name for c in self.columns if c.kind == "label" and c.name in self.key]
 
 
 class Section(BaseModel):

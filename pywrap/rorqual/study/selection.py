@@ -1,5 +1,7 @@
 """Applying [select] and [exclude] to a table."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -8,6 +10,36 @@ from rorqual.errors import InputError, suggest
 from rorqual.study import cells
 from rorqual.study.schema import TableSpec
 from rorqual.study.table import Table
+
+
+@dataclass(frozen=True)
+class Mentions:
+    """What a scenario says of a table's labels, in lower case."""
+
+    selected: frozenset[str] = frozenset()  # the columns that it selects by
+    named: frozenset[str] = frozenset()
+    range_ends: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, select: dict[str, Any], exclude: list[dict[str, Any]], settings: Any) -> "Mentions":
+        texts = list(_texts([settings, [rule for rule in exclude if len(rule) == 1]]))
+        ends = (text for key, text in texts if key in ("low", "high"))
+        return cls(frozenset(select), frozenset(text for _, text in texts), frozenset(ends))
+
+    def settles(self, column: str, label: str) -> bool:
+        """Whether the study has decided what becomes of this label."""
+        return column in self.selected or label.casefold() in self.named
+
+    def is_range_end(self, label: str) -> bool:
+        return label.casefold() in self.range_ends
+
+
+def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, str):
+        yield key, value.casefold()
+    elif isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else ((key, v) for v in value):
+            yield from _texts(item, name)
 
 
 def choose_rows(

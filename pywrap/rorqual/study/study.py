@@ -1,14 +1,18 @@
 """A study folder: its TOML file, and the scenarios that it defines."""
 
 import copy
+import os
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any, Protocol
 
+import pandas as pd
+
+from rorqual.arguments import as_path, require, require_text
 from rorqual.errors import InputError, suggest
-from rorqual.paths import STAN_MODELS, STUDIES
+from rorqual.paths import STUDIES
 from rorqual.study.config import (
     FORMAT,
     DataFile,
@@ -17,16 +21,22 @@ from rorqual.study.config import (
     StudyConfig,
     checked,
 )
+from rorqual.study.frames import as_csv
+from rorqual.study.keys import Keys, as_toml, composed, overlay, rename_files
 from rorqual.study.prior_files import load_priors
-from rorqual.study.reader import Reading, read_table
+from rorqual.study.reader import Reading, read_source
+from rorqual.study.remedies import Remedies
+from rorqual.study.saving import IN_MEMORY, programs_beside, study_files, write_new
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema, TableSpec
-from rorqual.study.selection import choose_rows
+from rorqual.study.screening import screen, screen_years
+from rorqual.study.selection import Mentions, choose_rows
 from rorqual.study.stan_source import StanSource, bundled_source, load_source
 from rorqual.study.table import Table
 from rorqual.study.text import read_text
 
 BASE = "base"
+Tables = Mapping[str, "pd.DataFrame | pd.Series | str | Path | None"]
 
 
 class Requirements(Protocol):
@@ -61,41 +71,107 @@ def locate(study: str | Path) -> Path:
 
 
 class Study:
-    """A study file, read. `problems` lists its faults; tables are read with each scenario."""
+    """A study's keys, read. `problems` lists their faults; tables are read with each scenario."""
 
     def __init__(self, study: str | Path, find_model: Callable[[str], Requirements]) -> None:
         self.path = locate(study)
-        self._folder = self.path.parent
         whole_folder = self.path.name == "study.toml"
         self.name = self.path.resolve().parent.name if whole_folder else self.path.stem
+        # The start of a message about a key.
+        self.source = str(self.path)
+        self.folder, self._find_model = self.path.parent, find_model
+        self._home = self.folder.absolute()
+        self._frames: dict[str, bytes] = {}
+        self._in_python = False
         text, self._notices = read_text(self.path)
         try:
-            raw = tomllib.loads(text)
+            keys = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{self.path}: not valid TOML: {error}") from None
+        if (self.folder / "published.csv").exists() and isinstance(
+            keys.get("comparison", {}), dict
+        ):
+            keys.setdefault("comparison", {}).setdefault("published", "published.csv")
+        self._take(keys)
+
+    @classmethod
+    def new(
+        cls, find_model: Callable[[str], Requirements], tables: Tables | None, keys: Keys
+    ) -> "Study":
+        """A study with no file. Its paths are relative to the current folder."""
+        blank = cls.__new__(cls)
+        blank.name, blank._home, blank._find_model = "study", Path.cwd(), find_model
+        blank.path = blank._home / "study.toml"
+        blank._keys, blank._frames, blank._notices = {"format": FORMAT}, {}, []
+        return blank._changed("study", tables, keys)
+
+    def with_changes(self, tables: Tables | None = None, **keys: Any) -> "Study":
+        """A copy with other tables or keys. Keys merge as a scenario's do, and None removes one."""
+        return self._changed(f"{self.name.removesuffix('-changed')}-changed", tables, keys)
+
+    def save(self, folder: str | Path) -> None:
+        """Write study.toml and every file that it names. Nothing is ever overwritten."""
+        write_new(as_path("folder", folder), study_files(self._keys, self._home, self._frames))
+
+    def _changed(self, name: str, tables: Tables | None, changes: Keys) -> "Study":
+        require("tables", tables, Mapping | None, "a dict of DataFrames or paths, by table")
+        study, keys, changes = copy.copy(self), copy.deepcopy(self._keys), as_toml(changes)
+        study.name, study.source, study._in_python = name, f"Study '{name}'", True
+        study.folder, study._frames = self._home, dict(self._frames)
+        rename_files(changes, self._found)
+        model = changes.get("model", keys.get("model"))
+        require_text(model=model)
+        specs = {spec.name: spec for spec in self._find_model(model).schema.tables}
+        for table, given in (tables or {}).items():
+            if table not in specs:
+                raise InputError(f"tables: unknown table {table!r}; {suggest(str(table), specs)}")
+            # The sheet and headings of the old file do not hold for the new one.
+            data = keys.setdefault("data", {})
+            data.pop(table, None)
+            if isinstance(given, pd.DataFrame | pd.Series):
+                data[table] = f"{IN_MEMORY}{table}.csv"
+                study._frames[data[table]] = as_csv(given, table, specs[table].value.name)
+            elif given is not None:
+                require(f"tables['{table}']", given, str | os.PathLike, "a DataFrame or a path")
+                data[table] = str(Path(given).expanduser().absolute())
+        study._take(overlay(keys, changes))
+        if study.problems:
+            raise InputError(*study.problems)
+        study.scenario()
+        return study
+
+    def _found(self, file: str, _kind: str) -> str:
+        """A file named in Python is sought in the study's folder, and then in the current one."""
+        in_study, here = (DataFile(file=file).path(folder) for folder in (self._home, Path.cwd()))
+        return str(here) if os.path.exists(here) and not os.path.exists(in_study) else file
+
+    def _take(self, keys: Keys) -> None:
+        self._keys, raw = keys, copy.deepcopy(keys)
         if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
             raise InputError(
-                f"{self.path}: format {raw['format']} is newer than this Rorqual reads "
+                f"{self.source}: format {raw['format']} is newer than this Rorqual reads "
                 f"({FORMAT}); upgrade Rorqual"
             )
         self.problems: list[str] = []
         whole = {key: raw.pop(key) for key in StudyConfig.model_fields if key in raw}
-        config = checked(StudyConfig, whole, str(self.path), self.problems)
+        config = checked(StudyConfig, whole, self.source, self.problems)
         if config is None:
-            checked(ScenarioConfig, raw, str(self.path), self.problems)
+            checked(ScenarioConfig, raw, self.source, self.problems)
             raise InputError(*self.problems)
         if BASE in config.scenarios:
-            raise InputError(f"{self.path}: '{BASE}' names the keys outside [scenarios]; rename it")
+            raise InputError(
+                f"{self.source}: '{BASE}' names the keys outside [scenarios]; rename it"
+            )
         self.config, self._base = config, raw
         self.title, self.model = config.title or self.name, config.model
         try:
-            self._model = find_model(config.model)
+            self._model = self._find_model(config.model)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-        self._readings: dict[tuple[str, str, bool], Reading] = {}
+            raise InputError(f"{self.source}: {error}") from None
+        self._readings: dict[tuple[str, str, bool, Mentions], Reading] = {}
         self.relations = {BASE: Relations()}
-        for name, keys in config.scenarios.items():
-            own = {key: value for key, value in keys.items() if key in Relations.model_fields}
+        for name, own in config.scenarios.items():
+            own = {key: value for key, value in own.items() if key in Relations.model_fields}
             relations = checked(Relations, own, self._place(name), self.problems)
             self.relations[name] = relations or Relations()
         self._check_keys()
@@ -105,6 +181,7 @@ class Study:
         return list(self.relations)
 
     def describe(self, name: str) -> str:
+        self._require_scenario(name)
         keys = self._base if name == BASE else self.config.scenarios[name]
         return str(keys.get("description", ""))
 
@@ -117,8 +194,7 @@ class Study:
 
     def examine(self, name: str) -> tuple[Scenario | None, list[str]]:
         """Every problem, and the scenario as far as it can be built despite them."""
-        if name not in self.relations:
-            raise InputError(f"{self.path}: no scenario '{name}'; {suggest(name, self.scenarios)}")
+        self._require_scenario(name)
         problems: list[str] = []
         place = self._place(name)
         config, settings = self._configure(name, problems)
@@ -126,7 +202,7 @@ class Study:
             return None, problems
         specs = self._model.schema.priors
         found = len(problems)
-        priors = load_priors(config.priors, specs, self._folder, place, problems)
+        priors = load_priors(config.priors, specs, self.folder, place, problems)
         notices = self._notices + [f"Declared input: {text}" for text in config.declared_inputs]
         whole = settings is not None and len(problems) == found
         tables: dict[str, Table] = {}
@@ -138,6 +214,12 @@ class Study:
             except InputError as error:
                 problems += error.problems
                 whole = False
+        try:
+            remedies = {k: Remedies(k, file, self._in_python) for k, file in config.data.items()}
+            tables = screen_years(tables, remedies) if whole else tables
+        except InputError as error:
+            problems += error.problems
+            whole = False
         try:
             edited = self._edited_programs(config.stan_file)
         except InputError as error:
@@ -164,8 +246,15 @@ class Study:
         )
         return scenario if whole else None, problems
 
+    def _require_scenario(self, name: str) -> None:
+        require_text(scenario=name)
+        if name not in self.relations:
+            raise InputError(
+                f"{self.source}: no scenario '{name}'; {suggest(name, self.scenarios)}"
+            )
+
     def _place(self, name: str) -> str:
-        return str(self.path) if name == BASE else f"{self.path}, scenario '{name}'"
+        return self.source if name == BASE else f"{self.source}, scenario '{name}'"
 
     def _check_keys(self) -> None:
         """Every scenario's keys, with an inherited fault reported once."""
@@ -200,7 +289,7 @@ class Study:
                 raise InputError(f"{self._place(name)}: cannot unset '{dotted}', which is not set")
             del section[key]
         own = self.config.scenarios[name]
-        return _overlay(merged, {k: v for k, v in own.items() if k not in Relations.model_fields})
+        return overlay(merged, {k: v for k, v in own.items() if k not in Relations.model_fields})
 
     def _configure(self, name: str, problems: list[str]) -> tuple[ScenarioConfig | None, Any]:
         place, schema = self._place(name), self._model.schema
@@ -213,6 +302,8 @@ class Study:
             where = "a scenario" if key in Relations.model_fields else "the top of the file"
             problems.append(f"{place}: the key '{key}' belongs in {where}")
             del merged[key]
+        for key in {"select", "exclude", "settings", "priors"} & set(merged):
+            merged[key] = composed(merged[key], keys_only=key == "priors")
         config = checked(ScenarioConfig, merged, place, problems)
         if config is None:
             return None, None
@@ -225,7 +316,7 @@ class Study:
                 hint = suggest(table, specs)
                 problems.append(f"{place}: unknown key '{section}.{table}'; {hint}")
         for table in set(config.data) & set(specs):
-            known = [column.name for column in specs[table].columns]
+            known = specs[table].column_names
             for column in sorted(set(config.data[table].columns) - set(known)):
                 key = f"data.{table}.columns.{column}"
                 problems.append(f"{place}: unknown key '{key}'; {suggest(column, known)}")
@@ -247,28 +338,33 @@ class Study:
             misspelt = set(config.data) - {table.name for table in self._model.schema.tables}
             missing = f"{place}: the key 'data.{spec.name}' is required"
             raise InputError(*([] if misspelt else [missing]))
-        key = (spec.name, file.model_dump_json(), gaps_are_zero)
+        select, exclude = config.select.get(spec.name, {}), config.exclude.get(spec.name, [])
+        mentions = Mentions.of(select, exclude, config.settings)
+        remedies = Remedies(spec.name, file, self._in_python)
+        key = (spec.name, file.model_dump_json(), gaps_are_zero, mentions)
         if key not in self._readings:
-            self._readings[key] = read_table(self._folder, file, spec, gaps_are_zero)
+            source = self._frames.get(file.file, file.path(self.folder))
+            self._readings[key] = read_source(source, remedies, spec, gaps_are_zero, mentions)
         reading = self._readings[key]
         if reading.table is None:
             raise InputError(*reading.problems)
         problems += reading.problems
         notices += reading.notices
-        select, exclude = config.select.get(spec.name, {}), config.exclude.get(spec.name, [])
         table = choose_rows(reading.table, spec, select, exclude, place)
         if table.frame.empty and spec.required:
             raise InputError(f"{place}: no row of {table.source} is left to use")
-        return None if table.frame.empty else table
+        if table.frame.empty:
+            return None
+        return (
+            table if reading.problems else screen(table, reading, spec, remedies, mentions, notices)
+        )
 
     def _edited_programs(self, stan_file: str | None) -> dict[str, StanSource]:
         """The user's program, and any copy of a follow-up program that lies beside it."""
         if stan_file is None:
             return {}
-        path = DataFile(file=stan_file).path(self._folder)
-        beside = {file.name: path.with_name(file.name) for file in STAN_MODELS.glob("*.stan")}
-        paths = {name: file for name, file in beside.items() if file.is_file() and file != path}
-        sources = {name: load_source(file) for name, file in paths.items()}
+        path = DataFile(file=stan_file).path(self.folder)
+        sources = {name: load_source(file) for name, file in programs_beside(path).items()}
         sources[self._model.stan_file] = load_source(path)
         return {
             name: source
@@ -289,14 +385,3 @@ class Study:
             f"{escape(self.config.citation)}</p><details><summary>{len(self.scenarios)} "
             f"scenarios</summary><table>{rows}</table></details>"
         )
-
-
-def _overlay(under: dict[str, Any], over: dict[str, Any], path: str = "") -> dict[str, Any]:
-    for key, value in over.items():
-        if path == "data" and isinstance(under.get(key), str) and isinstance(value, dict):
-            under[key] = {"file": under[key]}
-        if isinstance(value, dict) and isinstance(under.get(key), dict):
-            _overlay(under[key], value, f"{path}.{key}".lstrip("."))
-        else:
-            under[key] = copy.deepcopy(value)
-    return under

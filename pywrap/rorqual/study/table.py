@@ -14,6 +14,10 @@ class Table:
 
     source: str
     frame: pd.DataFrame
+    # Each column of the file, with what it was taken as.
+    columns: tuple[tuple[str, str], ...] = ()
+    # Doubts about the reading, which every fit repeats.
+    warnings: tuple[str, ...] = ()
 
     def where(self, row: int | None = None, column: str | None = None) -> str:
         """The start of a message: file, row and column."""

@@ -1,0 +1,301 @@
+"""From a table whose columns are accounted for to one record for each number."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rorqual.study import cells, precision, sums
+from rorqual.study.cells import CellError
+from rorqual.study.grid import Cell, at
+from rorqual.study.layout import Layout
+from rorqual.study.remedies import listed
+from rorqual.study.schema import PRECISION, Column
+
+_AGE_PARTS = {"age_min": "int64", "age_max": "int64", "is_plus": "bool"}
+# By column name: the cell, with its row and position.
+Sources = dict[str, tuple[Cell, int, int]]
+
+
+class Parser:
+    def __init__(self, layout: Layout, blank_is_zero: bool) -> None:
+        self.layout, self.spec, self.blank_is_zero = layout, layout.spec, blank_is_zero
+        self.columns = {column.name: column for column in self.spec.columns}
+        self.numeric = [
+            *layout.spread,
+            *(i for own in layout.precision.values() for i in own.values()),
+        ]
+        self.numeric += [
+            position
+            for name, position in layout.named.items()
+            if name not in self.columns or self.columns[name].kind in cells.NUMERIC_KINDS
+        ]
+        self.marks = self._decimal_marks()
+        self.rows_are_whole = True
+        # By cause: the first message, and every row that has it.
+        self.faults: dict[tuple[str, str], tuple[str, str, list[int]]] = {}
+        self.doubts: dict[str, str] = {}
+
+    def parse(self) -> tuple[pd.DataFrame | None, list[str]]:
+        """The frame, unless a year or label is unreadable, and one message for each cause."""
+        found = (self._record(number, sources) for number, sources in self._sources())
+        records = [record for record in found if record is not None]
+        problems = []
+        for place, cause, rows in self.faults.values():
+            others = list(dict.fromkeys(rows))[1:]
+            also = f" (likewise row{'s' * (len(others) > 1)} {listed(others, 8)})" if others else ""
+            # A remedy to paste stays at the end.
+            first, stop, remedy = cause.partition(". If ")
+            problems.append(f"{place}: {first}{also}{stop}{remedy}")
+        if len(self.layout.total_rows) == 1 and not problems:
+            problems += self._check_total_row()
+        self.layout.warnings += self.doubts.values()
+        self.layout.notices[:] = dict.fromkeys(self.layout.notices)
+        return self._frame(records) if self.rows_are_whole else None, problems
+
+    def _fault(self, name: str, number: int, position: int, error: CellError) -> None:
+        cause, layout = str(error), self.layout
+        if isinstance(error, cells.AmbiguousNumber):
+            mark = "," if layout.delimiter == ";" else "."
+            cause += f". If the decimal mark is '{mark}', {layout.remedies.data(decimal=mark)}"
+            name = ""
+        elif cause.startswith("no value") and self._is_series(position):
+            cause += f". If the column is no catch, {layout.ignoring([position])}"
+        kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d", "", cause)
+        self.faults.setdefault((name, kind), (layout.place(number, position), cause, []))[2].append(
+            number
+        )
+
+    def _is_series(self, position: int) -> bool:
+        return position in self.layout.spread and set(self.layout.spread[position]) <= set(
+            self.spec.labels
+        )
+
+    def _check_total_row(self) -> list[str]:
+        layout = self.layout
+        number, row = layout.total_rows[0]
+        for position in self.numeric:
+            values = layout.read_roughly([at(row, position), *layout.column(position)])
+            stated, added = values[0], np.nansum(values[1:])
+            if math.isnan(stated) or math.isclose(stated, added, rel_tol=1e-6):
+                continue
+            text = (
+                f"{layout.place(number, position)}: the total is {stated:g}, but the rows add up "
+                f"to {added:g}."
+            )
+            # With years across, this row is what a column of totals is elsewhere.
+            if layout.years_across and sums.differs(values[:1], list(values[1:, None])).any():
+                return [f"{text} Correct the numbers, or remove the row of totals"]
+            layout.notices.append(f"{text} The rows are used.")
+        return []
+
+    def _decimal_marks(self) -> dict[int, str | None]:
+        columns = {i: self.layout.column(i) for i in self.numeric}
+        evidence = {i: cells.evident_marks(column) for i, column in columns.items()}
+        in_file, delimiter = set().union(*evidence.values()), self.layout.delimiter
+        marks: dict[int, str | None] = {}
+        for position, column in columns.items():
+            if stated := self.layout.remedies.file.decimal:
+                marks[position] = stated
+            elif len(in_file) == 1:
+                marks[position] = next(iter(in_file))
+            elif evidence[position]:
+                # With both marks in one column, the cells with commas are reported.
+                marks[position] = max(evidence[position])
+            elif delimiter == ",":
+                marks[position] = "?"
+            else:
+                # Beside whole numbers such as 950, or semicolons, 1.234 may well be 1234.
+                has_whole = any(re.fullmatch(r"\d{2,3}", cells.plain(cell)) for cell in column)
+                marks[position] = None if has_whole or delimiter == ";" else "?"
+        return marks
+
+    def _sources(self) -> Iterator[tuple[int, Sources]]:
+        layout, value = self.layout, self.spec.value.name
+        extents = self._series_extents()
+        for number, row in layout.rows:
+            named = {name: (at(row, i), number, i) for name, i in layout.named.items()}
+            for name, positions in layout.groups.items():
+                for i in positions:
+                    named[name] = _extended(named.get(name), (at(row, i), number, i))
+            if not layout.spread:
+                yield number, named
+                continue
+            inside = [i for i in layout.spread if i not in extents or number in extents[i]]
+            if self.spec.is_index:
+                inside = [i for i in layout.spread if not cells.is_missing(at(row, i))]
+            elif layout.years_across and "age" not in self.columns:
+                known = [i for i in inside if not cells.is_missing(at(row, i))]
+                inside = [i for i in inside if known and known[0] <= i <= known[-1]]
+            for i in inside or ([] if self.spec.is_index else list(layout.spread)):
+                own = {**named, value: (at(row, i), number, i)}
+                for name, text in layout.spread[i].items():
+                    own[name] = _extended(own.get(name), (text, layout.header_row, i))
+                for name, position in layout.precision.get(i, {}).items():
+                    own[name] = (at(row, position), number, position)
+                yield number, own
+
+    def _series_extents(self) -> dict[int, set[int]]:
+        """The rows from each series' first value to its last: blanks outside are no gaps."""
+        layout = self.layout
+        series = list(filter(self._is_series, layout.spread))
+        if not series or self.spec.is_index:
+            return {}
+        try:
+            years = {n: cells.parse_year(at(row, layout.named["year"])) for n, row in layout.rows}
+        except CellError:
+            return {}
+        extents = {}
+        for position in series:
+            known = [years[n] for n, row in layout.rows if not cells.is_missing(at(row, position))]
+            first, last = min(known, default=0), max(known, default=0)
+            extents[position] = {n for n, year in years.items() if first <= year <= last}
+            if len(extents[position]) < len(layout.rows):
+                layout.notices.append(
+                    f"{layout.source}: the series '{layout.titles[position]}' runs from "
+                    f"{first} to {last}; it adds nothing in other years."
+                )
+        return extents
+
+    def _record(self, number: int, sources: Sources) -> dict[str, Any] | None:
+        for name, (cell, _, position) in sources.items():
+            if (
+                name in self.columns
+                and self.columns[name].blank == "drop"
+                and cells.is_missing(cell)
+            ):
+                self.layout.notices.append(
+                    f"{self.layout.place(number, position)}: no value, so the row is left out."
+                )
+                return None
+        record: dict[str, Any] = {"row": number}
+        for column in self.spec.columns:
+            if column.kind == "cv" and any(name in sources for name in PRECISION):
+                continue
+            record |= self._read(column, sources)
+        if "cv" in self.columns and "cv" not in record:
+            record["cv"] = self._cv(record, sources)
+        return record
+
+    def _read(self, column: Column, sources: Sources) -> dict[str, Any]:
+        if column.name not in sources:
+            return self._absent(column)
+        cell, number, position = sources[column.name]
+        try:
+            return self._value(column, cell, position)
+        except CellError as error:
+            self._fault(column.name, number, position, error)
+            self.rows_are_whole &= column.kind in cells.NUMERIC_KINDS
+            return {column.name: 1.0}
+
+    def _cv(self, record: dict[str, Any], sources: Sources) -> float:
+        """A CV that is given is used, and checked against the SE or limits beside it."""
+        layout, estimate = self.layout, record[self.spec.value.name]
+        filled = {name: own for name, own in sources.items() if not cells.is_missing(own[0])}
+        _, number, position = next(sources[name] for name in PRECISION if name in sources)
+        place, faults = layout.place(number, position), sum(len(f[2]) for f in self.faults.values())
+        stated = self._read(self.columns["cv"], sources)["cv"] if "cv" in filled else None
+        try:
+            given = {
+                name: cells.parse_number(filled[name][0], "positive", self.marks[filled[name][2]])
+                for name in PRECISION
+                if name in filled
+            }
+            converted = precision.cv_from(estimate, given)
+            if converted is None and stated is None and self.columns["cv"].required:
+                raise CellError("no value")
+        except CellError as error:
+            if stated is not None:
+                self.doubts.setdefault("cv", f"{place}: {error}. The CV is used.")
+            elif not faults or estimate != 1.0:  # 1 stands in for an unreadable estimate
+                self._fault("cv", number, position, error)
+            return stated or 1.0
+        if converted is None:
+            return stated or math.nan
+        cv, how = converted
+        if stated is not None:
+            if abs(cv - stated) > 0.01 + 0.1 * stated:
+                self.doubts.setdefault(
+                    "cv", f"{place}: this gives a CV of {cv:.3g}, but the CV of {stated:g} is used."
+                )
+            return stated
+        layout.notices.append(f"{layout.source}: {precision.CONVERSIONS[how]}.")
+        for name in ("se",) if how == "se" else ("lower", "upper"):
+            if layout.uses[sources[name][2]] == name:
+                layout.uses[sources[name][2]] += f"; {precision.CONVERSIONS[how]}"
+        if how == "limits" and precision.is_lopsided(estimate, given["lower"], given["upper"]):
+            self.doubts.setdefault(
+                "limits",
+                f"{place}: the limits are not the same factor below and above the estimate, as a "
+                f"lognormal's are, so the CV of {cv:.3g} is rough. Give the CV or SE if you can.",
+            )
+        return cv
+
+    def _absent(self, column: Column) -> dict[str, Any]:
+        if column.default is not None:
+            return self._value(column, column.default, -1)
+        return {column.name: "" if column.kind in ("label", "sex") else math.nan}
+
+    def _value(self, column: Column, cell: Cell, position: int) -> dict[str, Any]:
+        # "NA" is a fair name for an area: the North Atlantic.
+        if cell == "" or (column.kind != "label" and cells.is_missing(cell)):
+            if column.blank == "keep":
+                return self._absent(column)
+            if column.kind != "count":
+                raise CellError("no value")
+            if not self.blank_is_zero:
+                raise CellError(
+                    'no value; write 0 where none was taken, or set catch_gaps = "zero" '
+                    "under [settings]"
+                )
+            return {column.name: 0.0}
+        match column.kind:
+            case "year":
+                return {column.name: cells.parse_year(cell, of_survey=not self.spec.adds_up)}
+            case "age":
+                return dict(zip((column.name, *_AGE_PARTS), cells.parse_age(cell), strict=True))
+            case "sex":
+                return {column.name: cells.parse_sex(cell)}
+            case "label":
+                return {column.name: cells.label(cell)}
+        in_percent = position >= 0 and "%" in self.layout.titles[position]
+        # A workbook holds a cell shown as 11% as 0.11, whatever its heading says.
+        if in_percent and cells.looks_numeric(cell) and "%" not in cells.plain(cell):
+            all_small = not (self.layout.numbers(position) >= 1).any()
+            if all_small if isinstance(cell, str) else cell < 1:
+                raise CellError(
+                    f"is {cell} a proportion or, as the heading says, a percentage? Take the % "
+                    "out of the heading if a proportion, or put it in the cells if not"
+                )
+        mark = self.marks.get(position, ".")
+        return {column.name: cells.parse_number(cell, column.kind, mark, in_percent)}
+
+    def _frame(self, records: list[dict[str, Any]]) -> pd.DataFrame:
+        types: dict[str, str] = {}
+        for column in self.spec.columns:
+            if column.kind in cells.NUMERIC_KINDS:
+                types[column.name] = "float64"
+            elif column.kind == "year":
+                types[column.name] = "int64" if column.required else "float64"
+            else:
+                types[column.name] = "str"
+                types |= _AGE_PARTS if column.kind == "age" else {}
+        frame = pd.DataFrame(records, columns=[*types, "row"]).astype(types | {"row": "int64"})
+        order = ["age_min" if self.columns[key].kind == "age" else key for key in self.spec.key]
+        return frame.sort_values(order, kind="stable", ignore_index=True) if order else frame
+
+
+def _extended(
+    first: tuple[Cell, int, int] | None, second: tuple[Cell, int, int]
+) -> tuple[Cell, int, int]:
+    """One label from two. A blank part leaves it blank, to be reported."""
+    if first is None or second[0] == "":
+        return second
+    return (
+        first
+        if first[0] == ""
+        else (f"{cells.label(first[0])} {cells.label(second[0])}", *second[1:])
+    )
