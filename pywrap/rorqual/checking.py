@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rorqual.api import Fit
+from rorqual.arguments import as_path, require_flag
 from rorqual.checks import comparison, pooling, projection, storage, suite
 from rorqual.checks.catch_options import catch_options
 from rorqual.checks.plan import Plan
@@ -30,7 +31,8 @@ class Checks(CheckResults):
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Save the fit, with these checks under checks/. Other checks of this fit there stay."""
-        folder = Path(folder)
+        folder = as_path("folder", folder)
+        require_flag(report=report)
         if (saved_run(folder) or {}).get("id") != fit_id(self.fit):
             Fit(**vars(self.fit)).save(folder, report=False)
         self._save_beside_fit(folder)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from matplotlib.figure import Figure
 
+from rorqual.arguments import require, require_text
 from rorqual.errors import InputError, suggest
 from rorqual.inference.fit import FitData, name_fits
 from rorqual.report.figures.catalogue import catalogue
@@ -17,13 +18,28 @@ __all__ = ["available", "figure", "intervals", "overlay", "published", "variable
 Fits = Mapping[str, FitData] | Iterable[FitData]
 
 
+def _require_fit(fit: object) -> None:
+    require("fit", fit, FitData, "a fit, from rorqual.fit or rorqual.load_fit")
+
+
+def _named(fits: Fits) -> dict[str, FitData]:
+    require("fits", fits, Iterable, "a list of fits, or a dict of them by name")
+    fits = fits if isinstance(fits, Mapping) else list(fits)
+    for fit in fits.values() if isinstance(fits, Mapping) else fits:
+        _require_fit(fit)
+    return name_fits(fits)
+
+
 def available(fit: FitData) -> dict[str, str]:
     """The name and title of each figure in this fit's report."""
+    _require_fit(fit)
     return {name: entry.title for name, entry in catalogue(fit).items()}
 
 
 def figure(fit: FitData, name: str) -> Figure:
     """One of the `available` figures."""
+    _require_fit(fit)
+    require_text(name=name)
     entries = catalogue(fit)
     if name not in entries:
         raise InputError(f"this fit has no figure '{name}'; {suggest(name, entries)}")
@@ -32,25 +48,34 @@ def figure(fit: FitData, name: str) -> Figure:
 
 def variable(fit: FitData, name: str, along: str | None = None) -> Figure:
     """Any array of the fit, your own generated quantities too, with its interval."""
+    _require_fit(fit)
+    require_text(name=name)
+    require_text(optional=True, along=along)
     return draw_chart(fit, chart_of(fit, name, along))
 
 
 def overlay(fits: Fits, variable: str | None = None) -> Figure:
     """One variable from several fits, such as sensitivities or retrospective peels."""
-    return draw_overlay(name_fits(fits), variable)
+    require_text(optional=True, variable=variable)
+    return draw_overlay(_named(fits), variable)
 
 
 def intervals(fits: Fits, quantities: Sequence[str] | None = None) -> Figure:
     """Estimates and intervals side by side, such as SIR or Hessian against NUTS."""
-    return draw_intervals(
-        name_fits(fits), [quantities] if isinstance(quantities, str) else quantities
-    )
+    require("quantities", quantities, Iterable | None, "a list of labels")
+    if quantities is not None:
+        quantities = [quantities] if isinstance(quantities, str) else list(quantities)
+    for quantity in quantities or ():
+        require_text(quantity=quantity)
+    return draw_intervals(_named(fits), quantities)
 
 
 def published(
     reproduction: Reproduction, study: str | None = None, quantity: str | None = None
 ) -> Figure:
     """Published against refitted estimates of one quantity; by default the study's headline."""
+    require("reproduction", reproduction, Reproduction, "the result of rorqual.reproduce")
+    require_text(optional=True, study=study, quantity=quantity)
     studies = {own.name: own for own in reproduction._studies}
     name = study or next(iter(studies))
     if name not in studies:

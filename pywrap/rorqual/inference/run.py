@@ -79,6 +79,7 @@ def run(
             extra.findings += model.review_follow_up(resolved, extra.problem, _pooled(extra))
             _join(fit, extra)
     fit.findings += _judge_values(fit.table)
+    fit.findings += [Finding(text) for table in scenario.tables.values() for text in table.warnings]
     fit.provenance = {
         "versions": {**_versions(), "engine": engine_version},
         "time": datetime.now(UTC).isoformat(timespec="seconds"),

@@ -10,7 +10,7 @@ from rorqual.inference.fit import FitData
 from rorqual.models import find_model
 from rorqual.output import staged
 from rorqual.report import verdict
-from rorqual.report.inputs import describe_tables
+from rorqual.report.inputs import describe_columns, describe_tables
 from rorqual.report.pages import render
 
 # Longer arrays are left to summary.csv and the figures.
@@ -51,6 +51,7 @@ def fit_page(fit: FitData, folder: Path) -> str:
         checks=page_section(fit, folder),
         estimates=list(_estimates(fit)),
         tables=describe_tables(scenario),
+        columns=describe_columns(scenario),
         priors=[
             (fit.labels.title(label), scenario.priors[key].text)
             for label, key in fit.problem.priors.items()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from rorqual.arguments import as_path, require_flag
 from rorqual.engines import choose_engine
 from rorqual.errors import InputError, RorqualError
 from rorqual.inference.encoding import scenario_digest
@@ -46,7 +47,8 @@ class Reproduction:
         return count_verdicts(self.comparison)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
-        folder = Path(folder)
+        folder = as_path("folder", folder)
+        require_flag(report=report)
         ours = starts_with(folder / "comparison.csv", ",".join(COLUMNS))
         with staged(folder, ours, stale=["report.html"] if ours else []) as scratch:
             write_csv(self.comparison, scratch / "comparison.csv")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from rorqual.arguments import as_path, require_flag
 from rorqual.inference.fit import FitData
 from rorqual.output import staged, starts_with, write_csv
 from rorqual.report.pages import render
@@ -91,7 +92,8 @@ class Results(ABC):
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the tables and notes, and with `report` the figures and a page: all or none."""
-        folder, stem, tables = Path(folder), self._STEM, self._tables()
+        require_flag(report=report)
+        folder, stem, tables = as_path("folder", folder), self._STEM, self._tables()
         ours = starts_with(folder / f"{stem}_{next(iter(tables))}.csv", self._OPENING)
         stale = [f"{stem}.html", *(f"{stem}_{name}" for name in self._OPTIONAL)]
         with staged(folder, ours, stale if ours else ()) as scratch:

@@ -20,7 +20,8 @@ def as_csv(table: pd.DataFrame | pd.Series, name: str, value: str) -> bytes:
     )
     if len(frame) > limits.MAX_ROWS or frame.shape[1] > limits.MAX_COLUMNS:
         raise InputError(
-            f"DataFrame '{name}': more than {limits.MAX_ROWS:,} rows or {limits.MAX_COLUMNS} columns"
+            f"DataFrame '{name}': more than {limits.MAX_ROWS:,} rows or "
+            f"{limits.MAX_COLUMNS} columns"
         )
     titles = _titles(frame.columns)
     columns = [_texts(frame.iloc[:, i]) for i in range(frame.shape[1])]

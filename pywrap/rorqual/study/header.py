@@ -250,7 +250,8 @@ def _name_columns(layout: Layout) -> None:
             if len(positions) == 1:
                 layout.named[name], layout.uses[positions[0]] = positions[0], name
             elif titles is layout.titles and not (name == "cv" and layout.spec.is_index):
+                remedy = layout.remedies.data(ignore=[i + 1 for i in positions[1:]])
                 raise layout.refusal(
                     f"the column '{name}' appears {len(positions)} times; give each its own "
-                    f"heading or, to use only the first, {layout.remedies.data(ignore=[i + 1 for i in positions[1:]])}"
+                    f"heading or, to use only the first, {remedy}"
                 )

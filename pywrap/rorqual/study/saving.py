@@ -64,7 +64,7 @@ def study_files(keys: Keys, home: Path, frames: Mapping[str, bytes]) -> dict[str
 
 
 def _stan_files(program: Path) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for path in (program, *programs_beside(program).values()):
         source = load_source(path)
         own = [Path(file).resolve() for file in source.files if Path(file).is_absolute()]

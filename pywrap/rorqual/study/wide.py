@@ -199,7 +199,7 @@ def _pair_precision(layout: Layout, numeric: list[int]) -> list[int]:
     """Give each CV, SE or limit to the index that it names or follows. Returns the indices."""
     if "cv" in layout.named and "cv" not in layout.remedies.file.columns:
         numeric = sorted([*numeric, layout.named.pop("cv")])
-    kinds = {i: kind for i in numeric if (kind := headings.precision_of(layout.titles[i]))}
+    kinds = {i: found for i in numeric if (found := headings.precision_of(layout.titles[i]))}
     # "Upper Bay" is a place, unless there is an index called "Bay".
     names = {
         " ".join(w for w in headings.words(layout.titles[i]) if w not in FILLER): i

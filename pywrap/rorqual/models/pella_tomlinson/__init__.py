@@ -86,10 +86,11 @@ class PellaTomlinson(Model):
         for observations in problem.observations:
             table, column = _TABLES[observations.name]
             frame = scenario.tables[table].frame
-            drawn = dict(
-                zip(observations.rows["row"], truth[f"{observations.name}_rep"], strict=True)
+            # Not by row, since a row of a wide table holds several series.
+            drawn = observations.rows[["series", "year"]].assign(
+                drawn=truth[f"{observations.name}_rep"]
             )
-            values = frame["row"].map(drawn).fillna(frame[column])
+            values = frame.merge(drawn, how="left")["drawn"].fillna(frame[column])
             scenario = scenario.with_table(table, frame.assign(**{column: values}))
         return scenario, {}
 

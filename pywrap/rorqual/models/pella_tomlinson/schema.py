@@ -83,6 +83,7 @@ SCHEMA = Schema(
             ),
             key=("series", "year"),
             required=False,
+            wide=("series", "value"),
         ),
     ),
     settings=PellaTomlinsonSettings,
