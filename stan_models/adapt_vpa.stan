@@ -114,7 +114,13 @@ data {
   int<lower=0> n_future;
   vector<lower=0>[n_future] future_catch;
   array[n_stocks] vector[n_earlier + n_years] future_recruitment_weight;
-  array[n_stocks] int<lower=1, upper=n_blocks> future_block;
+  int<lower=1> n_fleets;
+  vector<lower=0, upper=1>[n_fleets] fleet_share;
+  // Each fleet's latest block. Where it has none (0), its selectivity is its recent catch over
+  // the numbers of the same years.
+  array[n_fleets, n_stocks] int<lower=0, upper=n_blocks> fleet_block;
+  array[n_fleets] row_vector[n_years] fleet_years;
+  array[n_fleets] matrix[n_ages, n_stocks] fleet_catch;
 }
 transformed data {
   int n_cohorts = n_earlier + n_years;
@@ -454,11 +460,11 @@ generated quantities {
     }
   }
 
-  // Recruitment stays at its recent geometric mean. One fishing proportion, times each stock's
-  // latest selectivity, takes the catch, or as much of it as empties the most selected age.
+  // Recruitment stays at its recent geometric mean. Each fleet takes its share of the catch with
+  // its own selectivity, or as much of it as empties its most selected age.
   {
     matrix[n_ages, n_stocks] numbers;
-    matrix[n_ages, n_stocks] exposure = selectivity[future_block]';
+    array[n_fleets] matrix[n_ages, n_stocks] exposure;
     vector[n_stocks] future_recruits;
     for (s in 1:n_stocks) {
       int n = n_cohorts - first_cohort[s] + 1;
@@ -467,13 +473,28 @@ generated quantities {
       numbers[:, s] = one_year_older(
           reverse(tail(uncaught[s], n_ages)) .* survival_to_age(natural_mortality[s]),
           future_recruits[s], natural_mortality[s]);
+      for (f in 1:(n_fleets * (n_future > 0))) {
+        if (fleet_block[f, s] > 0) {
+          exposure[f, :, s] = selectivity[fleet_block[f, s]]';
+        } else {
+          vector[n_ages] present
+              = (fleet_years[f] * numbers_backwards(uncaught[s], natural_mortality[s], assessed_catch[s]))';
+          exposure[f, :, s] = col(fleet_catch[f], s) .* present ./ (square(present) + 1e-200);
+        }
+      }
     }
     projected_abundance[1] = sum(numbers);
     for (year in 1:n_future) {
-      real fishing = fmin(future_catch[year] / sum(exposure .* numbers), 1 / max(exposure));
-      projected_catch[year] = fishing * sum(exposure .* numbers);
+      matrix[n_ages, n_stocks] harvest = rep_matrix(0, n_ages, n_stocks);
+      for (f in 1:n_fleets) {
+        harvest += exposure[f]
+                   * fmin(fleet_share[f] * future_catch[year] / (sum(exposure[f] .* numbers) + 1e-200),
+                          1 / (max(exposure[f]) + 1e-200));
+      }
+      harvest = fmin(harvest, 1);
+      projected_catch[year] = sum(harvest .* numbers);
       for (s in 1:n_stocks) {
-        numbers[:, s] = one_year_older(fmax(1 - fishing * col(exposure, s), 0) .* col(numbers, s),
+        numbers[:, s] = one_year_older((1 - col(harvest, s)) .* col(numbers, s),
                                        future_recruits[s], natural_mortality[s]);
       }
       projected_abundance[year + 1] = sum(numbers);

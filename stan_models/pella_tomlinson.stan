@@ -39,7 +39,10 @@ data {
   array[n_series] int series_first;            // its first and last row
   array[n_series] int series_last;
   array[n_series] int series_last_used;        // rows after this do not inform its q and sigma
-  array[n_series] int error_is_estimated;
+  array[n_series] int error_is_estimated;      // by the paper's formula
+  int<lower=0> n_integrated;                   // series whose q and sigma are parameters
+  array[n_series] int<lower=0, upper=n_integrated> series_integrated;   // 0 for the others
+  int<lower=0, upper=1> flat_in_log_q;         // 0 under maximum likelihood
   int<lower=0> n_additional;
   array[n_series] int<lower=0, upper=n_additional> series_additional;   // 0 for none
 
@@ -50,6 +53,7 @@ data {
   array[n_ranges] vector[prior_size()] position_prior;
   array[n_losses] vector[prior_size()] loss_prior;
   array[n_additional] vector[prior_size()] additional_prior;
+  array[n_integrated] vector[prior_size()] index_sd_prior;
   int<lower=1, upper=n_years> target_year;
   vector[2] log_target_bounds;                 // the estimate, give or take 4 CVs in the paper
 
@@ -83,6 +87,9 @@ parameters {
   vector<lower=prior_lowers(loss_prior), upper=prior_uppers(loss_prior)>[n_losses] loss_factor;
   vector<lower=prior_lowers(additional_prior), upper=prior_uppers(additional_prior)>[n_additional]
     additional_cv;
+  vector<lower=prior_lowers(index_sd_prior), upper=prior_uppers(index_sd_prior)>[n_integrated]
+    free_index_sd;
+  vector[n_integrated] q_departure;            // of log q from its best value, in standard errors
 }
 transformed parameters {
   real shape = fixed_shape;
@@ -127,7 +134,7 @@ transformed parameters {
                                        abundance_cv[i]);
   }
 
-  // Indices: equations 2 to 5, with q and sigma at their maximum likelihood values.
+  // Indices: equations 2 to 5. The paper puts q and sigma at their maximum likelihood values.
   for (s in 1:n_series) {
     int first = series_first[s];
     int last = series_last[s];
@@ -138,7 +145,11 @@ transformed parameters {
     vector[n_used] log_ratio = head(log_index[first:last] - log(numbers), n_used);
     vector[n_used] precision = inv(head(variances, n_used));
     real log_q = dot_product(precision, log_ratio) / sum(precision);
-    if (error_is_estimated[s]) {
+    if (series_integrated[s] > 0) {
+      real sigma = free_index_sd[series_integrated[s]];
+      log_q += q_departure[series_integrated[s]] * sigma / sqrt(n_used);
+      variances = rep_vector(square(sigma), last - first + 1);
+    } else if (error_is_estimated[s]) {
       variances = rep_vector(dot_self(log_ratio - log_q) / n_used + 1e-16, last - first + 1);
     }
     q[s] = exp(log_q);
@@ -156,6 +167,8 @@ model {
   target += priors_log_density(catch_position, position_prior);
   target += priors_log_density(loss_factor, loss_prior);
   target += priors_log_density(additional_cv, additional_prior);
+  target += priors_log_density(free_index_sd, index_sd_prior);
+  target += flat_in_log_q * sum(log(free_index_sd));   // the Jacobian of q_departure
 
   target += sum(abundance_weight .* abundance_log_lik);
   target += sum(index_weight .* index_log_lik);

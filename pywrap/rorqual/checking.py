@@ -70,7 +70,8 @@ def check(
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Checks:
-    """Check a fit: convergence, residuals, retrospective, hindcast, profile and self-test.
+    """Check a fit: convergence, residuals, retrospective, hindcast, profile, self-test and
+    prior sensitivity.
 
     `peels` is their number, or a list of how many years each removes. The engine and seed default
     to the fit's. With `out` the results are saved there, and an interrupted run resumes.
@@ -112,7 +113,7 @@ def pool(fits: Fits, weights: pooling.Weights = "equal") -> Pool:
 
 
 def project(
-    fit: FitData,
+    fit: FitData | Pool,
     catches: Any,
     *,
     first_year: int | None = None,
@@ -121,17 +122,29 @@ def project(
     by: int | Sequence[int] | None = None,
     draws: int = 2000,
     seed: int = 1,
+    shares: Mapping[str, float] | None = None,
 ) -> ProjectionResults:
-    """Project a fit, and give the chance of being above `depletion` at the start of the year `by`.
+    """Project a fit or a pool: the chance of being above `depletion` at the start of the year `by`.
 
     `catches` is a constant catch, a schedule {year: catch}, a file of schedules, a list of such
-    alternatives, or a mapping of names to them. Constant catches start in `first_year`.
+    alternatives, or a mapping of names to them. Constant catches start in `first_year`. `shares`
+    splits the catch among fleets or regions, in place of their recent shares.
     """
-    _require_fit(fit)
+    if isinstance(fit, Pool):
+        fits, weights = fit.fits, dict(zip(fit.fits, fit.weights["weight"], strict=True))
+    else:
+        _require_fit(fit)
+        fits, weights = {fit.scenario.name: fit}, {fit.scenario.name: 1.0}
     check_run_options(None, seed)
-    terms = projection.terms_of(fit)
-    options = catch_options(catches, terms.first_year, first_year, last_year)
+    futures = {name: projection.future_of(fits[name], shares) for name in fits if weights[name]}
+    if len({(own.terms.abundance, own.terms.depletion) for own in futures.values()}) > 1:
+        raise InputError("cannot project the pool: its fits count different animals or depletions")
+    start = max(own.terms.first_year for own in futures.values())
+    options = catch_options(catches, start, first_year, last_year)
     levels, years = projection.questions(options.years, depletion, by)
-    points, notes = projection.starting_points(fit, draws, seed)
-    tables = projection.tabulate(fit, points, options, levels, years, seed)
-    return ProjectionResults(fit, *tables, [*options.notes, *notes], seed)
+    parts = {
+        name: projection.part_of(fits[name], weights[name], future, start, draws, seed)
+        for name, future in futures.items()
+    }
+    tables = projection.tabulate(list(parts.values()), options, levels, years, seed)
+    return ProjectionResults(parts, *tables, options.notes, seed)

@@ -54,9 +54,9 @@ def test_a_check_that_cannot_be_made_is_refused_before_the_fit(rorqual_cli, tmp_
 def test_a_default_run_says_why_a_check_is_not_computable():
     fit = humpback("base")
     chosen = suite.choose(plan.Plan.of(fit.scenario, "sir", fit.problem, 5, None, None), None)
-    assert [name for name, reason in chosen.items() if reason] == ["retrospective", "hindcast"]
-    outcomes = suite.run_checks(fit, None, {"hindcast": chosen["hindcast"]}, None)
-    (verdict,) = outcomes["hindcast"].verdicts
+    assert [name for name, reason in chosen.items() if reason] == ["retrospective"]
+    outcomes = suite.run_checks(fit, None, {"retrospective": chosen["retrospective"]}, None)
+    (verdict,) = outcomes["retrospective"].verdicts
     assert verdict.verdict == "not computable" and "absolute abundance" in verdict.detail
 
 

@@ -156,7 +156,6 @@ def test_replicated_age_samples_scatter_as_their_sizes_say(template_fit):
     ("options", "reason"),
     [
         ({"only": "retrospective"}, "no estimate of absolute abundance"),
-        ({"only": "hindcast"}, "cannot be fitted"),
         ({"only": "hindcast", "peels": 2}, "needs 3 surveys"),
         ({"only": "self-test", "replicates": 3}, "fewer than 10"),
         ({"only": "retro"}, "no check 'retro'"),

@@ -125,7 +125,7 @@ def test_the_solver_needs_no_good_guess(name):
 
 
 def test_a_stock_harvested_at_msy_settles_at_msyl(stock):
-    values = program_of(stock).values(np.zeros(2))
+    values = program_of(stock).values(np.zeros(4))
     catches = np.full(3000, 0.999999 * values["MSY"])
     settled = reference.trajectory(values["K"], values["r"], catches)[-1] / values["K"]
     assert values["MSYL"] == pytest.approx(0.6, abs=1e-3)

@@ -59,7 +59,7 @@ def test_known_parameters_are_recovered(stock, method):
         pd.DataFrame(columns)[:: 6 if name == "abundance" else 1].to_csv(
             stock / f"{name}.csv", index=False
         )
-    summary = rorqual.fit(stock, method=method).summary()
+    summary = rorqual.fit(configure(stock, {"settings.target_year": 2014}), method=method).summary()
     for label, truth in {"r": 0.045, "K": 40_000, "q[index]": 0.003}.items():
         assert abs(summary.loc[label, "estimate"] - truth) < 3 * summary.loc[label, "sd"]
         assert summary.loc[label, "sd"] < 0.08 * truth
@@ -88,6 +88,7 @@ def test_an_estimate_on_its_bound_has_no_error(stock):
 
 def test_catches_that_no_stock_could_supply_fail_every_method(stock):
     (stock / "abundance.csv").write_text("year,estimate,cv\n1961,500,0.1\n")
+    configure(stock, {"settings.target_year": None})
     configure(stock, {"data.indices": None, "sampler": {"sir_points": 256, "draws": 20}})
     fit = rorqual.fit(stock, method="mle")
     assert not fit.converged and any("below the floor of 0" in text for text in fit.warnings)

@@ -9,6 +9,7 @@ import tomli_w
 
 import rorqual
 from rorqual.engines.program import Program
+from rorqual.inference.run import prepare
 from rorqual.models import scaa
 from rorqual.study.stan_source import bundled_source
 
@@ -38,7 +39,7 @@ def edited_template(folder, settings=None, priors=None, **tables):
 
 
 def prepared(study, method="mle", scenario="base"):
-    return scaa.MODEL.prepare(study.scenario(scenario), method)
+    return prepare(study.scenario(scenario), method)
 
 
 def program_of(problem, **data):

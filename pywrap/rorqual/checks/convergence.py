@@ -9,11 +9,11 @@ from rorqual.checks.draws import shared_program
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, replicate_seed
 from rorqual.checks.verdicts import FAIL, WARN, Outcome, Verdict, grade, sentences
-from rorqual.engines.optimiser import scale_of
 from rorqual.errors import FitError
 from rorqual.inference import mle, nuts, setup, sir
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
+from rorqual.inference.starts import other_starts
 
 STARTS = 20
 
@@ -103,21 +103,22 @@ def _weights(fit: FitData) -> list[Verdict]:
     return [Verdict("Importance sample", grade(not ess >= sir.LEAST_ESS), detail, "ESS", ess)]
 
 
-def _from_jittered_start(origin: Origin, index: int) -> Record:
-    fit, rng = origin.fit, np.random.default_rng(replicate_seed(origin.seed, index))
-    program = shared_program(fit, origin.engine)
-    # Around the model's start: a start beside the optimum could hardly fail to return to it.
-    centre = setup.starting_point(fit.scenario, fit.problem, program)
-    spread = (fit.scenario.optimiser.jitter or fit.problem.jitter) * scale_of(centre)
-    start = mle.jittered(program, centre, spread, rng)
+def _from_start(origin: Origin, start: np.ndarray) -> Record:
+    program = shared_program(origin.fit, origin.engine)
     optimum = program.engine.optimise(program, start)
     if optimum.log_density == -math.inf:
         raise FitError("The optimiser failed.")
-    return {"objective": -optimum.log_density}
+    return {"objective": -optimum.log_density, "stopped": optimum.exhausted}
 
 
 def _jitter(fit: FitData, replicates: Replicates) -> Outcome:
-    records = replicates.run("Jittered starts", _from_jittered_start, {i: i for i in range(STARTS)})
+    program, given = shared_program(fit, replicates.origin.engine), fit.scenario.optimiser.jitter
+    # From the model's start: one beside the optimum could hardly fail to return to it.
+    centre = setup.starting_point(fit.scenario, fit.problem, program)
+    seed = replicate_seed(replicates.origin.seed, 0)
+    starts = other_starts(program, centre, STARTS, given or fit.problem.jitter, bool(given), seed)
+    records = replicates.run("Jittered starts", _from_start, dict(enumerate(starts)))
+    stopped = sum(record.get("stopped", False) for record in records.values())
     table = pd.DataFrame(list(records.values()), columns=["objective", "failure"])
     table.insert(0, "start", range(1, STARTS + 1))
     table.insert(2, "above_fit", table["objective"] - fit.diagnostics["objective"])
@@ -128,6 +129,7 @@ def _jitter(fit: FitData, replicates: Replicates) -> Outcome:
         f"{better} found a better one, by up to {-excess.min():.3g} in log-likelihood: raise "
         "starts under [optimiser]." * bool(better),
         f"{excess.isna().sum()} failed." * bool(excess.isna().any()),
+        f"{stopped} were stopped at the limit of the optimiser's work." * bool(stopped),
     )
     verdict = grade(better > 0, same < STARTS / 2)
     return Outcome(

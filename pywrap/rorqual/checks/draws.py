@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.checks.likelihood_draws import noise, symmetric_root
 from rorqual.checks.replicates import replicate_seed
 from rorqual.engines import engine_for
 from rorqual.engines.program import Program, to_json
@@ -72,13 +73,11 @@ def thinned_points(fit: FitData, program: Program, most: int) -> np.ndarray:
 def normal_points(fit: FitData, program: Program, count: int, seed: int) -> tuple[np.ndarray, int]:
     """Draws around an ML estimate that the model allows, and how many others it ruled out."""
     assert fit.mode is not None and fit.covariance is not None
-    sizes, directions = np.linalg.eigh(fit.covariance)
-    # The symmetric root does not depend on the signs that the eigenvectors happen to have.
-    root = directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T
+    root = symmetric_root(fit.covariance)
     rng, flag = np.random.default_rng(seed), fit.problem.keep_draw
     points: list[np.ndarray] = []
     for tried in range(1, _MOST_TRIES * count + 1):
-        point = fit.mode + root @ rng.standard_normal(program.size)
+        point = fit.mode + root @ noise(fit, rng, 1)[0]
         if program.log_density(point, jacobian=False)[0] == -np.inf:
             continue
         if flag not in program.layout or program.values(point)[flag] > 0:

@@ -20,6 +20,9 @@ from rorqual.checks.verdicts import (
 )
 from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import fitted_rows
+from rorqual.inference.run import as_fitted, prepare
+from rorqual.models import find_model
+from rorqual.study.scenario import Scenario
 
 FEWEST_PREDICTIONS = 3
 # Above the first the model has no skill; above the second its errors are twice the naive ones.
@@ -30,7 +33,7 @@ _SUBJECTS = {"lognormal": "Surveys", "normal": "Other observations"}
 
 def _targets(plan: Plan) -> pd.DataFrame:
     """The surveys of the last few survey years that follow another of their series."""
-    surveys = fitted_years(plan.problem).query("kind != 'composition'")
+    surveys = fitted_years(plan.current).query("kind != 'composition'")
     later = surveys[surveys["year"] > surveys.groupby("series")["year"].transform("min")]
     return later[later["year"].isin(sorted(set(later["year"]))[-len(plan.peels) :])]
 
@@ -42,30 +45,47 @@ def refusal(plan: Plan) -> str | None:
             f"it needs {FEWEST_PREDICTIONS} surveys to predict, each after an earlier one of its "
             f"series, and has {len(targets)}"
         )
-    latest = int(targets["year"].max())
-    if obstacle := plan.obstacle(last_survey_year=latest - 1):
-        return f"the surveys before {latest} cannot be fitted: {obstacle}"
+    latest = targets.sort_values(["relative", "year"]).iloc[-1]
+    if obstacle := plan.obstacle(_held_out(plan.scenario, latest["year"], latest["relative"])):
+        return f"the surveys before {latest['year']} cannot be fitted: {obstacle}"
     return None
 
 
-def _predict(origin: Origin, year: int) -> Record:
-    fit = origin.refit(origin.fit.scenario.with_settings(last_survey_year=year - 1), origin.seed)
+def _held_out(scenario: Scenario, year: int, relative: bool) -> Scenario:
+    """An index says nothing of scale, so it is predicted with every absolute estimate kept."""
+    scenario, name = as_fitted(scenario), find_model(scenario.model).catch_table
+    # No model runs past its catches for the sake of data that it does not fit.
+    catches = scenario.tables[name].frame
+    last = catches.loc[[catches["year"].idxmax()]]
+    zeros = [last.assign(year=y, catch=0.0) for y in range(last["year"].iloc[0] + 1, year + 1)]
+    scenario = scenario.with_table(name, pd.concat([catches, *zeros]))
+    return scenario.with_settings(
+        **{"last_index_year" if relative else "last_survey_year": int(year) - 1}
+    )
+
+
+def _predict(origin: Origin, task: tuple[int, bool]) -> Record:
+    year, relative = task
+    fit = origin.refit(_held_out(origin.fit.scenario, year, relative), origin.seed)
+    whole = fitted_years(prepare(origin.fit.scenario, origin.fit.method))
+    wanted = set(whole.loc[(whole["year"] == year) & (whole["relative"] == relative), "series"])
     predictions = []
     for data in (data for data in fit.problem.observations if data.kind != "composition"):
         for series, rows in fitted_rows(fit, data).groupby("series", sort=False):
-            # With no fitted point a series has no catchability, and so no real prediction.
-            known = rows[rows["fitted"]].sort_values("year")[["year", "observed"]]
+            # A series that is now too short to be fitted still has its q from these points.
+            known = rows[rows["year"] < year].sort_values("year")[["year", "observed"]]
             held_out = rows.loc[rows["year"] == year, ["observed", "expected"]]
-            for values in held_out.to_numpy() if len(known) else ():
+            title = series_title(data, series)
+            for values in held_out.to_numpy() if len(known) and title in wanted else ():
                 before = int(known["year"].iloc[-1]), known["observed"].iloc[-1]
-                predictions.append([data.kind, series_title(data, series), year, *values, *before])
+                predictions.append([data.kind, title, year, *values, *before])
     return {"predictions": predictions}
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
     targets = _targets(plan)
-    years = sorted(set(targets["year"]))
-    records = replicates.run("Hindcasts", _predict, {year: year for year in years})
+    tasks = sorted(set(zip(targets["year"].tolist(), targets["relative"].tolist(), strict=True)))
+    records = replicates.run("Hindcasts", _predict, {task: task for task in tasks})
     rows = [row for record in records.values() for row in record.get("predictions", [])]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     outcome = Outcome()
@@ -80,12 +100,13 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
     made = set(zip(table["series"], table["year"], strict=True))
     notes = [
         f"“{series}” has too few points before {year} to be predicted."
-        for series, year in zip(targets["series"], targets["year"], strict=True)
-        if year not in failed and (series, year) not in made
+        for series, year, relative in targets[["series", "year", "relative"]].to_numpy()
+        if (year, relative) not in failed and (series, year) not in made
     ]
     if failed:
         notes.append(
-            f"{len(failed)} of {len(records)} hindcasts failed: those of {years_text(failed)}. "
+            f"{len(failed)} of {len(records)} hindcasts failed: those of "
+            f"{years_text(year for year, _ in failed)}. "
             f"{next(iter(failed.values()))}"
         )
     if notes:

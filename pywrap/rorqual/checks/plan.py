@@ -76,10 +76,15 @@ class Plan:
         labels = setup.label(problem, program)
         return labels, [name for stan, name in labels.names.items() if stan in program.layout]
 
-    def obstacle(self, **settings: int) -> str | None:
-        """Why the scenario cannot be fitted with these settings, if it cannot."""
+    @cached_property
+    def current(self) -> Problem:
+        """As it is prepared today: a fit saved by an earlier release says less of its data."""
+        return prepare(self.scenario, self.method)
+
+    def obstacle(self, scenario: Scenario) -> str | None:
+        """Why this variant of the scenario cannot be fitted, if it cannot."""
         try:
-            prepare(self.scenario.with_settings(**settings), self.method)
+            prepare(scenario, self.method)
         except InputError as error:
             return reason_of(error, self.scenario)
         return None

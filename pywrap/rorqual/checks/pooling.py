@@ -1,7 +1,6 @@
 """Several scenarios' posteriors as one: a mixture, by given weights or by marginal likelihood."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,11 @@ from scipy import special
 
 from rorqual.checks.comparison import data_difference
 from rorqual.checks.draws import draw_count
-from rorqual.checks.statistics import weighted_quantiles
 from rorqual.errors import FitError, InputError, suggest
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
-from rorqual.inference.run import run
+from rorqual.inference.reweighting import weighted_quantiles
+from rorqual.inference.run import as_fitted, run_sir
 from rorqual.models import find_model
 
 Weights = str | Sequence[float] | Mapping[str, float]
@@ -55,32 +54,34 @@ def weigh(fits: Mapping[str, FitData], weights: Weights) -> pd.DataFrame:
         raise InputError("cannot pool fits whose intervals have different levels")
     table = pd.DataFrame({"fit": list(fits), "weight": given_weights(list(fits), weights)})
     if table["weight"].isna().any():
-        _require_comparable(fits)
-        evidence = [_log_evidence(name, fit) for name, fit in fits.items()]
+        evidence = _log_evidence(fits)
         table = table.assign(weight=special.softmax(evidence), log_marginal_likelihood=evidence)
     return table.assign(converged=[fit.converged for fit in fits.values()])
 
 
-def _require_comparable(fits: Mapping[str, FitData]) -> None:
+def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
     model = find_model(next(iter(fits.values())).scenario.model)
-    reason = data_difference(fits)
+
+    def refuse(reason: str) -> InputError:
+        return InputError(f"cannot weigh by marginal likelihood: {reason}; give weights instead")
+
     if "sir" not in model.methods:
-        reason = f"it comes from the method sir, which the model {model.name} lacks"
-    for key in model.evidence_settings:
-        if len({getattr(fit.scenario.settings, key) for fit in fits.values()}) > 1:
-            reason = reason or f"settings.{key} differs, which would itself move the weights"
-    if reason:
-        raise InputError(f"cannot weigh by marginal likelihood: {reason}; give weights instead")
-
-
-def _log_evidence(name: str, fit: FitData) -> float:
-    if fit.method != "sir":
-        # A number of draws chosen for NUTS says nothing about what SIR needs.
-        sampler = fit.scenario.sampler.model_copy(update={"draws": None})
-        fit = run(replace(fit.scenario, sampler=sampler), "sir", seed=fit.seed, follow_ups=False)
-        if not fit.converged:
-            raise FitError(f"no marginal likelihood for '{name}': {fit.warnings[0]}")
-    return fit.diagnostics["log_marginal_likelihood"]
+        raise refuse(f"it comes from the method sir, which the model {model.name} lacks")
+    if reason := data_difference(fits):
+        raise refuse(reason)
+    again = []
+    for name, fit in fits.items():
+        if as_fitted(fit.scenario).edited:
+            raise refuse(f"it comes from the method sir, which would ignore the edits of '{name}'")
+        # Always afresh: an earlier release stored one that counted the width of the target's range.
+        again.append(run_sir(fit.scenario, fit.seed))
+        if not again[-1].converged:
+            raise FitError(f"no marginal likelihood for '{name}': {again[-1].warnings[0]}")
+    first, *others = (model.evidence_terms(f.scenario, f.problem, f.posterior) for f in again)
+    for reason, terms in first.items():
+        if any(other[reason] != terms for other in others):
+            raise refuse(reason)
+    return [fit.diagnostics["log_marginal_likelihood"] for fit in again]
 
 
 def _draws_by_label(fit: FitData) -> dict[str, np.ndarray]:

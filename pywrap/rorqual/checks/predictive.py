@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.checks.draws import outputs_at, program_of, thinned_points
-from rorqual.checks.series import mean_age_residuals, series_title
+from rorqual.checks.series import FEWEST_WITH_OWN_ERROR, mean_age_residuals, series_title
 from rorqual.checks.verdicts import Outcome, Verdict, grade_p, not_computable, p_text
 from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
@@ -16,7 +16,7 @@ _FEWEST_POINTS = 3
 _SUBJECT = "Posterior predictions"
 
 
-def check(fit: FitData, seed: int, engine: str | None = None) -> Outcome:
+def check(fit: FitData, own_error: set[str], seed: int, engine: str | None = None) -> Outcome:
     program, rng = program_of(fit, engine), np.random.default_rng(seed)
     names = [
         f"{o.name}_{p}" for o in fit.problem.observations for p in ("expected", "sigma", "rep")
@@ -30,25 +30,31 @@ def check(fit: FitData, seed: int, engine: str | None = None) -> Outcome:
         points, real, replicated = _residuals(data, outputs, rng)
         usable = points["fitted"].to_numpy(dtype=bool) & np.isfinite(real).all(axis=0)
         for series, own in points[usable].sort_values("year").groupby("series"):
-            if len(own) >= _FEWEST_POINTS:
+            is_own = series_title(data, series) in own_error
+            if len(own) >= (FEWEST_WITH_OWN_ERROR if is_own else _FEWEST_POINTS):
                 at, years = own.index.to_numpy(), own["year"].to_numpy()
                 seen, made = (_discrepancies(years, r[:, at]) for r in (real, replicated))
                 p_values = (np.sum(made >= seen, axis=1) + 1) / (len(real) + 1)
+                p_values[0] = np.nan if is_own else p_values[0]  # its scatter cannot fail
                 rows.append((data.name, series_title(data, series), len(own), *p_values))
     if not rows:
-        return not_computable(_SUBJECT, f"no series has {_FEWEST_POINTS} fitted points")
+        return not_computable(
+            _SUBJECT,
+            f"no series has {_FEWEST_POINTS} fitted points, or {FEWEST_WITH_OWN_ERROR} if its "
+            "error is fitted",
+        )
     tests = ["scatter_p", "autocorrelation_p", "trend_p"]
     table = pd.DataFrame(rows, columns=["data", "series", "n", *tests])
     verdicts = []
     for data in fit.problem.observations:
-        p_values = table[table["data"] == data.name].set_index("series")[tests].stack()
+        p_values = table[table["data"] == data.name].set_index("series")[tests].stack().dropna()
         if len(p_values):
             (series, test), p = p_values.idxmin(), float(p_values.min())
             detail = (
                 f"The most extreme of {len(p_values)} comparisons with replicated data is the "
                 f"{test.removesuffix('_p')} of “{series}” ({p_text(p)})."
             )
-            verdict = grade_p(p, len(table) * len(tests))
+            verdict = grade_p(p, int(table[tests].count().sum()))
             verdicts.append(Verdict(f"{_SUBJECT}: {data.title}", verdict, detail, "smallest p", p))
     return Outcome(verdicts, {"predictive": table})
 

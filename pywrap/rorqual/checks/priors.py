@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.draws import column_of, program_of
 from rorqual.checks.verdicts import Outcome, Verdict, grade, number, sentences
-from rorqual.engines.program import AT_BOUND
 from rorqual.inference.fit import FitData
+from rorqual.inference.run import prepare
+from rorqual.study.priors import Prior
 
 # The largest gap between the two distribution functions, below which the prior decides.
 LEAST_SHIFT = 0.1
@@ -16,15 +16,18 @@ _LEVELS = (np.arange(2000) + 0.5) / 2000
 _BINS = 40
 
 
-def check(fit: FitData, engine: str | None = None) -> Outcome:
-    program = program_of(fit, engine)
-    bounds = [program.constrain(np.full(program.size, side * AT_BOUND)) for side in (-1, 1)]
+def priors_of(fit: FitData) -> dict[str, Prior]:
+    """By summary label. A fit saved by the first release does not hold them."""
+    priors = fit.problem.priors_in_force
+    if fit.problem.priors and not priors:
+        priors = prepare(fit.scenario, fit.method).priors_in_force
+    return {label: prior for label, prior in priors.items() if label in fit.table.index}
+
+
+def check(fit: FitData) -> Outcome:
     verdicts, rows, curves = [], [], []
-    for label, key in fit.problem.priors.items():
-        prior, title = fit.scenario.priors[key], fit.labels.title(label)
-        # A model may cut a prior to bounds of its own.
-        if (column := column_of(program, fit.labels, label)) < program.n_parameter_columns:
-            prior = prior.truncated(bounds[0][column], bounds[1][column])
+    for label, prior in priors_of(fit).items():
+        title = fit.labels.title(label)
         before, after = prior.quantile(_LEVELS), np.sort(fit.draws(label))
         position = float(np.interp(np.median(after), before, _LEVELS))
         shift = float(np.abs(np.searchsorted(after, before) / len(after) - _LEVELS).max())

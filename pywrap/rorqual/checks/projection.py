@@ -1,19 +1,25 @@
 """Projections: the fit's own Stan program run on under future catches, at each of many draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from rorqual.checks.catch_options import CatchOptions
 from rorqual.checks.draws import normal_points, outputs_at, program_of, thinned_points
+from rorqual.checks.likelihood_draws import LEAST_ESS, weighted_draws
 from rorqual.checks.plan import require_whole
+from rorqual.checks.verdicts import spans_text
+from rorqual.engines.program import Program
 from rorqual.errors import FitError, InputError
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
-from rorqual.models.base import Projection, Values
+from rorqual.inference.reweighting import weighted_quantiles
+from rorqual.inference.run import as_fitted
+from rorqual.models import find_model
+from rorqual.models.base import Future, Shares, Values
 
 # A draw has collapsed once it has been below this share of its size at the start.
 COLLAPSE = 0.01
@@ -21,11 +27,26 @@ MOST_DRAWS = 20_000
 _OUTPUTS = ("projected_abundance", "projected_depletion", "projected_catch")
 
 
-def terms_of(fit: FitData) -> Projection:
-    """What the model projects, or the reason why this fit cannot be projected."""
-    if fit.problem.projection is None:
-        raise InputError(f"the model {fit.scenario.model} cannot project")
-    layout = program_of(fit, n_future=1, future_catch=[0.0]).layout
+@dataclass(frozen=True)
+class Part:
+    """One fit, ready to be run on: the whole projection, or its share of a pool's."""
+
+    fit: FitData
+    weight: float
+    future: Future
+    points: np.ndarray
+    notes: list[str]
+    # Reasons to doubt the probabilities themselves.
+    doubts: list[str]
+
+
+def future_of(fit: FitData, shares: Shares | None) -> Future:
+    """How the model projects this fit, or the reason why it cannot."""
+    if shares is not None and not isinstance(shares, Mapping):
+        raise InputError(f"shares should map each fleet or region to its share, not {shares!r}")
+    model = find_model(fit.scenario.model)
+    future = model.future(as_fitted(fit.scenario), fit.problem, fit.source, shares)
+    layout = _program(fit, future, np.zeros(1)).layout
     if absent := [name for name in _OUTPUTS if name not in layout]:
         raise InputError(f"cannot project: the fit's Stan program does not generate {some(absent)}")
     headline = fit.table.reindex(fit.problem.headline)["sd"]
@@ -34,7 +55,13 @@ def terms_of(fit: FitData) -> Projection:
             f"cannot project: the fit did not converge, and has no error to draw from for "
             f"{some(headline.index[headline.isna()])}"
         )
-    return fit.problem.projection
+    return future
+
+
+def _program(fit: FitData, future: Future, catches: np.ndarray) -> Program:
+    return program_of(
+        fit, None, **future.data | {"n_future": len(catches), "future_catch": catches}
+    )
 
 
 def questions(
@@ -49,76 +76,117 @@ def questions(
     return sorted(set(map(float, levels))), sorted(set(chosen)) or [int(years[-1])]
 
 
-def starting_points(fit: FitData, draws: int, seed: int) -> tuple[np.ndarray, list[str]]:
+def part_of(fit: FitData, weight: float, future: Future, start: int, draws: int, seed: int) -> Part:
+    """`start` is the projection's first year, which another fit of a pool may have put off."""
     require_whole("draws", draws, 10, MOST_DRAWS)
+    if fit.method == "mle":
+        points, notes, doubts = _around_estimate(fit, draws, seed)
+    else:
+        points, doubts = thinned_points(fit, program_of(fit), draws), []
+        notes = [f"Uncertainty is that of {len(points):,} posterior draws."]
+    notes = [*_assumed_catches(fit, start), *future.notes, *notes]
+    return Part(fit, weight, future, points, notes, [*future.warnings, *doubts])
+
+
+def _assumed_catches(fit: FitData, start: int) -> list[str]:
+    scenario = as_fitted(fit.scenario)
+    table = scenario.tables[find_model(scenario.model).catch_table]
+    known = set(table.frame["year"])
+    notes = [notice for notice in scenario.notices if notice.startswith(table.source)]
+    if absent := [year for year in range(min(known), start) if year not in known]:
+        notes.insert(
+            0, f"The catch is taken as zero in {spans_text(absent)}: the table has no row."
+        )
+    return notes
+
+
+def _around_estimate(
+    fit: FitData, draws: int, seed: int
+) -> tuple[np.ndarray, list[str], list[str]]:
     program = program_of(fit)
-    if fit.method != "mle":
-        points = thinned_points(fit, program, draws)
-        return points, [f"Uncertainty is that of {len(points):,} posterior draws."]
+    weighted = weighted_draws(fit, program, draws, seed)
+    rough = "the probabilities may be more than 0.05 from a posterior's; fit by nuts."
+    if weighted.ess >= LEAST_ESS:
+        note = (
+            f"Uncertainty is that of {weighted.tried:,} draws weighted by the likelihood, which "
+            f"are worth {weighted.ess:,.0f}: a posterior under flat priors within the bounds."
+        )
+        penalties = some(fit.active_penalties)
+        doubts = [f"The likelihood has penalties of a fixed strength ({penalties}), so {rough}"]
+        return weighted.points, [note], doubts if penalties else []
     points, ruled_out = normal_points(fit, program, draws, seed)
     notes = [f"Uncertainty is that of {draws:,} normal draws around the estimate, by its Hessian."]
     if ruled_out:
         notes.append(f"The model ruled out {ruled_out:,} more draws, which were replaced.")
+    doubts = [
+        f"Weighting the draws by the likelihood failed ({weighted.tried:,} were worth "
+        f"{weighted.ess:.0f}), so {rough}"
+    ]
     if held := [*fit.diagnostics["on_bound"], *fit.diagnostics["unidentified"]]:
-        notes.append(
-            f"Warning: {some(held)} have no error and are held fixed, so the projection may be "
-            "too certain; fit by nuts."
-        )
-    best = -fit.diagnostics["objective"]
-    deviance = 2 * (best - np.array([program.log_density(p, jacobian=False)[0] for p in points]))
-    if (share := np.mean(deviance > special.chdtri(program.size, 0.001))) > 0.1:
-        notes.append(
-            f"Warning: {share:.0%} of the draws fit the data far worse than the Hessian implies, "
-            "so the probabilities are rough; fit by nuts."
-        )
-    return points, notes
+        doubts.append(f"{some(held)} have no error and are held fixed, which may be too certain.")
+    return points, notes, doubts
 
 
-def run_option(fit: FitData, points: np.ndarray, wanted: np.ndarray, seed: int) -> Values:
-    program = program_of(fit, n_future=len(wanted), future_catch=wanted)
-    outputs = outputs_at(program, points, _OUTPUTS, seed)
+def run_option(part: Part, start: int, wanted: np.ndarray, seed: int) -> Values:
+    lead = start - part.future.terms.first_year
+    program = _program(part.fit, part.future, np.pad(wanted, (lead, 0)))
+    outputs = outputs_at(program, part.points, _OUTPUTS, seed)
     for name, values in outputs.items():
         if not np.all(np.isfinite(values) & (values >= 0)):
             raise FitError(f"the Stan program gave a negative or undefined value of {name}")
-    return {name.removeprefix("projected_"): values for name, values in outputs.items()}
+    return {name.removeprefix("projected_"): values[:, lead:] for name, values in outputs.items()}
 
 
 def tabulate(
-    fit: FitData,
-    points: np.ndarray,
+    parts: Sequence[Part],
     options: CatchOptions,
     levels: Sequence[float],
     by: Sequence[int],
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The trajectories and the decision table."""
-    quantiles = [0.5, (1 - fit.scenario.level) / 2, (1 + fit.scenario.level) / 2]
+    level, start = parts[0].fit.scenario.level, int(options.years[0])
+    quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
+    weights = np.concatenate([np.full(len(p.points), p.weight / len(p.points)) for p in parts])
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.average(values, axis=0, weights=weights if parts[1:] else None)
+
+    def limits(values: np.ndarray) -> np.ndarray:
+        if not parts[1:]:
+            return np.quantile(values, quantiles, 0).T
+        return np.array([weighted_quantiles(column, weights, quantiles) for column in values.T])
+
     trajectories, decisions = [], []
     for name, wanted in options.wanted.items():
-        draws = run_option(fit, points, wanted, seed)
+        runs = [run_option(part, start, wanted, seed) for part in parts]
+        draws = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
         abundance, taken = draws["abundance"], draws["catch"]
         table = pd.DataFrame({"option": name, "year": options.years})
         for key in ("abundance", "depletion"):
-            table[[key, f"{key}_lower", f"{key}_upper"]] = np.quantile(draws[key], quantiles, 0).T
+            table[[key, f"{key}_lower", f"{key}_upper"]] = limits(draws[key])
         collapsed = abundance <= COLLAPSE * abundance[:, :1]
-        table["collapsed"] = np.logical_or.accumulate(collapsed, axis=1).mean(axis=0)
+        table["collapsed"] = mean(np.logical_or.accumulate(collapsed, axis=1))
         for year in by:
-            at = year - int(options.years[0])
+            at = year - start
             short = (taken[:, :at] < wanted[:at] * (1 - 1e-6)).any(axis=1)
             decisions += [
                 {
                     "option": name,
                     "year": year,
-                    "threshold": level,
-                    "probability_above": np.mean(draws["depletion"][:, at] > level),
+                    "threshold": threshold,
+                    "probability_above": mean(draws["depletion"][:, at] > threshold),
                     **table.iloc[at].drop(["option", "year"]),
-                    "catch_fell_short": short.mean(),
+                    "catch_fell_short": mean(short),
                     "total_catch_wanted": wanted[:at].sum(),
-                    "total_catch_taken": taken[:, :at].sum(axis=1).mean(),
+                    "total_catch_taken": mean(taken[:, :at].sum(axis=1)),
                 }
-                for level in levels
+                for threshold in levels
             ]
         table["catch_wanted"] = np.append(wanted, np.nan)
-        table["catch_taken"] = np.append(taken.mean(axis=0), np.nan)
+        table["catch_taken"] = np.append(mean(taken), np.nan)
         trajectories.append(table)
-    return pd.concat(trajectories, ignore_index=True), pd.DataFrame(decisions)
+    doubts = " ".join(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+    return pd.concat(trajectories, ignore_index=True), pd.DataFrame(decisions).assign(
+        warning=doubts
+    )

@@ -18,6 +18,7 @@ from rorqual.inference import setup
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import LARGEST_SEED, run
 from rorqual.parallel import Progress, Workers
+from rorqual.study.released import is_released
 from rorqual.study.scenario import Scenario
 from rorqual.version import __version__
 
@@ -46,7 +47,7 @@ class Origin:
         if self.version != __version__:
             raise InputError(f"it has Rorqual {__version__}, not {self.version}")
         source = setup.source_of(self.fit.scenario, self.fit.problem)
-        if source.code_digest != self.fit.source.code_digest:
+        if source.code_digest != self.fit.source.code_digest and not is_released(self.fit.source):
             raise InputError(
                 f"the installed {self.fit.problem.stan_file} is not the one that made this fit; "
                 "fit the study again"

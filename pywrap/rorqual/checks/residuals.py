@@ -6,13 +6,19 @@ import pandas as pd
 from rorqual.checks import predictive, priors
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Replicates
-from rorqual.checks.series import mean_age_residuals, series_title
+from rorqual.checks.series import (
+    FEWEST_WITH_OWN_ERROR,
+    mean_age_residuals,
+    series_title,
+    with_own_error,
+)
 from rorqual.checks.statistics import autocorrelation_test, runs_test, sdsr, trend_test
 from rorqual.checks.verdicts import (
     NOT_COMPUTABLE,
     PASS,
     Outcome,
     Verdict,
+    cannot_fail,
     grade_p,
     not_computable,
     p_text,
@@ -27,12 +33,13 @@ _FEWEST_TO_PASS = 3
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
-    outcome = residual_tests(fit)
+    own_error = with_own_error(plan.current)
+    outcome = residual_tests(fit, own_error)
     if fit.method == "mle":
         subject = "Posterior predictions, and priors"
         return outcome | not_computable(subject, "these need a posterior; fit by nuts")
     seed, engine = replicates.origin.seed, replicates.origin.engine
-    return outcome | predictive.check(fit, seed, engine) | priors.check(fit, engine)
+    return outcome | predictive.check(fit, own_error, seed, engine) | priors.check(fit)
 
 
 def residual_series(fit: FitData) -> pd.DataFrame:
@@ -53,7 +60,7 @@ def residual_series(fit: FitData) -> pd.DataFrame:
     return table.reindex(columns=["data", "series", "year", "residual"]).dropna()
 
 
-def residual_tests(fit: FitData) -> Outcome:
+def residual_tests(fit: FitData, own_error: set[str]) -> Outcome:
     series = residual_series(fit)
     if series.empty:
         return not_computable("Residuals", "the Stan program gives no expected values")
@@ -74,18 +81,25 @@ def residual_tests(fit: FitData) -> Outcome:
     table = pd.DataFrame(
         rows, columns=[*columns, "autocorrelation", "autocorrelation_p", "trend", "trend_p"]
     )
+    is_own = table["series"].isin(own_error)
+    table["sdsr_p"] = table["sdsr_p"].mask(is_own)
     count = int(table[_P_VALUES].notna().to_numpy().sum())
-    verdicts = [_verdict(row, count) for _, row in table.iterrows()]
+    verdicts = [_verdict(row, count, is_own[i]) for i, row in table.iterrows()]
     return Outcome(verdicts, {"residual_series": series, "residual_tests": table})
 
 
-def _verdict(row: pd.Series, tests: int) -> Verdict:
+def _verdict(row: pd.Series, tests: int, own_error: bool) -> Verdict:
     p = float(row[_P_VALUES].dropna().min())
     verdict = grade_p(p, tests)
+    if verdict == PASS and own_error and row["n"] < FEWEST_WITH_OWN_ERROR:
+        reason = f"its error is fitted to its {row['n']} points, too few to show a pattern"
+        return cannot_fail(row["series"], reason)
     if verdict == PASS and row["n"] < _FEWEST_TO_PASS:
         return Verdict(row["series"], NOT_COMPUTABLE, f"Too few points to test ({row['n']}).")
     detail = sentences(
-        f"SDSR {row['sdsr']:.2f} ({p_text(row['sdsr_p'])}).",
+        "The SDSR is not tested: with the error fitted, it cannot fail."
+        if own_error
+        else f"SDSR {row['sdsr']:.2f} ({p_text(row['sdsr_p'])}).",
         f"{row['n']} points: too few of each sign for a runs test."
         if np.isnan(row["runs_p"])
         else f"Runs: {row['runs']} in {row['n']} points ({p_text(row['runs_p'])}).",

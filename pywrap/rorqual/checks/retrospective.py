@@ -14,24 +14,26 @@ from rorqual.checks.verdicts import (
     grade,
     not_computable,
     sentences,
+    unless_too_little,
     years_text,
 )
 from rorqual.inference.fit import FitData
 
 # For long-lived species (Hurtado-Ferro et al. 2015).
 RHO_LIMITS = (-0.15, 0.20)
+FEWEST_REMOVED = 3
 _RHO = "Mohn's rho"
 
 
 def refusal(plan: Plan) -> str | None:
-    last = plan.problem.last_data_year
+    last = plan.current.last_data_year
     if last is None or not plan.problem.trajectories:
         return "the model has no time series to peel"
     deepest, nearest = last - plan.peels[-1], last - plan.peels[0]
     # Such peels would all equal the fit, and so could not fail.
     if deepest < last and fitted_years(plan.problem)["year"].max() <= deepest:
         return f"nothing was observed after {deepest}, so the peels remove no data; ask for more"
-    if obstacle := plan.obstacle(last_data_year=nearest):
+    if obstacle := plan.obstacle(plan.scenario.with_settings(last_data_year=nearest)):
         return f"the data to {nearest} cannot be fitted: {obstacle}"
     return None
 
@@ -49,7 +51,7 @@ def _peel(origin: Origin, last_year: int) -> Record:
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
-    last = fit.problem.last_data_year
+    last = plan.current.last_data_year
     assert last is not None
     records = replicates.run("Peels", _peel, {last - k: last - k for k in plan.peels})
     failed, series = failures(records), fitted_years(fit.problem)["series"].unique()
@@ -74,7 +76,11 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
             for year, record in done.items()
         )[["last_year", *COLUMNS]]
         outcome.tables["retrospective_trajectories"] = lines
-        outcome |= _rho(fit, full, lines[lines["last_year"] < last])
+        rho, reason = (
+            _rho(fit, full, lines[lines["last_year"] < last]),
+            _too_little(plan, min(done)),
+        )
+        outcome |= Outcome([unless_too_little(v, reason) for v in rho.verdicts], rho.tables)
     if not outcome.verdicts:
         outcome |= not_computable(_RHO, "no peel of a year or more could be fitted")
     notes = [
@@ -89,6 +95,25 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
     if notes:
         outcome.verdicts.append(Verdict("Peels", WARN, sentences(*notes), "failed", len(failed)))
     return outcome
+
+
+def _too_little(plan: Plan, deepest: int) -> str | None:
+    """Why a small rho would say nothing, if it would not."""
+    data = fitted_years(plan.current)
+    removed = data["year"] > deepest
+    absolute = (data["kind"] == "lognormal") & ~data["relative"]
+    if (
+        absolute.sum() == 1
+        and not (absolute & removed).any()
+        and (data["kind"] == "lognormal").all()
+    ):
+        return "By construction it can hardly fail: one estimate sets the scale in every peel."
+    if removed.sum() < FEWEST_REMOVED:
+        return (
+            f"The peels remove {removed.sum()} of the observations, and it takes {FEWEST_REMOVED} "
+            "to pass; ask for more peels."
+        )
+    return None
 
 
 def _rho(fit: FitData, full: pd.DataFrame, lines: pd.DataFrame) -> Outcome:

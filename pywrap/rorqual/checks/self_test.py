@@ -11,16 +11,17 @@ from rorqual.checks.draws import column_of, draw_count, posterior_points, progra
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, failures, replicate_seed
 from rorqual.checks.verdicts import (
-    NOT_COMPUTABLE,
-    PASS,
     SIGNIFICANCE,
     Outcome,
     Verdict,
+    cannot_fail,
     grade,
     number,
     sentences,
+    unless_too_little,
 )
 from rorqual.inference.fit import FitData
+from rorqual.inference.run import as_fitted
 from rorqual.models import find_model
 from rorqual.study.scenario import Scenario
 
@@ -47,7 +48,7 @@ def simulate(
     row = program.outputs(point[None], seed)[0]
     truth = {name: values[()] for name, values in program.split(row).items()}
     scenario, moved = find_model(fit.scenario.model).simulate(
-        fit.scenario, fit.problem, truth, np.random.default_rng(seed)
+        as_fitted(fit.scenario), fit.problem, truth, np.random.default_rng(seed)
     )
     return scenario, {
         label: moved.get(label, float(row[column_of(program, fit.labels, label)]))
@@ -129,6 +130,9 @@ def _summary(fit: FitData, label: str, rows: pd.DataFrame) -> dict[str, object]:
 
 def _verdict(fit: FitData, row: pd.Series, tests: int) -> Verdict:
     relative, coverage = row["median_relative_bias"], row["coverage"]
+    title = fit.labels.title(row["quantity"])
+    if row["rmse"] <= 1e-9 * abs(row["truth"]):
+        return cannot_fail(title, "it is fixed, and not estimated")
     is_relative = not math.isnan(relative)
     large = abs(relative) > LARGEST_BIAS if is_relative else abs(row["bias"]) > row["rmse"] / 2
     biased = large and row["bias_p"] * tests < SIGNIFICANCE
@@ -137,8 +141,6 @@ def _verdict(fit: FitData, row: pd.Series, tests: int) -> Verdict:
         short and row["coverage_p"] * tests < SIGNIFICANCE,
         biased or row["coverage_p"] < SIGNIFICANCE,
     )
-    if verdict == PASS and row["replicates"] < FEWEST_REPLICATES:
-        verdict = NOT_COMPUTABLE
     detail = sentences(
         f"Median bias {relative:+.1%}." if is_relative else f"Mean bias {number(row['bias'])}.",
         "With so few replicates that could be chance." * bool(large and not biased),
@@ -147,4 +149,11 @@ def _verdict(fit: FitData, row: pd.Series, tests: int) -> Verdict:
         f"{row['without_interval']} had no interval, and count as misses."
         * bool(row["without_interval"]),
     )
-    return Verdict(fit.labels.title(row["quantity"]), verdict, detail, "coverage", coverage)
+    # A pass must rule out the shortfall that would fail.
+    failing, count = row["level"] - COVERAGE_SHORTFALL, row["replicates"]
+    unsure = special.bdtrc(round(coverage * count) - 1, count, max(failing, 0)) > SIGNIFICANCE
+    reason = f"That does not rule out a coverage of {failing:.0%}; ask for more replicates."
+    return unless_too_little(
+        Verdict(title, verdict, detail, "coverage", coverage),
+        reason if unsure or count < FEWEST_REPLICATES else None,
+    )

@@ -6,6 +6,9 @@ import pandas as pd
 from rorqual.inference.labels import sample_starts
 from rorqual.models.base import Observations, Problem
 
+# With its error fitted, a shorter series has no test left that could fail.
+FEWEST_WITH_OWN_ERROR = 6
+
 
 def series_title(data: Observations, series: str) -> str:
     title = "Mean age" if data.kind == "composition" else data.title
@@ -13,14 +16,25 @@ def series_title(data: Observations, series: str) -> str:
 
 
 def fitted_years(problem: Problem) -> pd.DataFrame:
-    """A row for each fitted survey and age sample: series (in words), year and kind."""
+    """A row for each fitted survey and age sample: series (in words), year, kind and relative."""
     rows = []
     for data in problem.observations:
         is_ages = data.kind == "composition"
         own = data.rows.iloc[sample_starts(data)] if is_ages else data.rows[data.rows["fitted"]]
-        for series, year in zip(own["series"], own["year"], strict=True):
-            rows.append((series_title(data, series), int(year), data.kind))
-    return pd.DataFrame(rows, columns=["series", "year", "kind"])
+        for row in own.to_dict("records"):
+            title = series_title(data, row["series"])
+            rows.append((title, int(row["year"]), data.kind, bool(row.get("relative"))))
+    return pd.DataFrame(rows, columns=["series", "year", "kind", "relative"])
+
+
+def with_own_error(problem: Problem) -> set[str]:
+    """The series, in words, whose error is fitted to their residuals: they scatter as assumed."""
+    return {
+        series_title(data, series)
+        for data in problem.observations
+        if "own_error" in data.rows
+        for series in data.rows.loc[data.rows["own_error"].astype(bool), "series"]
+    }
 
 
 def mean_age_residuals(data: Observations, shares: np.ndarray, expected: np.ndarray) -> np.ndarray:

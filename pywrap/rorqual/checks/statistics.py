@@ -83,9 +83,3 @@ def autocorrelation_test(residuals: ArrayLike) -> tuple[float, float]:
     # A quarter of the ratio is close to the symmetric beta distribution of the same variance.
     shape = ((n**2 - 1) / (n - 2) - 1) / 2
     return float(1 - ratio / 2), float(special.betainc(shape, shape, ratio / 4))
-
-
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    return np.interp(levels, (cumulative - weights[order] / 2) / cumulative[-1], values[order])

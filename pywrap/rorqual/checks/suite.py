@@ -3,7 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from rorqual.checks import convergence, hindcast, profile, residuals, retrospective, self_test
+from rorqual.checks import (
+    convergence,
+    hindcast,
+    profile,
+    residuals,
+    retrospective,
+    self_test,
+    sensitivity,
+)
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Replicates
 from rorqual.checks.verdicts import Outcome, not_computable
@@ -25,6 +33,7 @@ CHECKS = {
     "hindcast": Check(hindcast.check, hindcast.refusal),
     "profile": Check(profile.check, profile.refusal),
     "self-test": Check(self_test.check, self_test.refusal),
+    "prior-sensitivity": Check(sensitivity.check, sensitivity.refusal),
 }
 
 
@@ -41,7 +50,11 @@ def choose(plan: Plan, only: str | Sequence[str] | None) -> dict[str, str | None
 
 
 def needs_refits(plan: Plan, chosen: dict[str, str | None]) -> bool:
-    from_the_fit_alone = {"residuals"} if plan.method == "mle" else {"residuals", "convergence"}
+    from_the_fit_alone = {
+        "residuals",
+        "prior-sensitivity",
+        *["convergence"] * (plan.method != "mle"),
+    }
     return any(name not in from_the_fit_alone and not why for name, why in chosen.items())
 
 

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from rorqual.study.scenario import Scenario
@@ -36,6 +37,18 @@ def not_computable(subject: str, reason: str) -> Outcome:
     return Outcome([Verdict(subject, NOT_COMPUTABLE, f"{reason[:1].upper()}{reason[1:]}.")])
 
 
+def cannot_fail(subject: str, reason: str) -> Verdict:
+    """In place of a pass that would say nothing."""
+    return Verdict(subject, NOT_COMPUTABLE, f"It cannot fail by construction: {reason}.")
+
+
+def unless_too_little(verdict: Verdict, reason: str | None) -> Verdict:
+    """A warning or a failure stands on any evidence, but a pass needs enough to judge by."""
+    if verdict.verdict != PASS or not reason:
+        return verdict
+    return replace(verdict, verdict=NOT_COMPUTABLE, detail=sentences(verdict.detail, reason))
+
+
 def grade(fail: bool, warn: bool = False) -> str:
     return FAIL if fail else WARN if warn else PASS
 
@@ -58,6 +71,11 @@ def years_text(years: Iterable[int]) -> str:
     if len(ordered) > 2 and ordered[-1] - ordered[0] == len(ordered) - 1:
         return f"{ordered[0]} to {ordered[-1]}"
     return ", ".join(map(str, ordered))
+
+
+def spans_text(years: Iterable[int]) -> str:
+    ordered = np.unique(list(years))
+    return ", ".join(map(years_text, np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)))
 
 
 def reason_of(error: Exception, scenario: Scenario) -> str:

@@ -40,7 +40,8 @@ def check(
         list[str] | None,
         Option(
             metavar="NAME,...",
-            help="Of convergence, residuals, retrospective, hindcast, profile and self-test.",
+            help="Of convergence, residuals, retrospective, hindcast, profile, self-test and "
+            "prior-sensitivity.",
         ),
     ] = None,
     peels: Annotated[int, Option(metavar="N", help="Retrospective peels, and hindcasts.")] = 5,
@@ -180,8 +181,22 @@ def _by_folder_if_alike(fits: list["FitData"], places: list[str]) -> Any:
     return dict(zip(places, fits, strict=True)) if use_places else fits
 
 
+def _shares(texts: list[str] | None) -> dict[str, float] | None:
+    shares: dict[str, float] = {}
+    for text in texts or ():
+        name, _, value = text.rpartition("=")
+        try:
+            share = float(value)
+        except ValueError:
+            name = ""
+        if not name or name in shares:
+            raise InputError(f"--share takes each name once, as in coastal=0.7, not '{text}'")
+        shares[name] = share
+    return shares or None
+
+
 def project(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A saved fit.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A saved fit, or a saved pool.")],
     catch: Annotated[
         list[float] | None,
         Option(metavar="N", help="A constant catch, in animals a year; repeatable."),
@@ -202,33 +217,43 @@ def project(
     by: Annotated[
         list[int] | None, Option(metavar="YEAR", help="By default, the last year; repeatable.")
     ] = None,
+    share: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=SHARE",
+            help="Of a fleet or region, in place of its recent one; repeatable.",
+        ),
+    ] = None,
     draws: Annotated[int, Option(metavar="N", help="How many draws to project.")] = 2000,
     seed: options.Seed = 1,
     out: options.Out = None,
     report: Annotated[bool, Option(help="Write the page and the figures.")] = True,
 ) -> None:
-    """Project a saved fit under constant catches or catch schedules."""
+    """Project a saved fit or pool under constant catches or catch schedules."""
     from rorqual import api, checking
     from rorqual.cli import printing
     from rorqual.output import require_writable
+    from rorqual.report.pooled_posterior import saved_pool
 
     if not catch and not schedule:
         raise InputError("give the future catches, as in --catch 0 --catch 50, or --schedule FILE")
-    fit = api.load_fit(folder)
+    shares = _shares(share)
+    pool = None if (folder / "run.json").exists() else saved_pool(folder)
+    fit = api.load_fit(folder) if pool is None else next(iter(pool.fits.values()))
+    name = f"{fit.scenario.name}-{fit.method}" if pool is None else "pool"
     # Not the fit's own folder, where it would outlast the fit that it was made from.
-    out = out or options.default_out(
-        fit.scenario.study, f"{fit.scenario.name}-{fit.method}-projection"
-    )
+    out = out or options.default_out(fit.scenario.study, f"{name}-projection")
     require_writable(out)
     with printing.working("Projecting"):
         projected = checking.project(
-            fit,
+            pool or fit,
             [*(catch or ()), *(schedule or ())],
             first_year=first_year,
             last_year=last_year,
             depletion=depletion or 0.5,
             by=by,
             draws=draws,
+            shares=shares,
             seed=seed,
         )
     _finish([projected], out, report)

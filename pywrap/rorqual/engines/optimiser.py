@@ -11,7 +11,8 @@ import numpy as np
 
 LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_MAX_STEPS = 3000
+# The most gradients that one search may take, those of its Hessians and line searches included.
+_BUDGET, _BUDGET_PER_PARAMETER = 600, 120
 # Stop when the next step promises less than this much log density.
 _GAIN = 1e-13
 _LONGEST_STEP = 2.0
@@ -23,6 +24,8 @@ class Optimum:
     log_density: float
     # The optimiser's idea of the inverse Hessian: a hint for the next run, never a result.
     covariance: np.ndarray | None = None
+    # It was stopped by the bound on its work.
+    exhausted: bool = False
 
 
 def scale_of(point: np.ndarray) -> np.ndarray:
@@ -66,8 +69,15 @@ def restricted(density: LogDensity, point: np.ndarray, free: np.ndarray) -> LogD
 
 
 def maximise(
-    density: LogDensity, start: np.ndarray, covariance: np.ndarray | None = None
+    log_density: LogDensity, start: np.ndarray, covariance: np.ndarray | None = None
 ) -> Optimum:
+    budget = _BUDGET + _BUDGET_PER_PARAMETER * len(start)
+
+    def density(point: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal budget
+        budget -= 1
+        return log_density(point)
+
     point = np.array(start, dtype=float)
     value, gradient = density(point)
     if value == -math.inf or not len(point):
@@ -76,7 +86,9 @@ def maximise(
     renew_every = max(30, len(point) // 2)
     inverse = None if covariance is None else covariance.copy()
     age = 1
-    for _ in range(_MAX_STEPS):
+    while True:
+        if budget <= 0:
+            return Optimum(point, value, inverse, exhausted=True)
         if inverse is None or age > renew_every:
             inverse, age = safe_inverse(hessian(density, point, False), point, 10.0), 0
         direction = inverse @ gradient

@@ -5,6 +5,8 @@ from scipy import special
 
 from rorqual.engines.optimiser import scale_of
 from rorqual.engines.program import Program
+from rorqual.errors import FitError
+from rorqual.inference.bounds import parameter_bounds
 from rorqual.inference.curvature import WIDEST_SD, Curvature
 from rorqual.inference.labels import Labels
 
@@ -25,10 +27,47 @@ class Delta:
         self.follows_bound = ~np.isclose(outputs[1], self.values, rtol=1e-9, atol=0, equal_nan=True)
         self._is_random = program.outputs(point[None], seed=2)[0] != self.values
         self._scales = np.full(len(self.values), "linear")
+        self.bounds = np.repeat([[-np.inf], [np.inf]], len(self.values), axis=1)
         for name, (columns, _) in program.layout.items():
             if name in labels.names:
-                self._scales[columns] = labels.variables[labels.names[name]].scale
+                variable = labels.variables[labels.names[name]]
+                self._scales[columns] = variable.scale
+                natural = np.array(variable.bounds, dtype=float)[:, None]
+                self._narrow(columns, natural)
+        self._bound_by_parameters(program, point)
         self.follows_bound &= self._scales != "none"
+
+    def _narrow(self, columns: slice | np.ndarray, bounds: np.ndarray) -> None:
+        """NaN is no bound."""
+        self.bounds[0, columns] = np.fmax(self.bounds[0, columns], bounds[0])
+        self.bounds[1, columns] = np.fmin(self.bounds[1, columns], bounds[1])
+
+    def _bound_by_parameters(self, program: Program, point: np.ndarray) -> None:
+        """A parameter's bounds hold too for an output that is linear or log-linear in it alone."""
+        own = parameter_bounds(program)
+        self._narrow(slice(own.shape[1]), own)
+        depends = np.abs(self._slopes) > 1e-6 * np.abs(self._slopes).max(axis=1, initial=0)[:, None]
+        alone = depends & (depends.sum(axis=1) == 1)[:, None]
+        for parameter in np.flatnonzero(
+            np.isfinite(own).any(axis=0) & alone[: own.shape[1]].any(1)
+        ):
+            coordinate = alone[parameter].argmax()
+            if len(outputs := np.flatnonzero(alone[:, coordinate])) == 1:
+                continue
+            shifts = np.outer([-0.3, 0.3], np.arange(len(point)) == coordinate)
+            try:
+                moved = program.outputs(point + shifts, same_noise=True)
+            except FitError:
+                continue
+            runs = moved[:, [parameter]] - self.values[parameter]
+            reach = own[:, [parameter]] - self.values[parameter]
+            for scale, back in ((np.asarray, np.asarray), (np.log, np.exp)):
+                with np.errstate(all="ignore"):
+                    here = scale(self.values[outputs])
+                    slopes = (scale(moved[:, outputs]) - here) / runs
+                    ends = np.sort(back(here + slopes[0] * reach), axis=0)
+                    linear = np.isclose(slopes[0], slopes[1], rtol=1e-5, atol=0) & (slopes[0] != 0)
+                self._narrow(outputs[linear], ends[:, linear])
 
     def unidentified(self, curvature: Curvature) -> np.ndarray:
         drift = WIDEST_SD * np.linalg.norm(self._slopes @ curvature.flat, axis=1)
@@ -58,4 +97,6 @@ class Delta:
             [on_log, on_logit],
             value + reach,
         )
+        # Rounding can put an estimate just past its bound.
+        limits = limits.clip(np.fmin(self.bounds[0], value), np.fmax(self.bounds[1], value))
         return np.vstack([value, sd, limits])

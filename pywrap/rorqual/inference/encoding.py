@@ -82,4 +82,5 @@ def scenario_digest(scenario: Scenario) -> str:
     unnamed = dict.fromkeys(("study", "name", "title", "description", "source", "citation"), "")
     bare = dataclasses.replace(scenario, tables={}, edited={})
     inputs = encode(bare) | unnamed | {"notices": [], "tables": tables, "edited": edited}
+    del inputs["cut_labels"]
     return digest(inputs)

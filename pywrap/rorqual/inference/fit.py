@@ -59,6 +59,12 @@ class FitData:
         """Keys of the scenario's priors."""
         return list(dict.fromkeys(self.problem.priors.values()))
 
+    @property
+    def active_penalties(self) -> list[str]:
+        """The components of the objective that are no likelihood, and are not zero in this fit."""
+        labels = {name: f"{self.problem.components}[{name}]" for name in self.problem.penalties}
+        return [name for name, label in labels.items() if self.statistics(label)["estimate"] != 0]
+
     def summary(self) -> pd.DataFrame:
         """One row for each quantity, indexed by its label, as in summary.csv."""
         return self.table.copy()

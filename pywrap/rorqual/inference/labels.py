@@ -61,7 +61,9 @@ class Labels:
                 dims_by_size.setdefault(size, set()).add(dim)
         constants = {name: np.shape(value) for name, value in problem.constants.items()}
         for name, shape in {**shapes, **constants}.items():
-            variable = known.get(name, Variable(name.replace("_", " ")))
+            variable = known.get(name) or Variable(
+                name.replace("_", " "), bounds=_declared_bounds(source, name)
+            )
             if variable.report == "none" and name not in parameters:
                 continue
             if tuple(len(labels.coords.get(dim, ())) for dim in variable.dims) != shape:
@@ -83,7 +85,11 @@ class Labels:
                 variables[f"{name}_{part}"] = Variable(title, (f"{name}_obs",), report="file")
             if observations.kind == "lognormal":
                 variables[f"{name}_expected"] = replace(variables[f"{name}_expected"], scale="log")
+            variables[f"{name}_sigma"] = replace(variables[f"{name}_sigma"], bounds=(0, None))
             if observations.kind == "composition":
+                variables[f"{name}_expected"] = replace(
+                    variables[f"{name}_expected"], bounds=(0, 1)
+                )
                 samples = rows.iloc[sample_starts(observations)][["series", "year"]]
                 self.coords[f"{name}_sample"] = _row_labels(samples)
                 log_lik = variables[f"{name}_log_lik"]
@@ -146,6 +152,14 @@ def _declared_sizes(source: StanSource) -> dict[str, list[str]]:
             text = "".join(f"{outer},{inner}".split())
             sizes[name] = [size for size in text.split(",") if size]
     return sizes
+
+
+def _declared_bounds(source: StanSource, name: str) -> tuple[float | None, float | None]:
+    """Those that are written as numbers."""
+    found = re.search(rf"<([^;<>]*)>\s*(?:{_SIZES})?\s*\b{name}\s*[=;]", source.code)
+    bounds = dict(re.findall(r"(\w+)\s*=\s*(-?\d*\.?\d+)\s*(?:,|$)", found[1] if found else ""))
+    lower, upper = (float(bounds[side]) if side in bounds else None for side in ("lower", "upper"))
+    return lower, upper
 
 
 def some(labels: Iterable[str], most: int = 8) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rorqual.engines.base import Engine
-from rorqual.engines.optimiser import Optimum, safe_inverse, scale_of
+from rorqual.engines.optimiser import Optimum, safe_inverse
 from rorqual.engines.program import Program
 from rorqual.errors import FitError
 from rorqual.inference import setup
@@ -14,6 +14,7 @@ from rorqual.inference.curvature import WIDEST_SD, Curvature, onto_bounds
 from rorqual.inference.delta import Delta
 from rorqual.inference.labels import Labels, some
 from rorqual.inference.result import Result
+from rorqual.inference.starts import jittered, other_starts  # noqa: F401
 from rorqual.models.base import Finding, Model, Problem
 from rorqual.study.scenario import Scenario
 
@@ -28,10 +29,9 @@ def fit_mle(
 ) -> Result:
     """Without a model, as for a follow-up program, nothing is iterated around the optimum."""
     program = setup.build(scenario, problem, engine)
-    optimum, shortfalls = _best_of_starts(scenario, problem, program, engine, seed)
-    findings: list[Finding] = []
+    optimum, shortfalls, findings = _best_of_starts(scenario, problem, program, engine, seed)
     if model is not None:
-        problem, program, optimum, findings = setup.settle(
+        problem, program, optimum, unsettled = setup.settle(
             model,
             scenario,
             problem,
@@ -39,6 +39,7 @@ def fit_mle(
             optimum,
             lambda refined, last: engine.optimise(refined, last.point, last.covariance),
         )
+        findings += unsettled
     point, curvature = _polish(program, engine, optimum.point)
     labels = setup.label(problem, program)
     delta = Delta(program, labels, point, ~curvature.free)
@@ -63,6 +64,7 @@ def fit_mle(
     }
     arbitrary = set(_cells(program, labels, unidentified)) & set(problem.headline)
     findings += _judge(diagnostics, curvature, shortfalls, sorted(arbitrary))
+    findings += _judge_errors(program, labels, statistics[1], delta.bounds)
     result = Result(
         problem,
         program.source,
@@ -87,31 +89,25 @@ def fit_mle(
 
 def _best_of_starts(
     scenario: Scenario, problem: Problem, program: Program, engine: Engine, seed: int
-) -> tuple[Optimum, np.ndarray]:
-    """The best optimum, and how far short of it each start ended."""
-    start = setup.starting_point(scenario, problem, program)
-    spread = (scenario.optimiser.jitter or problem.jitter) * scale_of(start)
-    rng = np.random.default_rng(seed)
-    optima = [engine.optimise(program, start)]
-    for _ in range((scenario.optimiser.starts or problem.starts) - 1):
-        optima.append(engine.optimise(program, jittered(program, start, spread, rng)))
+) -> tuple[Optimum, np.ndarray, list[Finding]]:
+    """The best optimum, how far short of it each start ended, and whether any was cut off."""
+    start, options = setup.starting_point(scenario, problem, program), scenario.optimiser
+    count, jitter = options.starts or problem.starts, options.jitter or problem.jitter
+    known = [start, *map(program.point, problem.other_starts[: count // 2])]
+    others = other_starts(program, start, count - len(known), jitter, bool(options.jitter), seed)
+    optima = [engine.optimise(program, point) for point in (*known, *others)]
     values = np.array([optimum.log_density for optimum in optima])
     if values.max() == -math.inf:
         raise FitError("the optimiser failed from every start")
+    findings = []
+    if stopped := sum(optimum.exhausted for optimum in optima):
+        message = (
+            f"{stopped} of {len(optima)} starts were stopped at the limit of the optimiser's work, "
+            "so a better optimum may exist. Narrower bounds or priors would help."
+        )
+        findings.append(Finding(message))
     # The first of equals, so that the seed does not move the last digits.
-    return optima[int(np.argmax(values > values.max() - 1e-6))], values.max() - values
-
-
-def jittered(
-    program: Program, centre: np.ndarray, spread: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """A random point that Stan accepts. `spread` is SDs, or the root of a covariance."""
-    for shrink in 0.8 ** np.arange(50):
-        noise = rng.standard_normal(len(centre))
-        point = centre + shrink * (spread @ noise if spread.ndim == 2 else spread * noise)
-        if program.log_density(point, jacobian=True)[0] > -math.inf:
-            return point
-    return centre
+    return optima[int(np.argmax(values > values.max() - 1e-6))], values.max() - values, findings
 
 
 def _polish(program: Program, engine: Engine, point: np.ndarray) -> tuple[np.ndarray, Curvature]:
@@ -149,6 +145,21 @@ def _named(
     """Flagged parameters; for those that the summary does not show, the outputs that it does."""
     own, shown = _cells(program, labels, parameters), _cells(program, labels, outputs, shown=True)
     return own if set(own) <= set(shown) or not shown else shown
+
+
+def _judge_errors(
+    program: Program, labels: Labels, sd: np.ndarray, bounds: np.ndarray
+) -> list[Finding]:
+    too_wide = sd > bounds[1] - bounds[0]
+    if not too_wide[: program.n_parameter_columns].any():
+        return []
+    names = _named(program, labels, too_wide[: program.n_parameter_columns], too_wide)
+    message = (
+        f"The standard error of {some(names)} is wider than the whole range allowed: the data "
+        "hardly identify it, and the estimates and errors that follow from it mean little. Add "
+        "data, or use priors with the method nuts."
+    )
+    return [Finding(message)]
 
 
 def _judge(

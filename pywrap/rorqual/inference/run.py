@@ -4,7 +4,7 @@ import platform
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -13,16 +13,19 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from rorqual.engines import ENGINES, choose_engine
-from rorqual.errors import InputError, suggest
-from rorqual.inference import setup
+from rorqual.errors import InputError, RorqualError, suggest
+from rorqual.inference import chosen_priors, setup
 from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
 from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import STATISTICS, Result
+from rorqual.inference.reweighting import LEAST_ESS
 from rorqual.models import find_model
 from rorqual.models.base import Finding, Model, Observations, Problem, Values
+from rorqual.study.cut import cut_tables
+from rorqual.study.released import without_unedited_copies
 from rorqual.study.scenario import Scenario
 from rorqual.version import __version__
 
@@ -40,7 +43,13 @@ def choose_method(scenario: Scenario, method: str | None) -> str:
     return method
 
 
+def as_fitted(scenario: Scenario) -> Scenario:
+    """What a model is given of a scenario."""
+    return without_unedited_copies(cut_tables(scenario, find_model(scenario.model).schema))
+
+
 def prepare(scenario: Scenario, method: str) -> Problem:
+    scenario = as_fitted(scenario)
     return setup.with_user_data(scenario, find_model(scenario.model).prepare(scenario, method))
 
 
@@ -60,6 +69,7 @@ def run(
 ) -> FitData:
     check_run_options(engine, seed)
     model, method, seed = find_model(scenario.model), choose_method(scenario, method), int(seed)
+    scenario = as_fitted(scenario)
     # The matrices are small, and one thread gives the same digits on any number of cores.
     with _thread_pools().limit(limits=1):
         resolved = model.resolve(
@@ -70,7 +80,12 @@ def run(
             result = _infer(model, resolved := safer, method, engine, seed)[0]
         result.findings += map(Finding, result.problem.warnings)
         result.findings += model.review(resolved, result.problem, _pooled(result))
+        if method == "nuts":
+            result.findings += model.review_chains(resolved, result.problem, _pooled(result))
         fit = _assemble(resolved, result, method, engine_name, seed)
+        if follow_ups and method != "mle":
+            by_sir = partial(_by_sir, seed)
+            fit.findings += chosen_priors.review(model, fit, _pooled(result), by_sir)
         estimates = {name: values[0] for name, values in result.estimates.items()}
         if method == "mle":
             estimates = {name: values[0, 0] for name, values in result.draws.items()}
@@ -85,6 +100,22 @@ def run(
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
     }
     return fit
+
+
+def run_sir(scenario: Scenario, seed: int) -> FitData:
+    # A number of draws chosen for NUTS says nothing about what SIR needs.
+    sampler = scenario.sampler.model_copy(update={"draws": None})
+    return run(replace(scenario, sampler=sampler), "sir", seed=seed, follow_ups=False)
+
+
+def _by_sir(seed: int, scenario: Scenario) -> FitData | None:
+    """None if the model or an edit rules that out, or if a modest sample is not enough."""
+    sampler = scenario.sampler.model_copy(update={"sir_points": 2**16})
+    try:
+        fit = run_sir(replace(scenario, sampler=sampler), seed)
+    except RorqualError:
+        return None
+    return fit if fit.diagnostics["ess"] >= LEAST_ESS else None
 
 
 @cache

@@ -1,6 +1,7 @@
 """From a problem to a Stan program at its starting point, and on to a settled optimum."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -25,6 +26,14 @@ def source_of(scenario: Scenario, problem: Problem) -> StanSource:
 def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
     """The problem with the study's [stan_data] that its program declares."""
     declared = source_of(scenario, problem).declared("data")
+    for name, setting in problem.needs.items():
+        # Once to declare it, and at least once to use it.
+        if len(re.findall(rf"\b{name}\b", source_of(scenario, problem).code)) < 2:
+            raise InputError(
+                f"{scenario.source}: {setting} cannot be honoured: the study's Stan program does "
+                f"not use the data {name}. Drop the setting, or carry your edit over to today's "
+                "files, which 'rorqual new --with-stan' writes"
+            )
     if clashes := sorted(scenario.stan_data.keys() & problem.data.keys()):
         raise InputError(
             f"{scenario.source}: stan_data.{clashes[0]} is filled in from the tables and "

@@ -7,6 +7,7 @@ from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
 from rorqual.inference.result import Result, describe_draws
+from rorqual.inference.reweighting import effective_size, resample
 from rorqual.models.base import Finding, Importance, Problem
 from rorqual.study.scenario import Scenario
 
@@ -15,6 +16,7 @@ _WANTED_ESS = 5000
 _RESAMPLE = 5000
 _FIRST_POINTS = 2**15
 _MOST_POINTS = 2**21
+_SOLVER_SAMPLE, _MOST_UNSOLVED = 1024, 0.01
 # Small enough for a year's arrays to stay in the processor's cache.
 _CHUNK = 2**13
 
@@ -23,15 +25,15 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     rng = np.random.default_rng(seed)
     points, log_weights = _weigh(importance, scenario.sampler.sir_points, rng)
     weights = np.exp(log_weights - log_weights.max())
-    log_evidence = float(log_weights.max() + np.log(weights.mean()))
+    log_mean_weight = float(log_weights.max() + np.log(weights.mean()))
     weights /= weights.sum()
-    chosen = _resample(points[:, 0], weights, scenario.sampler.draws or _RESAMPLE, rng)
+    chosen = resample(points[:, 0], weights, scenario.sampler.draws or _RESAMPLE, rng)
     draws = {name: value[None] for name, value in importance.outputs(points[chosen], rng).items()}
     draws = {name: value for name, value in draws.items() if value.size}
     source = setup.source_of(scenario, problem)
     parameters = [name for name in source.declared("parameters") if name in draws]
     labels = Labels.of(problem, source, {k: v.shape[2:] for k, v in draws.items()}, parameters)
-    ess = _effective_size(log_weights)
+    ess = effective_size(log_weights)
     findings = []
     if ess < LEAST_ESS:
         message = (
@@ -39,6 +41,13 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
             f"{weights.max():.1%} of the weight. Raise sir_points under [sampler], or use nuts."
         )
         findings.append(Finding(message, failure=True))
+    if (unsolved := 1 - importance.solved(points[:_SOLVER_SAMPLE]).mean()) > _MOST_UNSOLVED:
+        message = (
+            f"The solver reached the limit of its work at {unsolved:.0%} of the prior's points, "
+            "which were given no weight. Narrow the priors."
+        )
+        findings.append(Finding(message))
+    pooled = {name: values[0] for name, values in draws.items()}
     return Result(
         problem,
         source,
@@ -52,17 +61,10 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
             "draws": len(chosen),
             "ess": ess,
             "max_weight": float(weights.max()),
-            "log_marginal_likelihood": log_evidence,
+            "log_marginal_likelihood": importance.log_evidence(log_mean_weight, pooled),
         },
         findings=findings,
     )
-
-
-def _effective_size(log_weights: np.ndarray) -> float:
-    if log_weights.max() == -np.inf:
-        return 0.0
-    weights = np.exp(log_weights - log_weights.max())
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _weigh(
@@ -79,7 +81,7 @@ def _weigh(
             importance.log_weights(batch[i : i + _CHUNK]) for i in range(0, len(batch), _CHUNK)
         ]
         points, log_weights = np.vstack([points, batch]), np.concatenate([log_weights, *chunks])
-        if count or len(points) >= _MOST_POINTS or _effective_size(log_weights) >= _WANTED_ESS:
+        if count or len(points) >= _MOST_POINTS or effective_size(log_weights) >= _WANTED_ESS:
             break
     if log_weights.max() == -np.inf:
         raise FitError(
@@ -87,13 +89,3 @@ def _weigh(
             "the data and the priors conflict"
         )
     return points, log_weights
-
-
-def _resample(
-    key: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Systematic along the first parameter, which adds less noise than independent draws."""
-    order = np.argsort(key)
-    cumulative = np.cumsum(weights[order])
-    positions = (np.arange(count) + rng.random()) / count * cumulative[-1]
-    return rng.permutation(order[np.searchsorted(cumulative, positions, side="right")])

@@ -8,11 +8,16 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from rorqual.errors import InputError
+from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema
+from rorqual.study.stan_source import StanSource
 
 # Stan variables by name, each in its declared shape.
 Values = dict[str, Any]
+# A future catch, split by fleet or by region.
+Shares = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Variable:
     report: Literal["summary", "file", "none"] = "summary"
     # False where a cell means nothing, such as a year before a stock's first.
     mask: np.ndarray | None = None
+    # The least and the most that it can be, where its scale does not say. None is no limit.
+    bounds: tuple[float | None, float | None] = (None, None)
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,9 @@ class Observations:
     """One kind of data, and the Stan vectors that run along its rows.
 
     "lognormal" and "normal": `rows` has series, year, observed and fitted (false for a value that
-    is predicted but not in the likelihood). Stan generates `{name}_expected` (the median),
-    `{name}_sigma`, `{name}_log_lik` and `{name}_rep`.
+    is predicted but not in the likelihood); and optionally relative (true for an index, whose q is
+    estimated) and own_error (true where the error is fitted to the series' own residuals). Stan
+    generates `{name}_expected` (the median), `{name}_sigma`, `{name}_log_lik` and `{name}_rep`.
 
     "composition": `rows` has one row per cell, with series, year, age (its label), age_mid,
     observed (a proportion) and size (the effective sample size). The cells of one series and year
@@ -96,6 +104,29 @@ class Projection:
 
 
 @dataclass(frozen=True)
+class Future:
+    """How one fit is projected. It is worked out afresh each time, so for saved fits too."""
+
+    terms: Projection
+    # Stan data that take the place of the fit's.
+    data: Values = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class OtherPrior:
+    """A prior that the model could as well have had."""
+
+    choice: str  # what was chosen, to open a sentence
+    title: str
+    own_title: str  # of the fit's prior
+    settings: dict[str, Any]  # those that would give it
+    # For each draw, the log of its density over that of the fit's prior.
+    log_ratio: np.ndarray
+
+
+@dataclass(frozen=True)
 class Problem:
     """One scenario, ready for Stan. It is saved with the fit, so it holds only plain data."""
 
@@ -132,6 +163,8 @@ class Problem:
     # Maximum likelihood: how many starts to try, and their spread on Stan's unconstrained scale.
     starts: int = 1
     jitter: float = 0.3
+    # Good places for some of them, if the model knows any.
+    other_starts: tuple[Values, ...] = ()
     # Also give errors with these parameters held at their estimates.
     held_for_errors: tuple[str, ...] = ()
     # NUTS starts near the mode, with its inverse Hessian as a dense metric. These parameters stay
@@ -141,6 +174,10 @@ class Problem:
     sampler: dict[str, Any] = field(default_factory=dict)
     # A generated flag; a draw where it is 0 is outside the prior and is dropped.
     keep_draw: str | None = None
+    # Summary label -> its prior as the program has it: a default too, and cut to any bounds.
+    priors_in_force: dict[str, Prior] = field(default_factory=dict)
+    # Stan data -> the setting that is honoured only through it. A program without it is refused.
+    needs: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -163,6 +200,15 @@ class Importance(Protocol):
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
         """What the Stan program would write, with a leading axis of points."""
 
+    def outputs_at(self, draws: Values) -> Values:
+        """The same, at given parameters."""
+
+    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
+        """The log marginal likelihood, comparable wherever `Model.evidence_terms` are equal."""
+
+    def solved(self, points: np.ndarray) -> np.ndarray:
+        """False where a solver gave up, so that the point has no weight."""
+
 
 class Model(ABC):
     name: ClassVar[str]
@@ -173,8 +219,8 @@ class Model(ABC):
     schema: ClassVar[Schema]
     # The first is the default.
     methods: ClassVar[tuple[str, ...]]
-    # Settings that rescale the marginal likelihood: scenarios weighed by it must share them.
-    evidence_settings: ClassVar[tuple[str, ...]] = ()
+    # The table of catches. It has the columns year and catch.
+    catch_table: ClassVar[str] = "catches"
 
     @abstractmethod
     def prepare(self, scenario: Scenario, method: str) -> Problem:
@@ -187,6 +233,26 @@ class Model(ABC):
     def importance(self, scenario: Scenario, problem: Problem) -> Importance:
         """Needed only by a model that lists the method "sir"."""
         raise NotImplementedError
+
+    def evidence_terms(self, scenario: Scenario, problem: Problem, draws: Values) -> Values:
+        """What fits must share to be weighed by marginal likelihood, by why it matters."""
+        return {}
+
+    def future(
+        self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+    ) -> Future:
+        """`source` is the fit's program; `shares`, the user's split of the catch."""
+        raise InputError(f"the model {self.name} cannot project")
+
+    def other_priors(
+        self,
+        scenario: Scenario,
+        problem: Problem,
+        draws: Values,
+        evaluate: Callable[[Values], Values],
+    ) -> list[OtherPrior]:
+        """Where the model chose a prior itself. `evaluate` gives the outputs at other draws."""
+        return []
 
     def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
         """One step of an iteration around the optimum: the next problem, or None once settled.
@@ -206,6 +272,10 @@ class Model(ABC):
 
     def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
         """Judge a result. Each value has a leading axis of draws, of length one for ML."""
+        return []
+
+    def review_chains(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+        """As `review`, for what only NUTS can get wrong."""
         return []
 
     def review_follow_up(

@@ -39,8 +39,9 @@ class CheckResults:
 
     @property
     def passed(self) -> bool:
-        """The fit converged and no check fails, though some may warn or not be computable."""
-        return self.fit.converged and not (self.verdicts["verdict"] == FAIL).any()
+        """The fit converged, something could be judged, and no check fails. Some may warn."""
+        found = set(self.verdicts["verdict"]) - {NOT_COMPUTABLE}
+        return self.fit.converged and bool(found) and FAIL not in found
 
     def figures(self) -> dict[str, "Figure"]:
         return {name: f for name, (_, f) in marked(self._figures(), self.fit.converged).items()}
@@ -92,5 +93,8 @@ def page_section(fit: FitData, folder: Path) -> dict[str, Any] | None:
         "verdicts": results._rows(),
         "tally": results._tally(),
         "warning": results._warning(),
-        "figures": gallery(storage.saved_figures(folder)),
+        # The page has the priors among the fit's own figures.
+        "figures": gallery(
+            {k: v for k, v in storage.saved_figures(folder).items() if k != "priors.svg"}
+        ),
     }

@@ -1,16 +1,21 @@
 """The posterior pooled over several scenarios."""
 
+import json
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.pooling import mixed_draws
+from rorqual.checks.pooling import mixed_draws, summarise
 from rorqual.errors import InputError, suggest
 from rorqual.inference.fit import FitData
+from rorqual.inference.storage import read_fit, write_fit
 from rorqual.report.numbers import show
 from rorqual.report.results import Figures, Grid, Results, not_converged
 from rorqual.report.verdict import interval
+
+_FITS, _WEIGHTS = "pool_fits", "weights.json"
 
 
 class Pool(Results):
@@ -23,7 +28,8 @@ class Pool(Results):
         self.fits, self.weights, self._table = fits, weights, table
         self._first = next(iter(fits.values()))
         self.notes = [
-            "Weights are by marginal likelihood, with the scenarios equally likely beforehand."
+            "Weights are by marginal likelihood, with the scenarios equally likely beforehand. "
+            "They depend on the width of any prior that the scenarios do not share."
             if "log_marginal_likelihood" in weights
             else "Weights are as given, scaled to sum to one.",
             "Only the quantities that every fit has are pooled.",
@@ -36,6 +42,14 @@ class Pool(Results):
         if label not in self._table.index:
             raise InputError(f"'{label}' is not pooled; {suggest(label, self._table.index)}")
         return mixed_draws(list(self.fits.values()), self.weights["weight"].to_numpy(), label)
+
+    def _write_more(self, scratch: Path) -> None:
+        """The fits themselves, so that the folder can be projected."""
+        for number, fit in enumerate(self.fits.values(), start=1):
+            (folder := scratch / _FITS / str(number)).mkdir(parents=True)
+            write_fit(fit, folder)
+        weights = self.weights.to_dict("list")
+        (scratch / _FITS / _WEIGHTS).write_text(json.dumps(weights), encoding="utf-8")
 
     def _title(self) -> str:
         return f"{len(self.fits)} posteriors pooled"
@@ -61,3 +75,17 @@ class Pool(Results):
         from rorqual.report.figures.futures import draw_pool
 
         return {"trajectories": ("The pool and its parts", draw_pool(self.fits, self._table))}
+
+
+def saved_pool(folder: Path) -> Pool | None:
+    if not (folder / _FITS / _WEIGHTS).is_file():
+        if (folder / "pool_weights.csv").is_file():
+            raise InputError(f"{folder}: this pool was saved without its fits; pool them again")
+        return None
+    try:
+        weights = pd.DataFrame(json.loads((folder / _FITS / _WEIGHTS).read_text(encoding="utf-8")))
+        names, values = weights["fit"], weights["weight"].to_numpy()
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{folder}: the saved pool is damaged ({error})") from None
+    fits = {name: read_fit(folder / _FITS / str(i)) for i, name in enumerate(names, start=1)}
+    return Pool(fits, weights, summarise(list(fits.values()), values))

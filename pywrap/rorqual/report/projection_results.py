@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rorqual.checks.projection import COLLAPSE
-from rorqual.inference.fit import FitData
+from rorqual.checks.projection import COLLAPSE, Part
 from rorqual.inference.storage import fit_id
 from rorqual.report.results import Figures, Grid, Results, not_converged
 from rorqual.report.verdict import METHODS
@@ -14,6 +13,18 @@ from rorqual.report.verdict import METHODS
 def _chance(share: float) -> str:
     """Never rounded to certainty."""
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _notes_of(part: Part) -> list[str]:
+    terms = part.future.terms
+    return [
+        *(f"Warning: {doubt}" for doubt in part.doubts),
+        *filter(None, [terms.assumption]),
+        f"Abundance counts {terms.abundance} at the start of the year. Depletion is that as a "
+        f"share of {terms.depletion}.",
+        *part.notes,
+        *(f"Warning from the fit: {warning}" for warning in part.fit.warnings),
+    ]
 
 
 class ProjectionResults(Results):
@@ -26,32 +37,40 @@ class ProjectionResults(Results):
 
     def __init__(
         self,
-        fit: FitData,
+        parts: dict[str, Part],
         trajectories: pd.DataFrame,
         decisions: pd.DataFrame,
         notes: list[str],
         seed: int,
     ) -> None:
-        assert fit.problem.projection is not None
-        self.fit, self.trajectories, self.decisions = fit, trajectories, decisions
-        self._terms = terms = fit.problem.projection
+        self._parts, self.trajectories, self.decisions = parts, trajectories, decisions
+        first = next(iter(parts.values()))
+        self.fit, self._terms = first.fit, first.future.terms
+        own = {name: _notes_of(part) for name, part in parts.items()}
+        common = [note for note in _notes_of(first) if all(note in each for each in own.values())]
         self.notes = [
-            *filter(None, [terms.assumption]),
-            f"Abundance counts {terms.abundance} at the start of the year. Depletion is that as a "
-            f"share of {terms.depletion}.",
+            *common,
+            *(f"{note} (In '{name}'.)" for name in own for note in own[name] if note not in common),
             *notes,
             "There is no process error: all the spread comes from the estimates.",
             f"A draw has collapsed once it falls to {COLLAPSE:.0%} of its size in "
-            f"{terms.first_year}. Catch taken is the mean over the draws.",
-            *(f"Warning from the fit: {warning}" for warning in fit.warnings),
-            f"From fit {fit_id(fit)}, by {METHODS[fit.method]}; projected with seed {seed}.",
+            f"{trajectories['year'].min()}. Catch taken is the mean over the draws.",
+            *(
+                f"From fit {fit_id(part.fit)}, by {METHODS[part.fit.method]}"
+                + f" ('{name}', with weight {part.weight:.3f})" * (len(parts) > 1)
+                + f"; projected with seed {seed}."
+                for name, part in parts.items()
+            ),
         ]
 
     def _title(self) -> str:
-        return f"{self.fit.scenario.title}: projection of scenario {self.fit.scenario.name}"
+        what = f"scenario {self.fit.scenario.name}"
+        if len(self._parts) > 1:
+            what = f"{len(self._parts)} posteriors pooled"
+        return f"{self.fit.scenario.title}: projection of {what}"
 
     def _failures(self) -> list[str]:
-        return not_converged({self.fit.scenario.name: self.fit})
+        return not_converged({name: part.fit for name, part in self._parts.items()})
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"decisions": self.decisions, "trajectories": self.trajectories}
@@ -82,7 +101,8 @@ class ProjectionResults(Results):
                         f"{row['total_catch_taken']:,.0f} of {row['total_catch_wanted']:,.0f}",
                     ]
                 )
-            yield Grid(f"In {year}, as a share of {self._terms.depletion}", headings, rows)
+            caution = " (rough: see the warning below)" * bool(table["warning"].iloc[0])
+            yield Grid(f"In {year}, as a share of {self._terms.depletion}{caution}", headings, rows)
 
     def _figures(self) -> Figures:
         from rorqual.report.figures.futures import draw_catches, draw_projection

@@ -102,12 +102,16 @@ class Results(ABC):
                 write_csv(table.assign(**whole), scratch / f"{stem}_{name}.csv")
             lines = [self._title(), *self._failures(), *self.notes, ""]
             (scratch / f"{stem}_notes.txt").write_text("\n".join(lines), encoding="utf-8")
+            self._write_more(scratch)
             if report:
                 pictures = as_svg(self._figures(), self.converged)
                 for name, (_, svg) in pictures.items():
                     (scratch / f"{stem}_{name}.svg").write_bytes(svg)
                 page = render("results.html", **self._context(), figures=gallery(pictures))
                 (scratch / f"{stem}.html").write_text(page, encoding="utf-8")
+
+    def _write_more(self, scratch: Path) -> None:  # noqa: B027
+        pass
 
     def _context(self) -> dict[str, Any]:
         return {

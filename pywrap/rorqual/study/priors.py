@@ -75,6 +75,11 @@ class Prior:
                 x = np.interp(p, self._cdf(grid), grid)
         return np.clip(x, self.lower, self.upper)
 
+    def probability(self, value: ArrayLike) -> np.ndarray:
+        """Of being below the value."""
+        inside = np.clip(np.asarray(value, dtype=float), self.lower, self.upper)
+        return (self._cdf(inside) - self._cdf(self.lower)) / self._mass()
+
     def log_density(self, value: ArrayLike) -> np.ndarray:
         """Normalised over the bounds."""
         x = np.asarray(value, dtype=float)

@@ -36,6 +36,14 @@ class Scenario:
     edited: dict[str, StanSource] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     citation: str = ""
+    # By table and column: the labels that it had before last_data_year cut it.
+    cut_labels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+
+    def labels(self, table: str, column: str) -> list[str]:
+        """Those that a setting may name: also any that only the rows cut off had."""
+        if table in self.cut_labels:
+            return self.cut_labels[table][column]
+        return list(self.tables[table].frame[column].unique()) if table in self.tables else []
 
     def with_settings(self, **changes: Any) -> "Scenario":
         return replace(self, settings=self.settings.model_copy(update=changes))

@@ -58,7 +58,7 @@ def survey_part(inputs: Inputs, start_q: np.ndarray) -> Part:
         coords={"relative_series": relative},
         variables={
             "q": Variable("Survey bias, q", ("relative_series",), scale="log"),
-            "sdsr_surveys": Variable("SDSR of the surveys", ("stock",)),
+            "sdsr_surveys": Variable("SDSR of the surveys", ("stock",), bounds=(0, None)),
             "area_abundance": Variable(
                 "Abundance in the area",
                 ("year", "area"),
@@ -90,6 +90,7 @@ def survey_observations(inputs: Inputs) -> list[Observations]:
         "year": surveys["year"],
         "observed": surveys["estimate"],
         "fitted": surveys["weight"] > 0,
+        "relative": surveys["relative"],
     }
     found = [Observations("surveys", "Survey abundance", "lognormal", pd.DataFrame(rows))]
     if len(genetics):
@@ -163,8 +164,12 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
                 scale="logit",
                 mask=inputs.by_cohort_year(varying)[:, :, None] & spread[:, None, :],
             ),
-            "proportion_cv": Variable("CV of the yearly proportions", by_area, mask=scattered),
-            "sdsr_proportions": Variable("SDSR of the proportions", by_area, mask=scattered),
+            "proportion_cv": Variable(
+                "CV of the yearly proportions", by_area, mask=scattered, bounds=(0, None)
+            ),
+            "sdsr_proportions": Variable(
+                "SDSR of the proportions", by_area, mask=scattered, bounds=(0, None)
+            ),
             "concentration": Variable("Concentration", ("stock",), scale="log", mask=dirichlet),
             "u1": Variable(
                 "Dirichlet parameter of the first area", ("stock",), mask=dirichlet & (not bayesian)
@@ -172,7 +177,7 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
         },
         constants={"u1": u1},
         priors={
-            stock_label("concentration", stocks.names, s): "concentration"
+            stock_label("concentration", stocks.names, s): ("concentration", prior)
             for s in np.flatnonzero(varies).tolist()
         },
         charts=(chart,) if varies.any() else (),

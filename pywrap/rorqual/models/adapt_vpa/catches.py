@@ -29,6 +29,8 @@ class Catches:
     rows: pd.DataFrame
     # By source, year and age; each group is spread evenly over its ages.
     numbers: np.ndarray
+    # The fleets that settings may name, with any whose rows last_data_year cut off.
+    known_fleets: list[str]
     notices: tuple[str, ...]
 
     def within(self, period: Period, key: str) -> np.ndarray:
@@ -40,10 +42,9 @@ class Catches:
         return np.outer(sources, (self.years >= first) & (self.years <= last))
 
     def of_fleets(self, names: list[str], key: str) -> np.ndarray:
-        known = sorted(set(self.fleets) - {""})
         for name in names:
-            if name not in known:
-                hint = suggest(name, known)
+            if name not in self.known_fleets:
+                hint = suggest(name, self.known_fleets)
                 raise InputError(f"{key}: {self.table.source} has no fleet '{name}'; {hint}")
         return np.isin(self.fleets, names)
 
@@ -96,7 +97,10 @@ def read_catches(scenario: Scenario) -> Catches:
             "starts there. Set recruitment_age if they count younger ones."
         )
     areas, fleets = (sources.get_level_values(i).to_numpy(dtype=object) for i in (0, 1))
-    return Catches(table, years, ages, oldest_fitted, areas, fleets, rows, numbers, tuple(notices))
+    known = sorted(set(scenario.labels("catch_at_age", "fleet")) - {""})
+    return Catches(
+        table, years, ages, oldest_fitted, areas, fleets, rows, numbers, known, tuple(notices)
+    )
 
 
 def _refuse_overlaps(table: Table) -> None:
@@ -112,6 +116,15 @@ def _refuse_overlaps(table: Table) -> None:
         )
 
 
+def survey_weights(settings: VpaSettings, surveys: pd.DataFrame) -> pd.Series:
+    """Zero for a row that is predicted but not fitted."""
+    weights = surveys["series"].map(lambda name: settings.surveys.weights.get(name, 1.0))
+    held_out = surveys["year"] > (settings.last_survey_year or np.inf)
+    is_index = surveys["series"].isin(settings.surveys.relative)
+    held_out |= is_index & (surveys["year"] > (settings.last_index_year or np.inf))
+    return weights.astype(float).mask(held_out, 0.0)
+
+
 def _years(scenario: Scenario, table: Table) -> np.ndarray:
     settings: VpaSettings = scenario.settings
     frame = table.frame
@@ -121,8 +134,8 @@ def _years(scenario: Scenario, table: Table) -> np.ndarray:
     first = max(int(caught.min()), settings.first_year or 0)
     last = int(frame["year"].max())
     if settings.catch_gaps == "zero":
-        last = max(last, int(scenario.tables["surveys"].frame["year"].max()))
-    last = min(last, settings.last_data_year or last)
+        surveys = scenario.tables["surveys"].frame
+        last = max([last, *surveys.loc[survey_weights(settings, surveys) > 0, "year"]])
     if last - first >= limits.MAX_YEARS:
         raise InputError(
             f"{table.source}: {first} to {last} is past the limit of {limits.MAX_YEARS} years"

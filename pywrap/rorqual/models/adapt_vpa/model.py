@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rorqual.models.adapt_vpa import curves, review, simulation, stock_recruit, tuning
+from rorqual.models.adapt_vpa import curves, future, review, simulation, stock_recruit, tuning
 from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
 from rorqual.models.adapt_vpa.tables import SCHEMA
-from rorqual.models.base import Finding, Model, Problem, Values
+from rorqual.models.base import Finding, Future, Model, Problem, Shares, Values
 from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource
 
 
 class AdaptVpa(Model):
@@ -18,9 +19,15 @@ class AdaptVpa(Model):
     stan_file = STAN_FILE
     schema = SCHEMA
     methods = ("mle", "nuts")
+    catch_table = "catch_at_age"
 
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         return build_problem(scenario, bayesian=method == "nuts")
+
+    def future(
+        self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+    ) -> Future:
+        return future.future(scenario, problem, source, shares)
 
     def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
         return tuning.next_problem(scenario, problem, optimum)

@@ -16,7 +16,8 @@ class Part:
     coords: dict[str, list[Any]] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     constants: Values = field(default_factory=dict)
-    priors: dict[str, str] = field(default_factory=dict)
+    # By summary label: the prior's key in the study, and the prior cut to its parameter's bounds.
+    priors: dict[str, tuple[str, Prior]] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
     notices: tuple[str, ...] = ()
 

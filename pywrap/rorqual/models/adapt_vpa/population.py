@@ -58,7 +58,7 @@ def mortality_part(inputs: Inputs, bayesian: bool) -> Part:
         start={"M_estimated": np.full(len(level_labels), start)},
         coords={"M_ages": level_labels},
         variables=variables,
-        priors=dict.fromkeys(labels, "M"),
+        priors=dict.fromkeys(labels, ("M", inputs.scenario.priors["M"])),
         charts=(chart,) if len(options.ages) > 1 else (),
     )
 

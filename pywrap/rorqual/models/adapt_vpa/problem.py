@@ -7,6 +7,7 @@ import numpy as np
 from rorqual.models.adapt_vpa import areas, curves, overdispersion, stock_recruit, trends
 from rorqual.models.adapt_vpa.catch_curve import catch_curve_part
 from rorqual.models.adapt_vpa.compositions import composition_data, composition_rows
+from rorqual.models.adapt_vpa.future import projection_part
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part, stock_label
 from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
@@ -27,7 +28,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
     inputs = read_inputs(scenario, split)
     rough, rough_q = areas.rough_levels(inputs)
     mortality = mortality_part(inputs, bayesian)
-    future, projection = trends.projection_part(inputs)
+    future, projection = projection_part(inputs)
     whole = (
         trends.trend_part(inputs)
         | cohort_part(inputs, mortality, rough.sum(axis=1))
@@ -57,7 +58,8 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         headline=_headline(inputs, whole),
         trajectories=("abundance", "recruits"),
         penalties=("proportions", "smoothing"),
-        priors=whole.priors if bayesian else {},
+        priors={label: key for label, (key, _) in whole.priors.items() if bayesian},
+        priors_in_force={label: prior for label, (_, prior) in whole.priors.items() if bayesian},
         charts=whole.charts,
         projection=projection,
         last_data_year=int(inputs.catches.years[-1]),

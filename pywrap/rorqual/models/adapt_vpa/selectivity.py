@@ -10,13 +10,14 @@ from rorqual.models.adapt_vpa.compositions import SampledBlock, block_settings
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between
 from rorqual.models.base import Chart, Variable
+from rorqual.study.priors import Prior
 
 
 def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
     ages, blocks = inputs.catches.ages, inputs.blocks
     # Outside a block's fitted ages, which only projections reach, it keeps the nearest value.
     nearest = np.array([np.clip(ages, block.edges[0], block.edges[-1] - 1) for block in blocks])
-    variable = Variable("Selectivity", ("block", "age"), mask=nearest == ages)
+    variable = Variable("Selectivity", ("block", "age"), mask=nearest == ages, bounds=(0, None))
     return (
         Part(
             data={"n_blocks": len(blocks)},
@@ -63,9 +64,18 @@ def _steps(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
         start={"selectivity_step": np.array([inside(0.6, *limits) for limits in bounds])},
         coords={"step": labels},
         variables={"selectivity_step": Variable("Step of selectivity", ("step",), scale="log")},
-        priors={f"selectivity_step[{label}]": "selectivity_step" for label in labels},
+        priors=_priors(inputs, "selectivity_step", labels, bounds) if bayesian else {},
         notices=tuple(notices),
     )
+
+
+def _priors(
+    inputs: Inputs, key: str, labels: list[str], bounds: list[tuple[float, float]]
+) -> dict[str, tuple[str, Prior]]:
+    return {
+        f"{key}[{label}]": (key, prior_between(inputs.scenario, key, *limits))
+        for label, limits in zip(labels, bounds, strict=True)
+    }
 
 
 def _step_spans(block: SampledBlock, notices: list[str]) -> list[tuple[int, int]]:
@@ -127,7 +137,7 @@ def _slopes(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
         variables={
             "selectivity_slope": Variable("Slope of selectivity", ("slope",), "per year of age")
         },
-        priors={f"selectivity_slope[{label}]": "selectivity_slope" for label in sharing},
+        priors=_priors(inputs, "selectivity_slope", list(sharing), bounds) if bayesian else {},
     )
 
 

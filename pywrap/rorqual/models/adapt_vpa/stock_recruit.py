@@ -136,18 +136,30 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "K": level("Carrying capacity", by_year, modelled),
             "adult_females": level("Adult females", by_year, modelled),
             "parent_females": Variable(
-                "Adult females at birth", by_year, "animals", report="file", mask=modelled
+                "Adult females at birth",
+                by_year,
+                "animals",
+                bounds=(0, None),
+                report="file",
+                mask=modelled,
             ),
             "model_recruits": Variable(
                 "Modelled recruitment", by_year, "animals", scale="log", mask=modelled
             ),
             "replacement": Variable(
-                "Replacement line", by_year, "animals", report="file", mask=modelled
+                "Replacement line",
+                by_year,
+                "animals",
+                bounds=(0, None),
+                report="file",
+                mask=modelled,
             ),
             "K2_over_K1": Variable("K2 / K1", by_stock, scale="log"),
             "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
-            "MSYR": Variable("MSY rate of all recruited animals", by_stock, "per year"),
-            "MSYL": Variable("MSY level of adults", by_stock, "share of K"),
+            "MSYR": Variable(
+                "MSY rate of all recruited animals", by_stock, "per year", bounds=(0, 1)
+            ),
+            "MSYL": Variable("MSY level of adults", by_stock, "share of K", bounds=(0, 1)),
             "stock_recruit_nll": Variable(
                 "Stock-recruit objective", ("stock_recruit_component",), scale="none"
             ),

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rorqual.errors import InputError, suggest
-from rorqual.models.adapt_vpa.catches import Catches
+from rorqual.models.adapt_vpa.catches import Catches, survey_weights
 from rorqual.models.adapt_vpa.cohorts import Cohorts
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks
+from rorqual.models.future_catch import not_predicted
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
 
@@ -19,7 +20,7 @@ def read_surveys(
     settings: VpaSettings = scenario.settings
     options = settings.surveys
     table = scenario.tables["surveys"]
-    known = sorted(set(table.frame["series"]))
+    known = sorted(scenario.labels("surveys", "series"))
     for key, names in (("relative", options.relative), ("weights", options.weights)):
         for name in (name for name in names if name not in known):
             raise InputError(
@@ -29,7 +30,7 @@ def read_surveys(
     frame = table.frame
     frame = frame.assign(
         place=[stocks.areas.index(area) if area else 0 for area in frame["area"]],
-        weight=[options.weights.get(series, 1.0) for series in frame["series"]],
+        weight=survey_weights(settings, frame),
         sigma=np.hypot(frame["cv"], options.additional_cv),
         relative=frame["series"].isin(options.relative),
         estimate=frame["estimate"] * options.scale,
@@ -74,7 +75,8 @@ def read_genetics(
         frame = frame.assign(
             place=frame["area"].map(stocks.areas.index),
             member=frame["stock"].map(stocks.names.index),
-            weight=settings.mixing.genetics_weight,
+            weight=settings.mixing.genetics_weight
+            * (frame["year"] <= (settings.last_survey_year or np.inf)),
         )
         absent = ~stocks.occupies[frame["member"], frame["place"]]
         table.refuse(absent, "stock", "stock '{stock}' does not live in area '{area}'")
@@ -100,7 +102,10 @@ def _in_use(
     early = frame["year"] < (settings.first_year or 0)
     if early.any():
         notices.append(f"{table.source}: rows before first_year are left out ({early.sum()}).")
-    frame = frame[~early & (frame["year"] <= (settings.last_data_year or np.inf))]
+    beyond = (frame["year"] > catches.years[-1]) & (frame["weight"] == 0)
+    if beyond.any():
+        notices.append(not_predicted(table.source, frame.loc[beyond, "year"]))
+    frame = frame[~early & ~beyond]
     complete = (stocks.occupies * cohorts.first_complete[:, None]).max(axis=0)
     table = Table(table.source, frame.assign(first=complete[frame["place"]]))
     table.refuse(
@@ -115,8 +120,7 @@ def _in_use(
         f"{{year}} is after the last year of catches, {catches.years[-1]}; add catches of zero "
         'if none were taken since, or set catch_gaps = "zero" under [settings]',
     )
-    held_out = frame["year"] > (settings.last_survey_year or np.inf)
-    return frame.assign(weight=frame["weight"].mask(held_out, 0.0))
+    return frame
 
 
 def _require_absolute(

@@ -1,10 +1,10 @@
-"""Stan's inputs for the derived trends, ratios and adjusted totals, and for projections."""
+"""Stan's inputs for the derived trends, ratios and adjusted totals."""
 
 import numpy as np
 
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part
-from rorqual.models.base import Chart, Projection, Variable
+from rorqual.models.base import Chart, Variable
 
 
 def trend_part(inputs: Inputs) -> Part:
@@ -13,7 +13,7 @@ def trend_part(inputs: Inputs) -> Part:
     years, catch_years = cohorts.years, inputs.catches.years
     first, last = options.recruitment_years or years[[0, -1]]
     recruited = cohorts.estimated & (years >= first) & (years <= last)
-    since = options.abundance_from or inputs.surveys["year"].min()
+    since = options.abundance_from or inputs.surveys.query("weight > 0")["year"].min()
     counted = catch_years >= np.maximum(cohorts.first_complete, since)[:, None]
     has_trend = recruited.sum(axis=1) > 1
 
@@ -29,7 +29,7 @@ def trend_part(inputs: Inputs) -> Part:
     return _ratios(inputs) | Part(
         data={
             "recruitment_trend_weight": _slope_weights(recruited),
-            "recruitment_mean_weight": _mean_weights(recruited),
+            "recruitment_mean_weight": mean_weights(recruited),
             "abundance_trend_weight": _slope_weights(counted),
             "equilibrium_cohort": int((options.adjust_from or years[0]) - years[0] + 1),
         },
@@ -85,44 +85,12 @@ def _ratios(inputs: Inputs) -> Part:
     )
 
 
-def projection_part(inputs: Inputs) -> tuple[Part, Projection]:
-    estimated, count = inputs.cohorts.estimated, inputs.settings.recent_cohorts
-    recent = estimated & (np.cumsum(estimated[:, ::-1], axis=1)[:, ::-1] <= count)
-    latest = {
-        block.stock: number
-        for number, block in sorted(enumerate(inputs.blocks, 1), key=lambda item: item[1].years[-1])
-    }
-    last_year = int(inputs.catches.years[-1])
-    names = dict.fromkeys(inputs.blocks[number - 1].name for number in latest.values())
-    part = Part(
-        data={
-            "n_future": 0,
-            "future_catch": np.zeros(0),
-            "future_recruitment_weight": _mean_weights(recent),
-            "future_block": np.array([latest[stock] for stock in sorted(latest)]),
-        },
-        variables={
-            f"projected_{name}": Variable(f"Projected {name}", report="none")
-            for name in ("catch", "abundance", "depletion")
-        },
-    )
-    return part, Projection(
-        first_year=last_year + 1,
-        abundance=f"animals aged {inputs.catches.ages[0]} and over"
-        + ", all stocks together" * (len(latest) > 1),
-        depletion=f"abundance in {last_year}",
-        assumption=f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} "
-        "estimated cohorts, whatever the size of the stock. Catches have the selectivity of "
-        f"block '{' and '.join(names)}'.",
-    )
-
-
-def _mean_weights(chosen: np.ndarray) -> np.ndarray:
+def mean_weights(chosen: np.ndarray) -> np.ndarray:
     return chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1)
 
 
 def _slope_weights(chosen: np.ndarray) -> np.ndarray:
     """Row by row, the weights that give a least-squares slope over the chosen years."""
     year = np.arange(chosen.shape[1])
-    offset = chosen * (year - (_mean_weights(chosen) @ year)[:, None])
+    offset = chosen * (year - (mean_weights(chosen) @ year)[:, None])
     return offset / np.maximum((offset**2).sum(axis=1, keepdims=True), 1e-9)

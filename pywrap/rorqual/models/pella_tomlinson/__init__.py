@@ -5,13 +5,25 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from rorqual.errors import InputError
-from rorqual.models.base import Finding, Importance, Model, Problem, Values
+from rorqual.models.base import (
+    Finding,
+    Future,
+    Model,
+    OtherPrior,
+    Problem,
+    Shares,
+    Values,
+)
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
+from rorqual.models.pella_tomlinson.future import future
 from rorqual.models.pella_tomlinson.problem import STAN_FILE, build_problem, is_edited
 from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
+from rorqual.models.pella_tomlinson.target import other_targets, presses_on_edge
 from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource
 
+_PRIOR_POINTS, _MOST_MISSED = 4096, 0.025
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
@@ -25,7 +37,6 @@ class PellaTomlinson(Model):
     stan_file = STAN_FILE
     schema = SCHEMA
     methods = ("nuts", "sir", "mle")
-    evidence_settings = ("min_population", "target_range", "target_year")
 
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         if method == "sir" and is_edited(scenario):
@@ -41,8 +52,47 @@ class PellaTomlinson(Model):
         build_problem(scenario, "nuts")  # so that bad input is refused before the search
         return search_depensation(scenario, trial)
 
-    def importance(self, scenario: Scenario, problem: Problem) -> Importance:
-        return Sampler.of(problem.data, {k: scenario.priors[k] for k in problem.priors.values()})
+    def importance(self, scenario: Scenario, problem: Problem) -> Sampler:
+        priors = {
+            problem.priors.get(label, label.replace("[", ".")): prior
+            for label, prior in problem.priors_in_force.items()
+        }
+        return Sampler.of(problem.data, priors)
+
+    def evidence_terms(self, scenario: Scenario, problem: Problem, draws: Values) -> Values:
+        data, series = problem.data, set()
+        for s, first in enumerate(data["series_first"]):
+            used = slice(first - 1, data["series_last_used"][s])
+            if data["index_weight"][first - 1]:
+                years = np.array(problem.coords["year"])[data["index_year"][used] - 1]
+                points = tuple(zip(years, data["index_value"][used], strict=True))
+                series.add((points, data["error_is_estimated"][s]))
+        is_cut = scenario.settings.target_range < 3 or presses_on_edge(problem, draws)
+        return {
+            "their indices are split into different series, and each q has a flat prior, under "
+            "which one more would gain by an arbitrary factor": {points for points, _ in series},
+            'an index has index_error = "estimated" in only some, and so no prior on its error; '
+            'use "integrated"': series,
+            "settings.min_population differs, which would itself move the weights": (
+                scenario.settings.min_population
+            ),
+            "their priors on the target differ, and one cuts its posterior short; raise "
+            "settings.target_range": is_cut and (data["target_year"], *data["log_target_bounds"]),
+        }
+
+    def future(
+        self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+    ) -> Future:
+        return future(scenario, problem, shares)
+
+    def other_priors(
+        self,
+        scenario: Scenario,
+        problem: Problem,
+        draws: Values,
+        evaluate: Callable[[Values], Values],
+    ) -> list[OtherPrior]:
+        return other_targets(scenario, problem, draws, evaluate)
 
     def remedy(self, scenario: Scenario, problem: Problem, draws: Values) -> Scenario | None:
         if scenario.settings.solver_steps or _worst_miss(draws) < LARGEST_MISS:
@@ -58,9 +108,7 @@ class PellaTomlinson(Model):
                 "prior on r."
             )
             findings.append(Finding(message, failure=True))
-        low, high = problem.data["log_target_bounds"]
-        position = (draws.get("log_N_target", (low + high) / 2) - low) / (high - low)
-        if np.mean(np.abs(position - 0.5) > 0.45) > 0.02:
+        if presses_on_edge(problem, draws):
             findings.append(
                 Finding(
                     "Abundance in the target year presses on the edge of its prior: other data "
@@ -79,6 +127,25 @@ class PellaTomlinson(Model):
             message = f"The estimate is held up by the floor of {floor:g}; its errors mean little."
             findings.append(Finding(message))
         return findings
+
+    def review_chains(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+        """Under a wide prior, fast growth and early recovery is a mode that all chains can miss."""
+        if is_edited(scenario):
+            return []
+        sampler = self.importance(scenario, problem)
+        points = np.random.default_rng(0).random((_PRIOR_POINTS, sampler.dimensions))
+        log_weights, r = sampler.log_weights(points), sampler.parameters(points)["r"]
+        beyond = (r < draws["r"].min()) | (r > draws["r"].max())
+        weights = np.exp(log_weights - max(log_weights.max(), -1e300))
+        share, heaviest = weights[beyond].sum(), weights[beyond].max(initial=0)
+        # A share that rests on a few points could be chance.
+        if not share > max(_MOST_MISSED * weights.sum(), 5 * heaviest):
+            return []
+        message = (
+            f"About {share / weights.sum():.0%} of the posterior lies at values of r that the "
+            "chains never reached. Narrow the prior on r, or use sir."
+        )
+        return [Finding(message, failure=True)]
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

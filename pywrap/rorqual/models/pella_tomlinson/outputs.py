@@ -15,7 +15,7 @@ def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[st
         "depletion": Variable("Depletion", _YEAR, "share of K", scale="logit"),
         "depletion_min": Variable("Lowest depletion", unit="share of K", scale="logit"),
         "MSY": Variable("Maximum sustainable yield", unit="animals per year", scale="log"),
-        "MSYR": Variable("MSY rate", unit="per year"),
+        "MSYR": Variable("MSY rate", unit="per year", bounds=(0, None)),
         "MSYL": Variable("MSY level", unit="share of K", scale="logit"),
         "shape": Variable("Shape", scale="log", report="summary" if shape_is_estimated else "none"),
         "free_shape": Variable("Shape", report="none"),
@@ -23,17 +23,27 @@ def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[st
         "catch_position": Variable("Position in the catch range", ("catch_range",), scale="logit"),
         "loss_factor": Variable("Struck-and-lost factor", ("loss",), scale="log"),
         "additional_cv": Variable("Additional CV", ("index_with_cv",), scale="log"),
+        "free_index_sd": Variable("Error of the index", ("integrated",), report="none"),
+        "q_departure": Variable("Departure of log q", ("integrated",), report="none"),
         "q": Variable("Catchability q", ("series",), scale="log"),
         "index_sd": Variable("Error of the index", ("series",), "log scale", scale="log"),
         "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
         "removals": Variable(
-            "Animals killed", _YEAR, "animals", report="file" if removals_are_estimated else "none"
+            "Animals killed",
+            _YEAR,
+            "animals",
+            bounds=(0, None),
+            report="file" if removals_are_estimated else "none",
         ),
         "catches": Variable("Catch", _YEAR, "animals", report="file"),
         "depensation": Variable("Depensation threshold", unit="share of K"),
         "curve_depletion": Variable("Depletion", ("level",), "share of K", report="file"),
-        "growth_per_animal": Variable("Growth per animal", ("level",), "per year", report="file"),
-        "net_growth": Variable("Net growth", ("level",), "share of K per year", report="file"),
+        "growth_per_animal": Variable(
+            "Growth per animal", ("level",), "per year", bounds=(0, None), report="file"
+        ),
+        "net_growth": Variable(
+            "Net growth", ("level",), "share of K per year", bounds=(0, None), report="file"
+        ),
         **{name: Variable(name, report="none") for name in hidden},
     }
 

@@ -5,13 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, collecting
-from rorqual.models.base import Observations, Problem, Projection, Values
+from rorqual.errors import InputError, collecting, suggest
+from rorqual.models.base import Observations, Problem, Values
 from rorqual.models.pella_tomlinson import outputs
 from rorqual.models.pella_tomlinson.catches import arrange_catches
+from rorqual.models.pella_tomlinson.future import projection_terms
+from rorqual.models.pella_tomlinson.peaks import peaks
 from rorqual.models.pella_tomlinson.sampler import MIRRORED, Sampler
 from rorqual.models.pella_tomlinson.solver_plan import plan_solver
-from rorqual.models.pella_tomlinson.surveys import arrange_indices, survey_rows
+from rorqual.models.pella_tomlinson.surveys import Indices, arrange_indices, survey_rows
 from rorqual.study import limits
 from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
@@ -21,11 +23,13 @@ STAN_FILE = "pella_tomlinson.stan"
 # Unless last_year is set, an index this long after all other data is taken for a mistyped year.
 _LONGEST_SILENCE = 25
 _STEPS_FOR_EDITED_DYNAMICS = 20
+_POINTS_WITHOUT_FUNNEL = 8
 _PRIOR_DATA = {
     "shape": "shape_prior",
     "catch_position": "position_prior",
     "loss_factor": "loss_prior",
     "additional_cv": "additional_prior",
+    "index_sd": "index_sd_prior",
 }
 
 
@@ -43,11 +47,15 @@ def _has_other_dynamics(scenario: Scenario) -> bool:
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
     settings = scenario.settings
-    years, last_catch, last_datum = _years(scenario)
+    years, last_catch = _years(scenario)
     first, last = int(years[0]), int(years[-1])
     abundance = survey_rows(scenario, "abundance", "estimate")
     target = _target(scenario, abundance)
-    catches, indices = arrange_catches(scenario, years), arrange_indices(scenario, first)
+    catches, indices = arrange_catches(scenario, years), arrange_indices(scenario, first, method)
+    last_fitted = int(
+        pd.concat([r.loc[r["fitted"], "year"] for r in (abundance, indices.rows)]).max()
+    )
+    last_datum = max(last_catch, last_fitted)
     prior_keys = {
         "r": "r",
         **({"shape": "shape"} if "shape" in scenario.priors else {}),
@@ -56,14 +64,15 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         **{f"additional_cv[{series}]": key for series, key in indices.additional.items()},
     }
     priors = {key: scenario.priors[key] for key in prior_keys.values()}
+    priors |= dict(indices.integrated.values())
+    error_keys = {f"index_sd[{series}]": key for series, (key, _) in indices.integrated.items()}
     centre, reach = float(np.log(target["observed"])), float(settings.target_range * target["cv"])
-    notices = _notices(scenario, last_catch, last, target)
+    notices = [*_notices(scenario, last_catch, last, target), *indices.notices]
     if method == "mle":
         priors = _as_penalties(priors, notices)
     # Until the search has been run, as when a study is only validated.
     depensation = 0.0 if settings.depensation == "search" else settings.depensation
     levels = np.unique([*np.linspace(0, 1, 41), depensation]) if depensation else np.empty(0)
-    future_start = min(max(last_catch, last_datum) + 1, last)
     floor = settings.min_population
     caught = catches.parts.any(axis=1)
     data: Values = {
@@ -95,7 +104,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "log_target_bounds": [centre - reach, centre + reach],
         "n_levels": len(levels),
         "levels": levels,
-        "future_start": future_start - first + 1,
+        "future_start": min(last_datum + 1, last) - first + 1,
         "n_future": 0,
         "future_catch": [],
     }
@@ -108,17 +117,19 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         data["solver_steps"] += 2  # the Hessian needs K to every digit
     sampler = Sampler.of(data, priors)
     medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
+    start = {name: values[..., 0] for name, values in medians.items()}
+    start["free_index_sd"] = [_starting_error(prior) for _, prior in indices.integrated.values()]
     uncertain_catch = bool(catches.ranges or catches.losses)
     constants = {} if uncertain_catch else {"catches": catches.parts.sum(axis=1)}
     if "depensation" in settings.model_fields_set:
         constants["depensation"] = np.array(depensation)
     if depensation:
         constants["curve_depletion"] = levels
-    status_year = min(max(last_catch, last_datum), last)
+    status_year = min(last_datum, last)
     return Problem(
         stan_file=STAN_FILE,
         data=data,
-        start={name: values[..., 0] for name, values in medians.items()},
+        start=start,
         coords={
             "year": years.tolist(),
             "series": indices.series,
@@ -126,6 +137,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
             "catch_range": catches.ranges,
             "loss": catches.losses,
             "index_with_cv": list(indices.additional),
+            "integrated": list(indices.integrated),
             "level": levels.round(6).tolist(),
         },
         variables=outputs.variables("shape" in priors, uncertain_catch),
@@ -139,35 +151,52 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),
         trajectories=("N", "depletion"),
-        # A q for each fitted index, and its error where that is estimated.
-        closed_form_parameters=sum(
-            1 + estimated
-            for series, estimated in zip(indices.series, data["error_is_estimated"], strict=True)
-            if indices.rows.loc[indices.rows["series"] == series, "fitted"].any()
-        ),
-        priors=prior_keys,
+        closed_form_parameters=indices.closed_form,
+        priors=prior_keys | {k: key for k, key in error_keys.items() if key in scenario.priors},
+        priors_in_force={
+            label: priors[key]
+            for label, key in (prior_keys | error_keys).items()
+            if method != "mle"
+        },
+        needs={"series_integrated": 'settings.index_error = "integrated"'} if error_keys else {},
         charts=outputs.charts(status_year, uncertain_catch, bool(depensation)),
-        projection=Projection(future_start, "all animals", "K", "Catches are animals killed."),
-        last_data_year=int(pd.concat([abundance["year"], indices.rows["year"]]).max()),
+        projection=projection_terms(last_datum + 1),
+        last_data_year=last_fitted,
         notices=tuple(notices),
         warnings=tuple(indices.warnings),
         starts=4,
+        other_starts=tuple(start | peak for peak in peaks(sampler)) if method == "mle" else (),
         jitter=1.0,
-        sampler=_sampler_defaults(sampler.dimensions, bool(floor)),
+        sampler=_sampler_defaults(sampler.dimensions, bool(floor), indices),
         keep_draw="above_floor",
     )
 
 
-def _sampler_defaults(n_parameters: int, has_floor: bool) -> Values:
+def _starting_error(prior: Prior) -> float:
+    return float(np.clip(0.2, *prior.quantile([0.01, 0.99])))
+
+
+def _sampler_defaults(n_parameters: int, has_floor: bool, indices: Indices) -> Values:
     if has_floor:
         # The penalty is steep, and the draws below the floor are lost.
         return {"warmup": 300, "adapt_delta": 0.99, "draws": 2000}
+    if indices.integrated:
+        # A short series leaves its error so uncertain that the posterior is a funnel.
+        shortest = (
+            indices.rows.query("fitted")["series"].value_counts()[list(indices.integrated)].min()
+        )
+        is_short = shortest < _POINTS_WITHOUT_FUNNEL
+        return {
+            "warmup": 300,
+            "adapt_delta": 0.99 if is_short else 0.9,
+            "draws": 1500 if is_short else 1000,
+        }
     # For r and the target alone the inverse Hessian is metric enough, so warm-up can be short.
     return {"warmup": 100 if n_parameters == 2 else 300, "adapt_delta": 0.9}
 
 
-def _years(scenario: Scenario) -> tuple[np.ndarray, int, int]:
-    """The model's years, the last with a catch row, and the last with an observation."""
+def _years(scenario: Scenario) -> tuple[np.ndarray, int]:
+    """The model's years, and the last with a catch row."""
     settings, catches = scenario.settings, scenario.tables["catches"]
     first, last_catch = int(catches.frame["year"].min()), int(catches.frame["year"].max())
     surveys = [
@@ -193,7 +222,7 @@ def _years(scenario: Scenario) -> tuple[np.ndarray, int, int]:
                     f"row) to {last} (settings.last_year)",
                 )
             )
-    return np.arange(first, last + 1), last_catch, last_datum
+    return np.arange(first, last + 1), last_catch
 
 
 def _refuse_gaps(scenario: Scenario) -> None:
@@ -225,9 +254,13 @@ def _target(scenario: Scenario, abundance: pd.DataFrame) -> pd.Series:
     if fitted.empty:
         raise InputError(f"{source}: no estimate of absolute abundance is left to fit")
     wanted = scenario.settings.target_year
-    if wanted and wanted not in scenario.tables["abundance"].frame["year"].to_numpy():
-        raise InputError(f"{scenario.source}: settings.target_year: {source} has no {wanted}")
-    # A peel may have removed the wanted year.
+    is_cut_off = wanted and wanted > (scenario.settings.last_data_year or wanted)
+    if wanted and not is_cut_off and wanted not in abundance["year"].to_numpy():
+        raise InputError(
+            f"{scenario.source}: settings.target_year: {source} has no {wanted}; "
+            f"{suggest('', sorted(set(abundance['year'])))}"
+        )
+    # A peel or a hindcast may have removed the wanted year.
     if (fitted["year"] == wanted).any():
         fitted = fitted[fitted["year"] == wanted]
     return fitted.sort_values(["cv", "year"], ascending=[True, False]).iloc[0]
@@ -244,9 +277,8 @@ def _notices(scenario: Scenario, last_catch: int, last: int, target: pd.Series) 
         notices.append(f"Catches after {last}, the last year, are not used.")
     if "shape" in scenario.priors and "shape" in settings.model_fields_set:
         notices.append("The shape has a prior, so settings.shape is not used.")
-    indices = scenario.tables.get("indices")
-    if indices and settings.index_error == "estimated" and indices.frame["cv"].notna().any():
-        notices.append('The CVs of the indices are not used: index_error is "estimated".')
+    if settings.target_year not in (None, target["year"]):
+        notices.append(f"The estimate of {settings.target_year}, the target year, is not fitted.")
     notices.append(
         f"Abundance in {target['year']} has a log-uniform prior: {target['observed']:,.0f}, "
         f"give or take {settings.target_range:g} CVs."

@@ -7,11 +7,12 @@ import numpy as np
 
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import Stocks, chebyshev
+from rorqual.models.pella_tomlinson.index_errors import IntegratedError
 from rorqual.study.priors import Prior, parse_prior
 
 # The code digest of the Stan program that this module mirrors. After changing that program, make
 # the same change here and in dynamics.py, then update the digest; until then sir is refused.
-MIRRORED = "3c196a5876658b54bd134dda65c313c4a11a31c8a7f92c10cf5987dae6916061"
+MIRRORED = "5469124fe840d4b1523b08473c27a75301707004edab896c75127605db3b9195"
 LARGEST_MISS = 1e-6
 
 
@@ -24,8 +25,11 @@ class Sampler:
     """Arrays of results have the parameter sets on their last axis, until `outputs`."""
 
     data: Values
-    # By Stan parameter, in the order of the unit cube's axes.
+    # By Stan parameter.
     priors: dict[str, list[Prior]]
+    errors: list[IntegratedError]
+    # The axis of each prior. They go by name, so that the order of the study's keys is nothing.
+    axes: list[int]
 
     @classmethod
     def of(cls, data: Values, priors: dict[str, Prior]) -> "Sampler":
@@ -36,6 +40,11 @@ class Sampler:
 
         low, high = data["log_target_bounds"]
         named = ("catch_position", "loss_factor", "additional_cv")
+        keys = [key for name in named for key in priors if key.split(".")[0] == name]
+        by_name = sorted(keys, key=lambda key: (named.index(key.split(".")[0]), key))
+        leading = 2 + len(group("shape"))
+        used = np.subtract(data["series_last_used"], data["series_first"]) + 1
+        points = used[np.array(data["series_integrated"]) > 0].tolist()
         return cls(
             data,
             {
@@ -44,6 +53,8 @@ class Sampler:
                 "free_shape": group("shape"),
                 **{name: group(name) for name in named},
             },
+            list(map(IntegratedError.of, group("index_sd"), points)),
+            [*range(leading), *(leading + by_name.index(key) for key in keys)],
         )
 
     @property
@@ -51,7 +62,7 @@ class Sampler:
         return sum(map(len, self.priors.values()))
 
     def parameters(self, points: np.ndarray) -> Values:
-        axes = iter(points.T)
+        axes = iter(points.T[self.axes])
         drawn = {
             name: np.array([prior.quantile(next(axes)) for prior in priors]).reshape(
                 -1, len(points)
@@ -86,17 +97,52 @@ class Sampler:
             return stocks.solve_capacity(guess, goal, self.data["target_year"] - 1, tolerance)
 
     def log_weights(self, points: np.ndarray) -> np.ndarray:
-        # With no more catches or data the stock can only grow, so later years do not matter.
-        state = self._state(self.parameters(points), self.data["future_start"])
+        return self.log_likelihood(self.parameters(points))
+
+    def log_likelihood(self, parameters: Values, capacity: np.ndarray | None = None) -> np.ndarray:
+        state = self._state(parameters, self._years_with_data, capacity=capacity)
         possible = state["above_floor"] & np.isfinite(state["nll"]).all(axis=0)
         # A K that cannot be solved for belongs to a stock that all but vanished on the way.
         possible &= np.abs(state["solver_miss"]) < LARGEST_MISS
         return np.where(possible, -state["nll"].sum(axis=0), -np.inf)
 
+    @property
+    def _years_with_data(self) -> int:
+        """With no more catches the stock can only grow, so later years do not matter."""
+        data = self.data
+        return max(data["future_start"], *data["abundance_year"], *data["index_year"])
+
+    def solved(self, points: np.ndarray) -> np.ndarray:
+        state = self._state(self.parameters(points), self._years_with_data)
+        return np.abs(state["solver_miss"]) < LARGEST_MISS
+
+    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
+        """Under flat priors of density one on the log of the target and on each log q.
+
+        The range of the target is centred on an estimate and as wide as its CV, so it is no prior
+        belief, and its width must not count.
+        """
+        data, (low, high) = self.data, self.data["log_target_bounds"]
+        log_width_of_q = np.zeros(len(draws["r"]))
+        for s, first in enumerate(data["series_first"]):
+            has_cvs = not data["error_is_estimated"][s] and not data["series_integrated"][s]
+            if has_cvs and data["index_weight"][first - 1]:
+                sigma = draws["index_sigma"][:, first - 1 : data["series_last_used"][s]]
+                log_width_of_q += np.log(2 * math.pi / (sigma**-2).sum(axis=1)) / 2
+        return log_mean_weight + math.log((high - low) * np.exp(log_width_of_q).mean())
+
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
-        data, parameters = self.data, self.parameters(points)
-        stocks, state = self.stocks(parameters), self._state(parameters, data["n_years"])
-        ones = np.ones(len(points))
+        return self._outputs(self.parameters(points), rng)
+
+    def outputs_at(self, draws: Values) -> Values:
+        none = np.empty((len(draws["r"]), 0))
+        parameters = {name: draws.get(name, none).T for name in self.priors}
+        return self._outputs(parameters, np.random.default_rng(0))
+
+    def _outputs(self, parameters: Values, rng: np.random.Generator) -> Values:
+        data = self.data
+        stocks, state = self.stocks(parameters), self._state(parameters, data["n_years"], rng)
+        ones = np.ones(len(parameters["r"]))
         level = (1 + stocks.shape * ones) ** (-1 / stocks.shape)
         levels = np.asarray(data["levels"])[:, None]
         rates = stocks.growth_rate(levels)
@@ -117,9 +163,16 @@ class Sampler:
             state[f"{name}_rep"] = rng.lognormal(np.log(median), sigma)
         return {name: values.T for name, values in state.items()}
 
-    def _state(self, parameters: Values, n_years: int) -> Values:
+    def _state(
+        self,
+        parameters: Values,
+        n_years: int,
+        rng: np.random.Generator | None = None,
+        capacity: np.ndarray | None = None,
+    ) -> Values:
+        """With `rng` the integrated q and sigma are drawn; without, nll is their integral."""
         data, stocks = self.data, self.stocks(parameters)
-        capacity = self.solve(parameters, stocks)[0]
+        capacity = self.solve(parameters, stocks)[0] if capacity is None else capacity
         with np.errstate(all="ignore"):
             numbers = stocks.trajectory(capacity, n_years)
             least = 1e-9 * data["abundance"].min()
@@ -127,7 +180,9 @@ class Sampler:
             log_lik = _normal_log_density(
                 np.log(data["abundance"][:, None] / expected), data["abundance_cv"][:, None]
             )
-            indices = self._indices(np.maximum(numbers[data["index_year"] - 1], least), parameters)
+            indices = self._indices(
+                np.maximum(numbers[data["index_year"] - 1], least), parameters, rng
+            )
         lowest = numbers.min(axis=0)
         return {
             "K": capacity,
@@ -142,8 +197,11 @@ class Sampler:
             - 1,
         }
 
-    def _indices(self, numbers: np.ndarray, parameters: Values) -> Values:
+    def _indices(
+        self, numbers: np.ndarray, parameters: Values, rng: np.random.Generator | None
+    ) -> Values:
         data = self.data
+        free_sd, departure = np.zeros((2, len(self.errors), numbers.shape[1]))
         expected, sigma, log_lik = np.empty((3, *numbers.shape))
         q, sd, nll = np.empty((3, data["n_series"], numbers.shape[1]))
         log_ratio = np.log(data["index_value"][:, None] / numbers)
@@ -156,7 +214,16 @@ class Sampler:
             precision = 1 / variance[used]
             log_q = (precision * log_ratio[rows][used]).sum(axis=0) / precision.sum(axis=0)
             residual = log_ratio[rows] - log_q
-            if data["error_is_estimated"][s]:
+            if (own := data["series_integrated"][s] - 1) >= 0:
+                error, squares = self.errors[own], np.sum(residual[used] ** 2, axis=0)
+                if rng is None:
+                    nll[s] = -error.log_likelihood(squares)
+                    continue
+                free_sd[own] = error.draw_sd(squares, rng)
+                departure[own] = rng.standard_normal(len(squares))
+                log_q = log_q + departure[own] * free_sd[own] / math.sqrt(error.points)
+                residual, variance = log_ratio[rows] - log_q, free_sd[own] ** 2
+            elif data["error_is_estimated"][s]:
                 variance = np.mean(residual[used] ** 2, axis=0) + 1e-16
             q[s], sigma[rows] = np.exp(log_q), np.sqrt(variance)
             expected[rows] = q[s] * numbers[rows]
@@ -164,6 +231,8 @@ class Sampler:
             sd[s] = np.sqrt(np.mean(sigma[rows] ** 2, axis=0))
             nll[s] = -data["index_weight"][rows] @ log_lik[rows]
         return {
+            "free_index_sd": free_sd,
+            "q_departure": departure,
             "q": q,
             "index_sd": sd,
             "index_expected": expected,

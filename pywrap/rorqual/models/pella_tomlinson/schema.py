@@ -6,7 +6,7 @@ from pydantic import Field
 
 from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, TableSpec, Year
 
-ErrorKind = Literal["estimated", "given"]
+ErrorKind = Literal["integrated", "estimated", "given"]
 # Above this the threshold could pass MSYL, whose formula would then not hold.
 LARGEST_DEPENSATION = 0.35
 
@@ -92,6 +92,7 @@ SCHEMA = Schema(
         "shape": PriorSpec("The exponent of density dependence.", (0.05, 50)),
         "loss_factor": PriorSpec("Animals killed for each one landed.", (1, 100), named=True),
         "catch_position": PriorSpec("From the low series (0) to the high (1).", (0, 1), named=True),
+        "index_sd": PriorSpec("The SD of the log of an integrated index.", (1e-4, 10), named=True),
         "additional_cv": PriorSpec("Added in quadrature to an index's CVs.", (0, 10), named=True),
     },
 )

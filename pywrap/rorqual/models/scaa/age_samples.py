@@ -10,7 +10,7 @@ import pandas as pd
 
 from rorqual.errors import InputError
 from rorqual.models.base import Observations, Values
-from rorqual.models.scaa.fishery import Fishery, of_sex, positions, rows_in_use
+from rorqual.models.scaa.fishery import Fishery, of_sex, positions
 from rorqual.models.scaa.schema import SEXES
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
@@ -80,7 +80,7 @@ class AgeSamples:
 
 def age_samples(scenario: Scenario, notices: list[str]) -> AgeSamples:
     plus_age = scenario.settings.plus_age
-    table = rows_in_use(scenario, "catch_at_age")
+    table = scenario.tables.get("catch_at_age")
     samples: list[tuple[str, str, int, str, float]] = []
     cells: list[tuple[int, int, int, float]] = []
     if table is not None:

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from rorqual.errors import InputError, suggest
+from rorqual.models.future_catch import recent_total
 from rorqual.models.scaa.schema import SEXES, UNNAMED
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
-
-# A projected catch is split as in this many of the last years that had a catch.
-SPLIT_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -40,23 +38,18 @@ class Fishery:
     def herds(self) -> list[str]:
         return [of_sex(stock, sex) for sex in SEXES for stock in self.stocks]
 
-    def recent_split(self) -> np.ndarray:
-        """Shares of the recent catch, by sex and region."""
-        recent = self.catches[self.catches.any(axis=(1, 2))][-SPLIT_YEARS:].sum(axis=0)
-        return recent / recent.sum()
+    def split(self, by_region: np.ndarray | None = None) -> np.ndarray:
+        """Shares of a future catch, by sex and region: the recent ones, but for those given."""
+        if by_region is None:
+            recent = recent_total(self.catches)
+            return recent / recent.sum()
+        by_sex = np.column_stack([recent_total(own) for own in self.catches.transpose(2, 0, 1)])
+        return by_region * by_sex / np.maximum(by_sex.sum(axis=0), 1e-300)
 
 
 def of_sex(name: str, sex: str) -> str:
     """The label of one sex in a region or a stock."""
     return f"{sex}s" if name == UNNAMED else f"{name} {sex}s"
-
-
-def rows_in_use(scenario: Scenario, name: str) -> Table | None:
-    """A table without its rows after last_data_year."""
-    table, last = scenario.tables.get(name), scenario.settings.last_data_year
-    if table is None or last is None:
-        return table
-    return table.with_frame(table.frame[table.frame["year"] <= last])
 
 
 def refuse_unknown(table: Table, column: str, known: list[str], origin: str) -> None:
@@ -80,7 +73,7 @@ def fishery(scenario: Scenario, notices: list[str]) -> Fishery:
         raise InputError(*gaps)
 
     first, last = _span(scenario)
-    frame = table.frame[table.frame["year"] <= last]
+    frame = table.frame
     catches = np.zeros((last - first + 1, len(SEXES), len(regions)))
     catches[
         (frame["year"] - first).to_numpy(int),
@@ -122,7 +115,7 @@ def _stock_of_region(scenario: Scenario) -> dict[str, str]:
         stock_of = dict.fromkeys(caught, named[0] if named else UNNAMED)
     refuse_unknown(catches, "region", list(stock_of), "settings.stock_of")
     for region in stock_of:
-        if region not in caught:
+        if region not in scenario.labels("catches", "region"):
             raise InputError(
                 f"{scenario.source}: settings.stock_of names region '{region}', which has no rows "
                 f"in {catches.where()}; {suggest(region, caught)}"
@@ -133,16 +126,21 @@ def _stock_of_region(scenario: Scenario) -> dict[str, str]:
 
 
 def _span(scenario: Scenario) -> tuple[int, int]:
-    """The first and last year of any table in use."""
-    dated = [
-        (int(table.frame.at[index, "year"]), table.where(table.frame.at[index, "row"], "year"))
-        for name in ("catches", "catch_at_age", "abundance")
-        if (table := rows_in_use(scenario, name)) is not None and len(table.frame)
-        for index in (table.frame["year"].idxmin(), table.frame["year"].idxmax())
+    """The first and last year of the catch rows, the age samples and the fitted estimates."""
+    tables, surveys = scenario.tables, scenario.tables["abundance"].frame
+    fitted = surveys["year"] <= (scenario.settings.last_survey_year or np.inf)
+    in_use = [
+        (tables["catches"], tables["catches"].frame),
+        (tables["abundance"], surveys[fitted]),
     ]
-    cut = scenario.settings.last_data_year
-    if not dated:
-        raise InputError(f"{scenario.source}: settings.last_data_year ({cut}) leaves no data")
+    if ages := tables.get("catch_at_age"):
+        in_use.append((ages, ages.frame[ages.frame["catch"] > 0]))
+    dated = [
+        (int(frame.at[index, "year"]), table.where(frame.at[index, "row"], "year"))
+        for table, frame in in_use
+        if len(frame)
+        for index in (frame["year"].idxmin(), frame["year"].idxmax())
+    ]
     (first, first_place), (last, last_place) = min(dated), max(dated)
     if last - first >= limits.MAX_YEARS:
         raise InputError(

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rorqual.models.base import Finding, Model, Problem, Values
+from rorqual.models.base import Finding, Future, Model, Problem, Shares, Values
+from rorqual.models.scaa.future import future
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.review import unfinished_curves, unsupplied_catches
 from rorqual.models.scaa.schema import SCHEMA
 from rorqual.models.scaa.simulation import simulate_tables
 from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource
 
 
 class CatchAtAge(Model):
@@ -22,10 +24,15 @@ class CatchAtAge(Model):
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         return build_problem(scenario, method)
 
+    def future(
+        self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+    ) -> Future:
+        return future(scenario, problem, shares)
+
     def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
         return unsupplied_catches(problem, draws) + unfinished_curves(problem, draws)
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
     ) -> tuple[Scenario, Mapping[str, float]]:
-        return simulate_tables(scenario, truth, rng), {}
+        return simulate_tables(scenario, problem, truth, rng), {}

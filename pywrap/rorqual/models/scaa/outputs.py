@@ -23,7 +23,7 @@ def variables(catches: np.ndarray) -> dict[str, Variable]:
         "MSYR": Variable(msyr, unit="a year"),
         "MSYL": Variable("Mature females at MSY, as a share of K"),
         "A": Variable("Resilience", scale="log"),
-        "z": Variable("Degree of compensation"),
+        "z": Variable("Degree of compensation", bounds=(0, None)),
         "unseen_share": Variable(
             "Share of the stock that the region's catches never see", ("region",), scale="logit"
         ),
@@ -38,9 +38,14 @@ def variables(catches: np.ndarray) -> dict[str, Variable]:
             "Share of the catch that the stock supplied",
             ("herd", "catch_year"),
             report="file",
+            bounds=(0, 1),
         ),
         "final_numbers": Variable(
-            "Numbers after the last year of data", ("age", "herd"), "animals", report="file"
+            "Numbers after the last year of data",
+            ("age", "herd"),
+            "animals",
+            scale="log",
+            report="file",
         ),
         **{
             f"projected_{name}": Variable(f"Projected {name}", report="none")

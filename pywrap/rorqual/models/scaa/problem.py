@@ -3,10 +3,11 @@
 import numpy as np
 
 from rorqual.errors import InputError
-from rorqual.models.base import Problem, Projection, Values
+from rorqual.models.base import Problem, Values
 from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples
-from rorqual.models.scaa.fishery import SPLIT_YEARS, fishery, positions
+from rorqual.models.scaa.fishery import fishery, positions
+from rorqual.models.scaa.future import projection_terms
 from rorqual.models.scaa.life_history import life_history
 from rorqual.models.scaa.schema import MAX_MSYR, MIN_WIDTH, SEXES, UNNAMED
 from rorqual.models.scaa.selectivity import curves, starting_curves
@@ -23,7 +24,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     notices: list[str] = []
     life = life_history(scenario)
     fished = fishery(scenario, notices)
-    abundance = surveys(scenario, fished, life)
+    abundance = surveys(scenario, fished, life, notices)
     ages = age_samples(scenario, notices)
     selectivity = curves(scenario, fished, ages)
     priors = _priors(scenario, method, notices)
@@ -114,16 +115,9 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         ),
         trajectories=("mature_females", "total_numbers", "depletion"),
         priors=with_prior,
+        priors_in_force={name: priors[key] for name, key in with_prior.items()},
         charts=outputs.CHARTS,
-        projection=Projection(
-            first_year=after,
-            abundance="mature females" + (", all stocks together" * (len(fished.stocks) > 1)),
-            depletion="unexploited mature females",
-            assumption=f"The catch is split among regions and sexes as in the last {SPLIT_YEARS} "
-            "years with a catch, and is taken with the latest selectivity."
-            + " Stocks are summed, so one may be more depleted than the total."
-            * (len(fished.stocks) > 1),
-        ),
+        projection=projection_terms(fished),
         last_data_year=fished.last_year,
         notices=tuple(notices),
         starts=3,

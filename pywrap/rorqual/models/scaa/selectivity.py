@@ -25,6 +25,18 @@ class Curves:
     def estimated(self, parameter: str) -> np.ndarray:
         return np.flatnonzero(np.isnan(self.fixed[parameter]))
 
+    @property
+    def _latest(self) -> np.ndarray:
+        """By sex and region, the number of the last curve used."""
+        last_used = len(self.number) - 1 - (self.number[::-1] > 0).argmax(axis=0)
+        return np.take_along_axis(self.number, last_used[None], axis=0)[0]
+
+    def future_split(self, fishery: Fishery, shares: np.ndarray) -> np.ndarray:
+        """Shares by sex and region, as shares by curve and herd."""
+        split = np.zeros((len(self.labels) + 1, len(fishery.herds)))
+        np.add.at(split, (self._latest, fishery.herd), shares)
+        return split[1:]
+
     def stan_data(self, fishery: Fishery) -> Values:
         """The curves, and the catches rearranged from sex and region to curve and herd."""
         # Curve 0 stands for none, and is cut off below.
@@ -33,16 +45,13 @@ class Curves:
         catches = np.zeros((len(years), *shape))
         np.add.at(catches, (years[:, None, None], self.number, fishery.herd), fishery.catches)
 
-        last_used = years[-1] - (self.number[::-1] > 0).argmax(axis=0)
-        latest = np.take_along_axis(self.number, last_used[None], axis=0)[0]
-        latest_curves, split = np.zeros((len(regions), *shape)), np.zeros(shape)
-        latest_curves[regions, latest, fishery.herd] = 1
-        np.add.at(split, (latest, fishery.herd), fishery.recent_split())
+        latest_curves = np.zeros((len(regions), *shape))
+        latest_curves[regions, self._latest, fishery.herd] = 1
         data: Values = {
             "n_curves": len(self.labels),
             "catches": catches[:, 1:],
             "latest_curves": latest_curves[:, 1:],
-            "future_split": split[1:],
+            "future_split": self.future_split(fishery, fishery.split()),
         }
         for parameter, values in self.fixed.items():
             data[f"fixed_{parameter}"] = np.nan_to_num(values, nan=1.0)

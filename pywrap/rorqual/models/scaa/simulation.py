@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.models.base import Values
+from rorqual.models.base import Problem, Values
 from rorqual.models.scaa.age_samples import SAMPLE, AgeSamples, age_samples
-from rorqual.models.scaa.fishery import rows_in_use
 from rorqual.study.scenario import Scenario
 
 
-def simulate_tables(scenario: Scenario, truth: Values, rng: np.random.Generator) -> Scenario:
-    surveys = rows_in_use(scenario, "abundance")
-    assert surveys is not None
+def simulate_tables(
+    scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+) -> Scenario:
+    surveys = scenario.tables["abundance"].frame
+    predicted = surveys[surveys["year"] <= max(problem.coords["year"])]
     simulated = scenario.with_table(
-        "abundance", surveys.frame.assign(estimate=np.asarray(truth["abundance_rep"]))
+        "abundance", predicted.assign(estimate=np.asarray(truth["abundance_rep"]))
     )
     ages = age_samples(scenario, [])
     if not ages.series:

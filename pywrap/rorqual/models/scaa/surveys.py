@@ -7,7 +7,8 @@ import pandas as pd
 
 from rorqual.errors import InputError
 from rorqual.models.base import Observations, Values
-from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown, rows_in_use
+from rorqual.models.future_catch import not_predicted
+from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown
 from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import UNNAMED
 from rorqual.study.scenario import Scenario
@@ -69,9 +70,8 @@ class Surveys:
         return Observations("abundance", "Abundance estimates", "lognormal", rows)
 
 
-def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory) -> Surveys:
-    table = rows_in_use(scenario, "abundance")
-    assert table is not None
+def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: list[str]) -> Surveys:
+    table = scenario.tables["abundance"]
     frame = table.frame.copy()
     if len(fishery.stocks) == 1:
         frame["stock"] = frame["stock"].replace("", fishery.stocks[0])
@@ -85,6 +85,9 @@ def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory) -> Surveys:
     )
     last = scenario.settings.last_survey_year
     frame["fitted"] = frame["year"] <= (fishery.last_year if last is None else last)
+    if (beyond := frame["year"] > fishery.last_year + 1).any():
+        notices.append(not_predicted(table.source, frame.loc[beyond, "year"]))
+        frame = frame[~beyond].reset_index(drop=True)
 
     shares = {
         "mature_females": [life.maturity, 0 * life.maturity],

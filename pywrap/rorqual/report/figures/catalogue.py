@@ -6,8 +6,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from rorqual.checks.priors import priors_of
 from rorqual.inference.fit import FitData
 from rorqual.report.figures import data_fits
+from rorqual.report.figures.checks import PRIORS_TITLE, draw_priors
 from rorqual.report.figures.curves import curves, draw_chart
 
 
@@ -24,6 +26,8 @@ def catalogue(fit: FitData) -> dict[str, Entry]:
         for chart in fit.problem.charts
         if next(curves(fit, chart), None)
     }
+    if fit.method != "mle" and fit.posterior and priors_of(fit):
+        entries["priors"] = Entry(PRIORS_TITLE, partial(draw_priors, fit))
     for data in fit.problem.observations:
         if f"{data.name}_expected" not in fit.estimates:
             continue

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rorqual.checks import priors
 from rorqual.checks.profile import TOTAL
 from rorqual.checks.trajectories import trajectory_table, trajectory_title
 from rorqual.inference.fit import FitData
@@ -15,6 +16,7 @@ from rorqual.report.figures import style
 Tables = Mapping[str, pd.DataFrame]
 # Years shown before the deepest peel.
 _LEAD_IN = 15
+PRIORS_TITLE = "Priors and posteriors"
 _GREY = "#999999"
 
 
@@ -22,7 +24,7 @@ def check_figures(fit: FitData, tables: Tables) -> dict[str, tuple[str, Figure]]
     """By name: the title and the figure."""
     drawers = {
         "residual_series": ("residuals", "Residuals in time", _residuals),
-        "prior_densities": ("priors", "Priors and posteriors", _priors),
+        "prior_densities": ("priors", PRIORS_TITLE, _priors),
         "retrospective": ("retrospective", "Retrospective peels", _retrospective),
         "hindcast": ("hindcast", "Hindcasts of the next survey", _hindcast),
         "profile": ("profile", "Likelihood profile, by component", _profile),
@@ -59,6 +61,11 @@ def _residuals(fit: FitData, tables: Tables) -> Figure:
         ax.set_ylim(-reach, reach)
         _years(ax, rows["year"])
     return style.finish(figure, "Year", "Standardised residual")
+
+
+@style.styled
+def draw_priors(fit: FitData) -> Figure:
+    return _priors(fit, priors.check(fit).tables)
 
 
 def _priors(fit: FitData, tables: Tables) -> Figure:

@@ -1,0 +1,75 @@
+"""How often the posterior's 95% interval holds the true r, by the length of the index.
+
+    python benchmarks/index_coverage.py [--replicates 500] [--method sir|nuts]
+
+Each stock has the template's catches and survey years, with its own r, K and index error.
+"""
+
+import argparse
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import rorqual
+from rorqual.inference.run import run
+from rorqual.parallel import workers
+from rorqual.scaffold import template_of
+
+TRUE_R, TRUE_K, TRUE_SD = (0.02, 0.06), (5800, 7000), (0.05, 0.3)
+
+
+def simulated(scenario, points, seed):
+    """The scenario with new surveys, and the true r."""
+    rng = np.random.default_rng([seed, points])
+    r, capacity, sd = (rng.uniform(*ends) for ends in (TRUE_R, TRUE_K, TRUE_SD))
+    catches, abundance, index = (
+        scenario.tables[n].frame for n in ("catches", "abundance", "indices")
+    )
+    numbers, now = {}, capacity
+    for year, catch in catches[["year", "catch"]].to_numpy():
+        numbers[year] = now
+        now += r * now * (1 - (now / capacity) ** scenario.settings.shape) - catch
+    index = index.iloc[np.linspace(0, len(index) - 1, points).round().astype(int)]
+    estimate = rng.lognormal(np.log(abundance["year"].map(numbers)), abundance["cv"])
+    value = rng.lognormal(np.log(0.02 * index["year"].map(numbers)), sd)
+    scenario = scenario.with_table("abundance", abundance.assign(estimate=estimate))
+    return scenario.with_table("indices", index.assign(value=value)), r
+
+
+def replicate(scenario, method, task):
+    error, points, seed = task
+    scenario, r = simulated(scenario.with_settings(index_error=error, last_year=2021), points, seed)
+    fit = run(scenario, method, "embedded", seed, follow_ups=False)
+    found = fit.statistics("r")
+    return {
+        "error": error,
+        "points": points,
+        "coverage": found["lower"] <= r <= found["upper"],
+        "width": found["upper"] - found["lower"],
+        "converged": fit.converged,
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--method", choices=("sir", "nuts"), default="sir")
+    parser.add_argument("--errors", nargs="+", default=("integrated", "estimated"))
+    parser.add_argument("--points", nargs="+", type=int, default=(3, 5, 19))
+    options = parser.parse_args()
+    base = rorqual.load_study(template_of("pella_tomlinson")).scenario()
+    if options.method == "sir":
+        # Only r is read, and this many points place its limits well enough.
+        small = base.sampler.model_copy(update={"sir_points": 2**15, "draws": 1000})
+        base = replace(base, sampler=small)
+    tasks = [
+        (error, points, seed)
+        for error in options.errors
+        for points in options.points
+        for seed in range(1, options.replicates + 1)
+    ]
+    with workers() as pool:
+        rows = [row for _, row in pool.map(partial(replicate, base, options.method), tasks)]
+    print(pd.DataFrame(rows).groupby(["error", "points"]).mean().round(3).to_string())

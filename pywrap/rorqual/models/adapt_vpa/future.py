@@ -1,0 +1,145 @@
+"""Stan's inputs for a projection: recruitment, and each fleet's share and selectivity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rorqual.errors import InputError
+from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
+from rorqual.models.adapt_vpa.part import Part
+from rorqual.models.adapt_vpa.trends import mean_weights
+from rorqual.models.base import Future, Problem, Projection, Shares, Variable
+from rorqual.models.future_catch import (
+    RECENT_YEARS,
+    given_shares,
+    recent_total,
+    recent_years,
+    shares_text,
+)
+from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource
+
+_ONE_SELECTIVITY = (
+    "Stan program is from an earlier release, and takes the whole catch with one selectivity"
+)
+
+
+@dataclass(frozen=True)
+class Fleet:
+    name: str
+    # By stock, the number of its latest block. Zeros for a fleet with no fitted selectivity, and
+    # for a stock that it does not fish.
+    blocks: np.ndarray
+    # Its own last years with a catch, as positions, and what it took in them by stock and age.
+    years: np.ndarray
+    recent_catch: np.ndarray
+
+
+def future(
+    scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+) -> Future:
+    if read_inputs(scenario).catches.years[-1] != problem.last_data_year:
+        raise InputError("cannot project: data that are not fitted lengthened this fit; fit again")
+    inputs = read_inputs(scenario, problem.constants["catch_share"])
+    part, terms = projection_part(inputs, shares)
+    taking = part.data["fleet_block"][part.data["fleet_share"] > 0]
+    if "fleet_share" in source.declared("data") or (taking == part.data["future_block"]).all():
+        return Future(terms, part.data, inputs.catches.notices)
+    if shares is not None:
+        raise InputError(f"shares cannot be honoured: the fit's {_ONE_SELECTIVITY}")
+    names = dict.fromkeys(inputs.blocks[number - 1].name for number in part.data["future_block"])
+    warning = (
+        f"The split among fleets was not applied. The fit's {_ONE_SELECTIVITY}, that of block "
+        f"'{' and '.join(names)}'. Fit again with today's program."
+    )
+    return Future(terms, part.data, inputs.catches.notices, (warning,))
+
+
+def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, Projection]:
+    catches, estimated = inputs.catches, inputs.cohorts.estimated
+    recent = estimated & (
+        np.cumsum(estimated[:, ::-1], axis=1)[:, ::-1] <= inputs.settings.recent_cohorts
+    )
+    names = sorted(set(catches.fleets[catches.numbers.any(axis=(1, 2))]))
+    fleets = [_fleet(inputs, name) for name in names]
+    if given is None:
+        by_year = [catches.numbers[catches.fleets == name].sum(axis=(0, 2)) for name in names]
+        shares = recent_total(np.column_stack(by_year))
+        shares = shares / shares.sum()
+    else:
+        shares = given_shares(given, names, "fleet")
+    part = Part(
+        data={
+            "n_future": 0,
+            "future_catch": np.zeros(0),
+            "future_recruitment_weight": mean_weights(recent),
+            "n_fleets": len(fleets),
+            "fleet_share": shares,
+            "fleet_block": np.array([fleet.blocks for fleet in fleets]),
+            "fleet_years": np.array(
+                [np.bincount(fleet.years, minlength=len(catches.years)) for fleet in fleets], float
+            ),
+            "fleet_catch": np.array([fleet.recent_catch.T for fleet in fleets]),
+            "future_block": _main_blocks(inputs, fleets, shares),
+        },
+        variables={
+            f"projected_{name}": Variable(f"Projected {name}", report="none")
+            for name in ("catch", "abundance", "depletion")
+        },
+    )
+    several = len(inputs.stocks.names) > 1
+    return part, Projection(
+        first_year=int(catches.years[-1]) + 1,
+        abundance=f"animals aged {catches.ages[0]} and over" + ", all stocks together" * several,
+        depletion=f"abundance in {catches.years[-1]}",
+        assumption=f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} "
+        f"estimated cohorts, whatever the size of the stock. "
+        + _how_taken(inputs, fleets, shares, given)
+        + " Stocks are fished in proportion to their selected numbers." * several,
+    )
+
+
+def _fleet(inputs: Inputs, name: str) -> Fleet:
+    catches = inputs.catches
+    own = catches.numbers * (catches.fleets == name)[:, None, None]
+    by_stock = np.einsum("syf,fya->ysa", inputs.split[:, :, inputs.stocks.source_area], own)
+    years = recent_years(by_stock)
+    recent_catch = by_stock[years].sum(axis=0)
+    blocks, latest = np.zeros(len(recent_catch), dtype=int), np.full(len(recent_catch), -1)
+    for number, block in enumerate(inputs.blocks, 1):
+        sampled = np.flatnonzero((block.covers & own.any(axis=2)).any(axis=0))
+        if len(sampled) and sampled[-1] > latest[block.stock]:
+            blocks[block.stock], latest[block.stock] = number, sampled[-1]
+    fished = recent_catch.any(axis=1)
+    # Fitted and observed selectivities are on different scales, so a fleet has only one kind.
+    return Fleet(name, blocks * fished * blocks[fished].all(), years, recent_catch)
+
+
+def _main_blocks(inputs: Inputs, fleets: list[Fleet], shares: np.ndarray) -> np.ndarray:
+    """By stock, the block that takes most: all that a program of the first release can use."""
+
+    def importance(number: int) -> tuple[float, int, str]:
+        block = inputs.blocks[number - 1]
+        return shares @ [number in fleet.blocks for fleet in fleets], block.years[-1], block.name
+
+    ranked = sorted(range(1, len(inputs.blocks) + 1), key=importance)
+    main = {inputs.blocks[number - 1].stock: number for number in ranked}
+    return np.array([main[stock] for stock in sorted(main)])
+
+
+def _how_taken(
+    inputs: Inputs, fleets: list[Fleet], shares: np.ndarray, given: Shares | None
+) -> str:
+    def selectivity(fleet: Fleet) -> str:
+        names = sorted({inputs.blocks[number - 1].name for number in fleet.blocks if number})
+        if names:
+            return f"the selectivity of block '{' and '.join(names)}'"
+        return "no fitted selectivity, and keeps its recent pattern of fishing by age"
+
+    taking = [fleet for fleet, share in zip(fleets, shares, strict=True) if share > 0]
+    if len(fleets) == 1:
+        return f"The catch has {selectivity(fleets[0])}."
+    how = f"in the last {RECENT_YEARS} years with a catch" if given is None else "asked"
+    split = shares_text([fleet.name for fleet in fleets], shares)
+    each = " ".join(f"Fleet '{fleet.name}' has {selectivity(fleet)}." for fleet in taking)
+    return f"The catch is split among the fleets as {how} ({split}). {each}"

@@ -1,0 +1,45 @@
+"""For sir: an index's q and sigma integrated out, so that they cost no dimension."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rorqual.study.priors import Prior
+
+_LEAST_CELLS = 120
+
+
+@dataclass(frozen=True)
+class IntegratedError:
+    """Log q is flat, and integrates in closed form; sigma is summed over cells of its prior."""
+
+    points: int
+    edges: np.ndarray
+    log_mass: np.ndarray
+
+    @classmethod
+    def of(cls, prior: Prior, points: int) -> "IntegratedError":
+        # The likelihood of log sigma has an SD of 1 / sqrt(2 n), and no cell may be wider.
+        count = math.ceil(math.log(prior.upper / prior.lower) * math.sqrt(2 * points))
+        edges = np.geomspace(prior.lower, prior.upper, max(count, _LEAST_CELLS) + 1)
+        with np.errstate(divide="ignore"):
+            return cls(points, edges, np.log(np.maximum(np.diff(prior.probability(edges)), 0)))
+
+    def _terms(self, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By cell and parameter set, over the largest; and the log of that."""
+        variance = (self.edges[1:] * self.edges[:-1])[:, None]
+        level = self.log_mass[:, None] - (self.points - 1) / 2 * np.log(2 * math.pi * variance)
+        terms = level - squares / (2 * variance)
+        largest = terms.max(axis=0)
+        return np.exp(terms - largest), largest
+
+    def log_likelihood(self, squares: np.ndarray) -> np.ndarray:
+        """`squares` is the sum of squared log residuals about their mean."""
+        terms, largest = self._terms(squares)
+        return largest + np.log(terms.sum(axis=0)) - math.log(self.points) / 2
+
+    def draw_sd(self, squares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        below = self._terms(squares)[0].cumsum(axis=0)
+        cell = (below < rng.random(len(squares)) * below[-1]).sum(axis=0)
+        return self.edges[cell] * (self.edges[1] / self.edges[0]) ** rng.random(len(squares))

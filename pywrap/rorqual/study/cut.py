@@ -1,0 +1,33 @@
+"""settings.last_data_year: every table is cut here, before any model sees it."""
+
+from dataclasses import replace
+
+from rorqual.errors import InputError
+from rorqual.study.scenario import Scenario
+from rorqual.study.schema import Schema
+
+
+def cut_tables(scenario: Scenario, schema: Schema) -> Scenario:
+    """Nothing of the later rows is left but their labels, which the settings may still name."""
+    last = scenario.settings.last_data_year
+    tables, labels = dict(scenario.tables), dict(scenario.cut_labels)
+    for spec in schema.tables if last is not None else ():
+        table = tables.get(spec.name)
+        if table is None or "year" not in table.frame or table.frame["year"].max() <= last:
+            continue
+        labels[spec.name] = {
+            column.name: scenario.labels(spec.name, column.name)
+            for column in spec.columns
+            if column.kind == "label"
+        }
+        tables[spec.name] = table.with_frame(table.frame[table.frame["year"] <= last])
+        if tables[spec.name].frame.empty:
+            if spec.required:
+                raise InputError(f"{table.source}: {_nothing_left(spec.name, last)}")
+            del tables[spec.name]
+    return replace(scenario, tables=tables, cut_labels=labels)
+
+
+def _nothing_left(table: str, last: int) -> str:
+    what = "estimate of absolute abundance" if table == "abundance" else "row"
+    return f"no {what} is left up to {last}: settings.last_data_year ({last}) leaves no data here"

@@ -1,0 +1,76 @@
+"""What users stored with the first release: fits, and copies of its Stan files, edited or not."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rorqual
+from advice_studies import two_fleets
+from editing import configure, replace_in
+from rorqual.inference.storage import fit_id
+from rorqual.models import model_names
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+
+
+def with_old_program(folder, model, edited=True):
+    """As `rorqual new --with-stan` left it. The edit adds an output, and changes no other."""
+    shutil.copytree(FORMAT_1 / "stan", folder, dirs_exist_ok=True)
+    if edited:
+        block = "generated quantities {"
+        replace_in(folder / f"{model}.stan", block, f"{block}\n  real mine = 1;")
+    return configure(folder, {"stan_file": f"{model}.stan"})
+
+
+def old_study(tmp_path, model, edited=True):
+    return with_old_program(
+        shutil.copytree(FORMAT_1 / model / "study", tmp_path / model), model, edited
+    )
+
+
+@pytest.mark.parametrize("model", model_names())
+def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_path, monkeypatch):
+    monkeypatch.setenv("RORQUAL_CORES", "1")
+    saved = rorqual.load_fit(FORMAT_1 / model / "fit")
+    assert fit_id(saved) == json.loads((FORMAT_1 / model / "fit" / "run.json").read_text())["id"]
+    today = rorqual.fit(FORMAT_1 / model / "study", method="mle")
+    edited = rorqual.fit(old_study(tmp_path, model), method="mle")
+    labels = list(saved.problem.headline)
+    assert edited.statistics("mine")["estimate"] == 1
+    np.testing.assert_allclose(edited.summary().loc[labels], saved.summary().loc[labels], rtol=1e-3)
+    first, *others = (
+        (
+            rorqual.project(fit, 100, draws=50).decisions[["depletion", "abundance"]],
+            rorqual.check(fit, ["retrospective", "residuals"], peels=[2]).verdicts["value"],
+        )
+        for fit in (today, saved, edited)
+    )
+    for decisions, values in others:
+        pd.testing.assert_frame_equal(decisions, first[0], rtol=0.02)
+        np.testing.assert_allclose(values, first[1], rtol=0.01, atol=1e-4)
+
+
+def test_an_unedited_copy_has_todays_methods_and_settings(tmp_path):
+    study = old_study(tmp_path, "pella_tomlinson", edited=False)
+    fit = rorqual.fit(configure(study, {"settings.index_error": "integrated"}), method="sir")
+    assert fit.converged and any("unedited copies" in notice for notice in fit.notices)
+
+
+def test_a_setting_that_an_old_program_cannot_honour_is_refused_by_name(tmp_path):
+    study = configure(
+        old_study(tmp_path, "pella_tomlinson"), {"settings.index_error": "integrated"}
+    )
+    with pytest.raises(rorqual.InputError, match=r"settings\.index_error.* cannot be honoured"):
+        rorqual.fit(study, method="mle")
+
+
+def test_an_old_program_that_cannot_split_a_catch_says_so(tmp_path):
+    fit = rorqual.fit(with_old_program(two_fleets(tmp_path), "adapt_vpa"))
+    warning = rorqual.project(fit, 500, draws=20).decisions["warning"][0]
+    assert "split among fleets was not applied" in warning and "block 'pelagic'" in warning
+    with pytest.raises(rorqual.InputError, match="shares cannot be honoured"):
+        rorqual.project(fit, 500, shares={"coastal": 1, "pelagic": 1})
