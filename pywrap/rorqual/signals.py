@@ -1,4 +1,4 @@
-"""Changing, for a moment, what Ctrl-C does."""
+"""Changing, for a moment, what Ctrl-C and SIGTERM do."""
 
 import signal
 import threading
@@ -17,6 +17,26 @@ def handling(handler: Any, *signals: signal.Signals) -> Iterator[None]:
     finally:
         for number, previous in before.items():
             signal.signal(number, previous or signal.SIG_DFL)
+
+
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """For native code that watches for Ctrl-C, but would swallow what SIGTERM's handler raises."""
+    if not callable(signal.getsignal(signal.SIGTERM)):
+        yield  # the system ends the process, or ignores the signal
+        return
+    received = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        signal.raise_signal(signal.SIGINT)
+
+    try:
+        with handling(interrupt, signal.SIGTERM):
+            yield
+    finally:
+        if received:
+            signal.raise_signal(signal.SIGTERM)  # now its own handler can be heard
 
 
 @contextmanager

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from rorqual.engines import choose_engine
+from rorqual.engines import choose_engine, engine_for
+from rorqual.engines.program import Unsupported
 from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.run import choose_method, prepare
 from rorqual.models import find_model
+from rorqual.models.base import Problem
 from rorqual.report.inputs import describe_columns, describe_tables
 from rorqual.study.published import has_published, read_published
+from rorqual.study.scenario import Scenario
 from rorqual.study.study import Study
 
 
@@ -22,6 +25,16 @@ class Validation:
     # Of every file that any scenario reads: doubts, and rows of `describe_columns`.
     warnings: list[str] = field(default_factory=list)
     columns: list[dict[str, str]] = field(default_factory=list)
+
+
+def _build(scenario: Scenario, problem: Problem) -> None:
+    """Without compiling, where the embedded engine can tell."""
+    try:
+        setup.build(scenario, problem, engine_for())
+    except Unsupported:
+        if (engine := choose_engine()).name == "embedded":
+            raise
+        setup.build(scenario, problem, engine)
 
 
 def validate(source: str, only: str | None = None) -> Validation:
@@ -42,7 +55,7 @@ def validate(source: str, only: str | None = None) -> Validation:
                 problem = prepare(scenario, choose_method(scenario, None))
                 notices += [*problem.warnings, *problem.notices]
                 if scenario.edited:
-                    setup.build(scenario, problem, choose_engine())
+                    _build(scenario, problem)
             except InputError as error:
                 problems += error.problems
             if name == names[0]:

@@ -7,16 +7,8 @@ import time
 import psutil
 import pytest
 
-
-def ends(process):
-    for _ in range(200):
-        try:
-            if process.status() == psutil.STATUS_ZOMBIE:
-                return True
-        except psutil.NoSuchProcess:
-            return True
-        time.sleep(0.05)
-    return False
+from editing import configure
+from processes import ends
 
 
 @pytest.mark.parametrize("send", [os.killpg, os.kill], ids=["terminal", "parent only"])
@@ -38,3 +30,32 @@ def test_ctrl_c_stops_every_worker_and_keeps_earlier_results(tmp_path, send):
     assert process.returncode == 130 and "Interrupted" in error and "Traceback" not in error
     assert len(workers) >= 2 and all(map(ends, workers))
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("comparison.csv", "earlier")]
+
+
+@pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
+def test_a_request_to_end_stops_the_sampler(stock, tmp_path, engine):
+    configure(
+        stock, {"sampler.warmup": 100_000, "sampler.chains": 16, "sampler.adapt_delta": 0.999}
+    )
+    script = f"""
+import sys
+from rorqual.cli import main
+from rorqual.engines import choose_engine
+engine = type(choose_engine({engine!r}))
+sample = engine.sample
+engine.sample = lambda *arguments: print("sampling", flush=True) or sample(*arguments)
+main(sys.argv[1:])
+"""
+    command = [sys.executable, "-c", script, "fit", stock, "--engine", engine, "--out", "out"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as process:
+        try:
+            assert process.stdout.readline() == "sampling\n"
+            time.sleep(1.5)
+            children = psutil.Process(process.pid).children(recursive=True)
+            process.terminate()
+            error = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130 and "Interrupted" in error and "Traceback" not in error
+    assert all(map(ends, children)) and not (tmp_path / "out").exists()

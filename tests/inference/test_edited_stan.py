@@ -1,7 +1,5 @@
-import os
 import re
-import subprocess
-import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +7,7 @@ import pytest
 
 import rorqual
 from editing import configure, replace_in
-from rorqual.engines import choose_engine, install
+from rorqual.engines import choose_engine
 from rorqual.models import model_names
 from rorqual.scaffold import new_study
 from rorqual.study.stan_source import load_source
@@ -37,10 +35,9 @@ def editable(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("model", model_names())
-def test_the_documented_edits_run(template_fit, model, engine, tmp_path):
-    fit = rorqual.fit(with_student_t(tmp_path, model), method="mle", engine=engine)
+def test_the_documented_edits_run(template_fit, model, tmp_path):
+    fit = rorqual.fit(with_student_t(tmp_path, model), method="mle")
     nu, original = fit.summary().loc["nu"], template_fit(model).summary()
     assert fit.converged and 2 < nu["estimate"] < 60 and nu["sd"] > 0
     assert "nu" in fit.to_arviz().posterior
@@ -49,13 +46,12 @@ def test_the_documented_edits_run(template_fit, model, engine, tmp_path):
     assert 1e-6 < shift / original.loc[label, "sd"] < 1
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_new_variables_are_sampled_labelled_and_saved(engine, tmp_path):
+def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
     study = configure(
         with_student_t(tmp_path, "pella_tomlinson"),
         {"sampler": {"draws": 30, "warmup": 30, "chains": 2}},
     )
-    rorqual.fit(study, engine=engine).save(tmp_path / "out", report=False)
+    rorqual.fit(study).save(tmp_path / "out", report=False)
     fit = rorqual.load_fit(tmp_path / "out")
     assert fit.to_arviz().posterior["harvest_rate"].dims == ("chain", "draw", "year")
     catch = fit.scenario.tables["catches"].frame.set_index("year").loc[1970, "catch"]
@@ -115,31 +111,45 @@ def test_bad_extra_data_and_starts(tmp_path, keys, message):
         rorqual.fit(configure(with_student_t(tmp_path, "pella_tomlinson"), keys), method="mle")
 
 
+@pytest.fixture
+def beyond_stanli(tmp_path):
+    """One edited program for all the tests on CmdStan, since each costs a minute to compile."""
+    study = with_student_t(tmp_path / "stock", "pella_tomlinson")
+    file = study / "pella_tomlinson.stan"
+    replace_in(file, "\nparameters {", "\nparameters {\n  real log_spare;")
+    added = "real spare = exp(log_spare);\n  jacobian += log_spare;"
+    replace_in(file, "\ntransformed parameters {", f"\ntransformed parameters {{\n  {added}")
+    replace_in(file, "\nmodel {", "\nmodel {\n  spare ~ gamma(4, 1);")
+    added = "tuple(real, real) pair = (K, 2 * r);"
+    replace_in(file, "\ngenerated quantities {", f"\ngenerated quantities {{\n  {added}")
+    return configure(study, {"sampler": {"draws": 400, "chains": 2}})
+
+
+def test_the_embedded_engine_points_to_cmdstan(beyond_stanli, rorqual_cli):
+    for command in ("validate", "fit"):
+        status, _, error = rorqual_cli(command, beyond_stanli)
+        assert status == 2 and "cannot run this program in full" in error and "cmdstan" in error
+
+
 @pytest.mark.cmdstan
-def test_two_runs_at_once_share_one_build_and_an_edited_include_gets_another(tmp_path, monkeypatch):
-    folder = tmp_path / "mes modèles"
-    folder.mkdir()
-    (folder / "centre.stan").write_text("real centre() { return 3; }")
-    (folder / "toy.stan").write_text(
-        "functions {\n#include centre.stan\n}\n"
-        "parameters { real x; } model { target += -square(x - centre()); }"
-    )
-    monkeypatch.setenv("CMDSTAN", str(install.find_cmdstan()))
-    monkeypatch.setenv("RORQUAL_CACHE", str(folder / "cache"))
-    script = """
-import logging, pathlib, numpy
-from rorqual.engines import choose_engine
-from rorqual.engines.program import Program
-from rorqual.study.stan_source import load_source
-logging.basicConfig(level=logging.INFO)
-program = Program(load_source(pathlib.Path("toy.stan")), {})
-print(round(choose_engine("cmdstan").optimise(program, numpy.zeros(1)).point[0], 6))
-"""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    runs = [subprocess.Popen([sys.executable, "-c", script], cwd=folder, **pipes) for _ in range(2)]
-    printed, logs = zip(*(run.communicate() for run in runs), strict=True)
-    assert printed == ("3.0\n", "3.0\n") and "".join(logs).count("Compiling") == 1
-    engine = choose_engine("cmdstan")
-    assert os.access(engine.executable(load_source(folder / "toy.stan")), os.X_OK)
-    replace_in(folder / "centre.stan", "3", "4")
-    assert not engine.executable(load_source(folder / "toy.stan")).exists()
+def test_a_tuple_and_a_jacobian_run_on_cmdstan(beyond_stanli, tmp_path):
+    best = rorqual.fit(beyond_stanli, method="mle", engine="cmdstan")
+    table = best.summary()
+    # The gamma's mode is 3. Its mean, 4, needs the Jacobian.
+    assert best.converged and table.loc["spare", "estimate"] == pytest.approx(3, abs=1e-4)
+    np.testing.assert_allclose(table.loc["pair:2"][:2], 2 * table.loc["r"][:2], rtol=1e-5)
+    rorqual.fit(beyond_stanli, method="nuts", engine="cmdstan").save(tmp_path / "out")
+    fit = rorqual.load_fit(tmp_path / "out")
+    assert fit.draws("spare").mean() == pytest.approx(4, abs=0.3) and fit.draws("nu").std() > 0
+    np.testing.assert_array_equal(fit.draws("pair:1"), fit.draws("K"))
+    assert fit.to_arviz().posterior["harvest_rate"].dims == ("chain", "draw", "year")
+    assert len(rorqual.project(fit, 10, draws=20).decisions) == 1
+
+
+@pytest.mark.cmdstan
+@pytest.mark.parametrize("model", model_names())
+def test_cmdstan_accepts_the_documented_edits(model, tmp_path):
+    source = load_source(with_student_t(tmp_path, model) / f"{model}.stan")
+    choose_engine("cmdstan").check_syntax(source)
+    with pytest.raises(rorqual.InputError, match="line"):
+        choose_engine("cmdstan").check_syntax(replace(source, text=source.text + "}"))

@@ -3,11 +3,14 @@ import pytest
 
 import rorqual
 from editing import configure
-from rorqual.engines import choose_engine, install
+from rorqual.engines import choose_engine
+from rorqual.engines.base import Sampling
 from rorqual.engines.optimiser import maximise
 from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.run import prepare
+from rorqual.models import model_names
+from rorqual.scaffold import new_study, template_of
 from rorqual.study.stan_source import StanSource
 
 cmdstan = pytest.mark.cmdstan
@@ -77,34 +80,72 @@ def test_both_engines_sample_the_same_posterior(stock, template_fit):
     assert gaps[["r", "K", "N[2000]", "q[Shore counts]"]].abs().max() < 0.2
 
 
-@pytest.fixture
-def bare_machine(tmp_path, monkeypatch):
-    for name in ("CMDSTAN", "CONDA_PREFIX", "CXX", "RORQUAL_ENGINE"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.setenv("RORQUAL_CACHE", str(tmp_path / "cache"))
-    return tmp_path / "cache" / "cmdstan"
-
-
-def test_without_cmdstan_auto_is_embedded(bare_machine):
-    assert choose_engine().name == "embedded"
-    with pytest.raises(rorqual.InputError, match="rorqual install-cmdstan"):
-        choose_engine("cmdstan")
-
-
-def test_without_a_compiler_the_installer_says_what_to_install(bare_machine, monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(rorqual.FitError, match=r"needs a C\+\+ compiler and make; install"):
-        install.install_cmdstan("pypi", print)
-
-
 @cmdstan
-def test_an_interrupted_install_is_not_used_and_then_resumes(bare_machine):
-    home = bare_machine / "cmdstan-2.27.0"
-    (home / "bin").mkdir(parents=True)
-    (home / "bin" / "stanc").touch()
-    (home / "makefile").write_text("CMDSTAN_VERSION := 2.27.0\nbuild:\n\ttouch built\n")
-    (home / "rorqual-unfinished").touch()
-    assert install.find_cmdstan() is None
-    assert install.install_cmdstan("pypi", print) == home == install.find_cmdstan()
-    assert (home / "built").exists()
+@pytest.mark.parametrize("model", model_names())
+def test_the_engines_agree_on_every_estimate_and_error(template_fit, model):
+    ours = template_fit(model).summary()
+    theirs = rorqual.fit(template_of(model), method="mle", engine="cmdstan").summary()
+    assert list(ours.index) == list(theirs.index) and ours["sd"].isna().equals(theirs["sd"].isna())
+    judged = ours["sd"] > 1e-5 * ours["estimate"].abs()
+    assert judged.sum() > 20
+    assert ((theirs["estimate"] - ours["estimate"]) / ours["sd"])[judged].abs().max() < 1e-3
+    np.testing.assert_allclose(theirs["sd"][judged], ours["sd"][judged], rtol=0.01)
+
+
+@pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=cmdstan)])
+@pytest.mark.parametrize("warmup", [60, 150, 300])
+def test_more_warm_up_keeps_the_vpas_metric(engine, warmup, tmp_path):
+    """With the inverse Hessian a transition takes 15 or 31 steps; with Stan's estimate, over 60."""
+    new_study(tmp_path, "adapt_vpa", None, with_stan=False)
+    configure(tmp_path, {"sampler": {"warmup": warmup, "draws": 60, "chains": 1}})
+    statistics = rorqual.fit(tmp_path, method="nuts", engine=engine).sample_stats
+    assert statistics["n_steps"].mean() < 45
+    assert 0.8 < statistics["acceptance_rate"].mean() < 0.99
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_the_embedded_warm_up_keeps_even_a_poor_metric_if_told_to(keep):
+    code = "parameters { vector[2] x; } model { x ~ normal(0, [1, 20]'); }"
+    program = Program(StanSource(code, ((1, "toy.stan", 1),)), {})
+    sampling = Sampling(np.zeros((2, 2)), np.eye(2), 300, 2000, 0.8, 10, 1, keep_metric=keep)
+    chains = choose_engine("embedded").sample(program, sampling)
+    assert (chains.statistics["n_steps"].mean() > 10) == keep
+    np.testing.assert_allclose(chains.outputs.std(axis=(0, 1)), [1, 20], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("block", "statement", "named"),
+    [
+        ("generated quantities", "tuple(real, real) t = (x, x);", "no value for y, t"),
+        ("generated quantities", "complex z = to_complex(x, 1);", "no value for y, z"),
+        ("transformed parameters", "tuple(real, real) t = (x, x);", "Tuple"),
+        ("transformed parameters", "jacobian += x;", r"jacobian \+="),
+    ],
+)
+@pytest.mark.parametrize("first", ["real y = x;", "vector[1] y = [x]';"])
+def test_the_embedded_engine_refuses_what_it_cannot_run_in_full(block, statement, named, first):
+    code = f"parameters {{ real x; }} {block} {{ {first} {statement} }}"
+    with pytest.raises(rorqual.InputError, match=f"in full .*{named}.* --engine cmdstan"):
+        Program(StanSource(code, ((1, "toy.stan", 1),)), {})
+
+
+def test_declared_outputs_are_told_from_locals_and_statements():
+    code = """generated quantities {
+      real<lower=0> a = f(1, 2), b; array[2] int c = {1, 2}; vector<upper=g(3)>[n] d;
+      for (i in 1:2) { real local = 1; print("real e;"); } { int inner; }
+      int flag = a > b; matrix_like = 3; tuple(real, int) t;
+    }"""
+    found = StanSource(code, ((1, "toy.stan", 1),)).outputs()
+    assert found == {"a": True, "b": True, "c": False, "d": False, "flag": True, "t": False}
+
+
+@pytest.mark.parametrize("draws", [10, 1000])
+def test_loo_takes_a_constant_log_likelihood_and_few_draws(draws):
+    from rorqual.inference.arviz_io import psis_loo
+
+    means = np.random.default_rng(1).normal(0, 0.1, (2, draws, 1))
+    log_likelihood = -0.5 * (np.array([0.5, 0, -1]) - means) ** 2
+    log_likelihood[:, :, 1] = -2.0
+    elpd, shapes, effective = psis_loo(log_likelihood)
+    np.testing.assert_allclose(elpd, -np.log(np.exp(-log_likelihood).mean((0, 1))), atol=2e-3)
+    assert shapes[1] == 0 and (shapes[0] > 0.7) == (draws == 10) and 0 < effective < 0.05

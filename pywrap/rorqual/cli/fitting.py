@@ -116,9 +116,9 @@ def install_cmdstan(
     source: Annotated[
         str | None,
         Option(
-            metavar="auto|official|pypi",
-            help="By default RORQUAL_CMDSTAN_SOURCE, or else auto: the official release if it "
-            "can be reached, and otherwise CmdStan 2.27 from PyPI.",
+            metavar="auto|conda-forge|official",
+            help="By default RORQUAL_CMDSTAN_SOURCE, or else auto, which is conda-forge: "
+            "it brings its own compiler. The official release is built with yours.",
         ),
     ] = None,
 ) -> None:

@@ -43,9 +43,8 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         MofNCompleteColumn(),
         TimeElapsedColumn(),
     )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with _messages(console), bar:
         task = bar.add_task("", visible=False)
 
         def update(what: str, done: int, total: int) -> None:
@@ -59,7 +58,14 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 @contextmanager
 def working(what: str) -> Iterator[None]:
     """A spinner, with the library's own messages above it."""
-    console, logger = Console(stderr=True), logging.getLogger("rorqual")
+    console = Console(stderr=True)
+    with _messages(console), console.status(_text(what)):
+        yield
+
+
+@contextmanager
+def _messages(console: Console) -> Iterator[None]:
+    logger = logging.getLogger("rorqual")
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -68,7 +74,6 @@ def working(what: str) -> Iterator[None]:
     logger.addHandler(handler := Handler())
     logger.setLevel(logging.INFO)
     try:
-        with console.status(_text(what)):
-            yield
+        yield
     finally:
         logger.removeHandler(handler)

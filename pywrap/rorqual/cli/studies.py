@@ -60,7 +60,8 @@ def validate(
     from rorqual import validation
     from rorqual.cli import printing
 
-    found = validation.validate(study, scenario)
+    with printing.working("Validating"):
+        found = validation.validate(study, scenario)
     if found.tables and not found.problems:
         headings = [heading.capitalize() for heading in found.tables[0]]
         printing.table(headings, [list(row.values()) for row in found.tables], left=2)

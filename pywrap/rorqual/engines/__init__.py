@@ -1,6 +1,8 @@
-"""CmdStan and the embedded engine, behind one protocol."""
+"""CmdStan and the embedded engine, behind one protocol. Either is enough on its own."""
 
+import logging
 import os
+from functools import cache
 from typing import TYPE_CHECKING
 
 from rorqual.errors import InputError, suggest
@@ -12,27 +14,35 @@ ENGINES = ("auto", "cmdstan", "embedded")
 
 
 def choose_engine(name: str | None = None) -> "Engine":
-    from rorqual.engines.install import find_cmdstan
+    from rorqual.engines import install, toolchain
 
     name = name or os.environ.get("RORQUAL_ENGINE") or "auto"
     if name not in ENGINES:
         raise InputError(f"unknown engine '{name}'; {suggest(name, ENGINES)}")
-    home = None if name == "embedded" else find_cmdstan()
-    if home is not None:
+    if name == "embedded":
+        return _embedded()
+    if home := install.find_cmdstan():
         from rorqual.engines.cmdstan import CmdStan
 
+        if passed_over := toolchain.outdated_setting():
+            _say_once(f"{passed_over}, so the one in {home} is used.")
         return CmdStan(home)
+    outdated = toolchain.upgrade_advice()
     if name == "cmdstan":
-        raise InputError(
-            "CmdStan is not installed; run 'rorqual install-cmdstan', or use --engine embedded"
-        )
-    from rorqual.engines.embedded import Embedded
+        advice = outdated or "CmdStan is not installed; run 'rorqual install-cmdstan'"
+        raise InputError(f"{advice}, or use --engine embedded")
+    if outdated:
+        _say_once(f"{outdated}. Until then the embedded engine is used.")
+    return _embedded()
 
-    return Embedded()
 
+def engine_for(wanted: str | None = None) -> "Engine":
+    """The engine that made a fit if it is here, and otherwise the other.
 
-def engine_for(wanted: str = "embedded") -> "Engine":
-    """The engine that made a fit if it is here, and otherwise the other. `sir` has none."""
+    Where none did, as for `sir`, it is RORQUAL_ENGINE's, or else the one that needs no compiling.
+    """
+    if wanted not in ("cmdstan", "embedded"):
+        wanted = os.environ.get("RORQUAL_ENGINE")
     first, second = ("cmdstan", "embedded") if wanted == "cmdstan" else ("embedded", "cmdstan")
     try:
         return choose_engine(first)
@@ -41,3 +51,19 @@ def engine_for(wanted: str = "embedded") -> "Engine":
             return choose_engine(second)
         except InputError:
             raise error from None
+
+
+def _embedded() -> "Engine":
+    try:
+        from rorqual.engines.embedded import Embedded
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"the embedded engine cannot be loaded ({error}); run 'rorqual install-cmdstan', "
+            "and use --engine cmdstan"
+        ) from None
+    return Embedded()
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("rorqual").warning(message)

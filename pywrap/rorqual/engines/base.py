@@ -1,12 +1,14 @@
-"""What an engine does: optimise and sample a Stan program."""
+"""What an engine does: evaluate, optimise and sample a Stan program."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from rorqual.engines.optimiser import Optimum
-from rorqual.engines.program import Program
+from rorqual.engines.program import Evaluator, Program
+from rorqual.study.stan_source import StanSource
 
 # Stan's names for the sampler's statistics, and ArviZ's.
 SAMPLER_STATISTICS = {
@@ -29,6 +31,8 @@ class Sampling:
     adapt_delta: float
     max_depth: int
     seed: int
+    # Whether warm-up tunes only the step size, or also estimates the metric anew.
+    keep_metric: bool = True
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,28 @@ class Chains:
     statistics: dict[str, np.ndarray]  # by ArviZ's names
 
 
+@dataclass(frozen=True)
+class Failure(Optimum):
+    """A search that broke down, with a log density of minus infinity."""
+
+    cause: str = ""
+
+
+def causes_of(optima: Iterable[Optimum]) -> str:
+    """The engine's own words on the first failure, as the end of a message."""
+    return next((f": {found.cause}" for found in optima if isinstance(found, Failure)), "")
+
+
 class Engine(Protocol):
     name: str
     version: str
+
+    def prepare(self, sources: Iterable[StanSource]) -> None:
+        """Do now, side by side, any slow work that these programs would need once."""
+
+    def check_syntax(self, source: StanSource) -> None: ...
+
+    def bind(self, source: StanSource, data_json: str, seed: int) -> Evaluator: ...
 
     def optimise(
         self, program: Program, start: np.ndarray, covariance: np.ndarray | None = None

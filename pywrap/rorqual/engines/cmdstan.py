@@ -1,32 +1,32 @@
-"""The CmdStan engine, through cmdstanpy."""
+"""The CmdStan engine: its optimiser and sampler through cmdstanpy, and a compiled evaluator."""
 
-import hashlib
 import logging
 import math
 import os
-import platform
-import shutil
-import subprocess
+import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import cmdstanpy
 import numpy as np
-from filelock import FileLock
+import psutil
+import stanio
 
 from rorqual.cores import usable_cores
-from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Sampling
-from rorqual.engines.install import EXE, build_folder, cmdstan_version, make_command
-from rorqual.engines.optimiser import Optimum
-from rorqual.engines.program import AT_BOUND, Program, stan_message, to_json
-from rorqual.errors import FitError, InputError
-from rorqual.paths import cache_folder
+from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Failure, Sampling
+from rorqual.engines.compiler import Compiler, compact, evaluator_beside
+from rorqual.engines.evaluator import CompiledEvaluator
+from rorqual.engines.optimiser import Optimum, maximise
+from rorqual.engines.program import AT_BOUND, Program, Rejected, stan_message, to_json
+from rorqual.engines.toolchain import cmdstan_version
+from rorqual.errors import FitError
 from rorqual.study.stan_source import StanSource
-
-_log = logging.getLogger("rorqual")
 
 
 class CmdStan:
@@ -35,11 +35,34 @@ class CmdStan:
     def __init__(self, home: Path) -> None:
         self.home = home
         self.version = f"CmdStan {cmdstan_version(home)}"
+        self._compiler = Compiler(home)
+
+    def executable(self, source: StanSource) -> Path:
+        return self._compiler.executable(source)
+
+    def compile(self, source: StanSource) -> Path:
+        return self._compiler.compile(source)
+
+    def prepare(self, sources: Iterable[StanSource]) -> None:
+        self._compiler.compile_all(sources)
+
+    def check_syntax(self, source: StanSource) -> None:
+        self._compiler.check_syntax(source)
+
+    def bind(self, source: StanSource, data_json: str, seed: int) -> CompiledEvaluator:
+        self._compiler.toolchain.expose_libraries()
+        executable = evaluator_beside(self.compile(source))
+        return CompiledEvaluator(executable, compact(source), data_json, seed)
 
     def optimise(
         self, program: Program, start: np.ndarray, covariance: np.ndarray | None = None
     ) -> Optimum:
-        with self._run(program) as (model, folder):
+        program = program.on(self)
+        density = partial(program.log_density, jacobian=False)
+        # CmdStan's optimiser cannot take a curvature, and would only stop where it stopped before.
+        if covariance is not None or not program.size:
+            return maximise(density, start, covariance)
+        with _cmdstanpy_for(self.home), self._run(program) as (model, folder):
             try:
                 # The default L-BFGS and tolerances stop well short of the optimum of a VPA.
                 result = model.optimize(
@@ -54,14 +77,22 @@ class CmdStan:
                     output_dir=folder,
                     require_converged=False,
                 )
-                found = result.optimized_params_np[1 : 1 + program.n_parameter_columns]
-                point = program.unconstrain(found)
-            except (RuntimeError, ValueError, IndexError):
-                return Optimum(start, -math.inf)
-        return Optimum(point, program.log_density(point, jacobian=False)[0])
+                found = _outputs(program, result.column_names, result.optimized_params_np)
+                point = program.unconstrain(found[: program.n_parameter_columns])
+            except (RuntimeError, ValueError, IndexError, OSError) as error:
+                return Failure(start, -math.inf, cause=_cause(program, error, folder))
+        return Optimum(point, density(point)[0])
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
-        with self._run(program) as (model, folder):
+        program = program.on(self)
+        adaptation: dict[str, Any] = {"adapt_engaged": sampling.warmup > 0}
+        if sampling.warmup:
+            adaptation["adapt_delta"] = sampling.adapt_delta
+        if sampling.warmup and sampling.keep_metric:
+            # All of warm-up is then Stan's last stage, which tunes only the step size.
+            adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
+            adaptation |= {"adapt_step_size": sampling.warmup}
+        with _cmdstanpy_for(self.home), self._run(program) as (model, folder):
             starts = [
                 _write_start(program, start, folder / f"start{chain}.json")
                 for chain, start in enumerate(sampling.starts)
@@ -73,94 +104,84 @@ class CmdStan:
                     data=str(folder / "data.json"),
                     chains=len(starts),
                     parallel_chains=min(len(starts), usable_cores()),
+                    force_one_process_per_chain=True,
                     seed=sampling.seed,
                     inits=starts if len(starts) > 1 else starts[0],
                     iter_warmup=sampling.warmup,
                     iter_sampling=sampling.draws,
-                    adapt_engaged=sampling.warmup > 0,
-                    adapt_delta=sampling.adapt_delta if sampling.warmup else None,
                     max_treedepth=sampling.max_depth,
                     metric="dense_e" if sampling.inverse_metric.ndim == 2 else "diag_e",
                     inv_metric=str(metric),
                     sig_figs=17,
                     output_dir=folder,
                     show_progress=False,
+                    **adaptation,
                 )
                 table = run.draws().swapaxes(0, 1)
-            except (RuntimeError, ValueError) as error:
-                cause = str(error).split("Command and output files")[0]
-                raise FitError(f"sampling failed: {stan_message(cause, program.source)}") from None
-        names = run.column_names[: len(SAMPLER_STATISTICS)]
-        statistics = {SAMPLER_STATISTICS[name]: table[:, :, i] for i, name in enumerate(names)}
-        return Chains(table[:, :, len(names) :], statistics)
+            except (RuntimeError, ValueError, OSError) as error:
+                raise FitError(f"sampling failed: {_cause(program, error, folder)}") from None
+        statistics = {
+            ours: table[:, :, run.column_names.index(name)]
+            for name, ours in SAMPLER_STATISTICS.items()
+        }
+        return Chains(_outputs(program, run.column_names, table), statistics)
 
     def gradient(self, program: Program, point: np.ndarray) -> np.ndarray:
-        """To the six digits that CmdStan prints."""
-        with self._run(program) as (model, folder):
-            table = model.diagnose(
-                data=str(folder / "data.json"),
-                inits=_write_start(program, point, folder / "start.json"),
-                require_gradients_ok=False,
-            )
-        return table["model"].to_numpy()
+        return program.on(self).log_density(point, jacobian=True)[1]
 
     @contextmanager
     def _run(self, program: Program) -> Iterator[tuple[cmdstanpy.CmdStanModel, Path]]:
-        # Rorqual reports divergences and failures itself.
-        logger = cmdstanpy.utils.get_logger()
-        level = logger.level
-        logger.setLevel(logging.CRITICAL)
+        executable = self.compile(program.source)
+        scratch = tempfile.TemporaryDirectory(prefix="rorqual-", ignore_cleanup_errors=True)
+        folder = Path(scratch.name).resolve()
         try:
-            cmdstanpy.set_cmdstan_path(str(self.home))
-            model = _load(self.compile(program.source))
-            with tempfile.TemporaryDirectory(prefix="rorqual-") as folder:
-                (Path(folder) / "data.json").write_text(program.data_json)
-                yield model, Path(folder)
-        finally:
-            logger.setLevel(level)
+            with scratch:
+                (folder / "data.json").write_text(program.data_json)
+                yield _load(executable), folder
+        except (KeyboardInterrupt, SystemExit):
+            # After the folder has gone, so that no waiting chain can start in their place.
+            _end_processes_in(folder)
+            raise
 
-    def executable(self, source: StanSource) -> Path:
-        """Where this program is cached, whether or not it has been compiled yet."""
-        options = self.home / "make" / "local"
-        flags = options.read_text(errors="replace") if options.is_file() else ""
-        identity = (source.code_digest, flags, self.version, str(self.home), platform.machine())
-        key = hashlib.sha256("\0".join(identity).encode()).hexdigest()[:24]
-        return cache_folder() / "models" / f"{key}{EXE}"
 
-    def compile(self, source: StanSource) -> Path:
-        target = self.executable(source)
-        if target.is_file():
-            return target
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(target.with_suffix(".lock")):
-                if not target.is_file():
-                    _log.info("Compiling %s with CmdStan, once.", Path(source.files[0]).name)
-                    self._build(source, target)
-        except OSError as error:
-            raise FitError(
-                f"cannot compile into {target.parent} ({error}); set RORQUAL_CACHE to a folder "
-                "that you can write to, or use --engine embedded"
-            ) from None
-        return target
+_settings_lock = threading.Lock()
+_runs: list[str | None] = []  # for each run in progress, CMDSTAN as it was before the first
 
-    def _build(self, source: StanSource, target: Path) -> None:
-        with build_folder() as folder:
-            (folder / "model.stan").write_text(source.code, encoding="utf-8")
-            built = folder / f"model{EXE}"
-            command = [make_command(), built.as_posix()]
-            result = subprocess.run(
-                command, cwd=self.home, capture_output=True, text=True, errors="replace"
-            )
-            if result.returncode:
-                cause = result.stderr.split("make: ***")[0][-1500:] or result.stderr
-                if "Syntax error" in cause or "Semantic error" in cause:
-                    raise InputError(f"{stan_message(cause, source)} ({self.version})")
-                raise FitError(f"{self.version} could not compile {source.files[0]}:\n{cause}")
-            # Renamed only once whole, so that no other run ever starts half a program.
-            partial = target.with_suffix(".partial")
-            shutil.move(built, partial)
-            os.replace(partial, target)
+
+@contextmanager
+def _cmdstanpy_for(home: Path) -> Iterator[None]:
+    """Point cmdstanpy at this CmdStan, and quieten it: Rorqual reports failures itself."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return False
+
+    logger = cmdstanpy.utils.get_logger()
+    with _settings_lock:
+        _runs.append(_runs[0] if _runs else os.environ.get("CMDSTAN"))
+        os.environ["CMDSTAN"] = str(home)
+        logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        with _settings_lock:
+            logger.removeFilter(drop)
+            before = _runs.pop()
+            if not _runs and before is None:
+                os.environ.pop("CMDSTAN", None)
+            elif not _runs and before is not None:
+                os.environ["CMDSTAN"] = before
+
+
+def _end_processes_in(folder: Path) -> None:
+    """cmdstanpy leaves its chains running when it is interrupted."""
+    ended = False
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(str(folder) in argument for argument in child.cmdline()):
+                child.kill()
+                ended = True
+    if ended:
+        time.sleep(0.2)  # for its threads to notice, while it is still kept quiet
 
 
 @lru_cache(maxsize=16)
@@ -168,9 +189,32 @@ def _load(executable: Path) -> cmdstanpy.CmdStanModel:
     return cmdstanpy.CmdStanModel(exe_file=executable)
 
 
+def _outputs(program: Program, names: Iterable[str], table: np.ndarray) -> np.ndarray:
+    """The program's columns. Those of CmdStan's own vary with its version."""
+    own = sum(name.endswith("__") for name in names)
+    if (count := table.shape[-1] - own) != len(program.columns):
+        raise FitError(f"CmdStan wrote {count} of the program's {len(program.columns)} outputs")
+    return program.arranged(table[..., own:])
+
+
+def _cause(program: Program, error: Exception, folder: Path) -> str:
+    """What CmdStan last complained of. cmdstanpy's own message has little of it, or all."""
+    files = sorted(folder.glob("*stdout*.txt"))
+    console = "\n".join(file.read_text(errors="replace") for file in files)
+    signs = r"Exception|[Ee]rror|[Ff]ailed|Rejecting|not finite|evaluates to|improper"
+    lines = [line.strip() for line in console.splitlines() if re.search(signs, line)]
+    said = " ".join(list(dict.fromkeys(reversed(lines)))[:3][::-1])
+    own = str(error).split("Command and output files")[0]
+    return stan_message(said or own[-600:], program.evaluator.source)
+
+
 def _write_start(program: Program, point: np.ndarray, file: Path) -> str:
     # CmdStan refuses a start that rounds to its bound.
-    rounded = np.abs(program.unconstrain(program.constrain(point))) == AT_BOUND
-    inside = np.where(rounded, np.sign(point) * AT_BOUND / 2, point)
-    file.write_text(to_json(program.split(program.constrain(inside))))
+    with suppress(Rejected):
+        rounded = np.abs(program.unconstrain(program.constrain(point))) == AT_BOUND
+        if rounded.any():
+            point = np.where(rounded, np.sign(point) * AT_BOUND / 2, point)
+    evaluator = program.evaluator
+    variables = stanio.parse_header(",".join(evaluator.columns[: program.n_parameter_columns]))
+    stanio.write_stan_json(str(file), stanio.stan_variables(variables, evaluator.constrain(point)))
     return str(file)

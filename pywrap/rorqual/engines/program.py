@@ -1,22 +1,15 @@
-"""A Stan program bound to its data, evaluated in this process by stanli.
-
-Both engines use it for what CmdStan 2.27 cannot do: move between the declared and the
-unconstrained scale, and give exact gradients for the Hessian.
-"""
+"""A Stan program bound to its data, and the protocol by which an engine evaluates it."""
 
 import json
-import logging
 import math
 import re
-import warnings
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-import stanli
 
 from rorqual.engines import engine_for
+from rorqual.engines.columns import arrange
 from rorqual.errors import FitError, InputError
 from rorqual.study.stan_source import StanSource
 
@@ -25,7 +18,6 @@ if TYPE_CHECKING:
 
 # Where a parameter that sits exactly on a bound is put on the unconstrained scale.
 AT_BOUND = 30.0
-_log = logging.getLogger("rorqual")
 
 
 def to_json(values: Mapping[str, Any]) -> str:
@@ -39,27 +31,43 @@ def stan_message(error: Exception | str, source: StanSource) -> str:
     if not place:
         return f"{source.files[0]}: {' '.join(text.split())}"
     cause = re.split(r"-{20,}", text)[-1] if "-" * 20 in text else text
+    # A compiled program names the scratch file that it was built from.
+    cause = re.sub(r"Exception: | \(in '[^\n]*?', line [^)]*\)", "", cause)
     return f"{source.locate(int(place[1]))}: {' '.join(cause.split())}"
 
 
-@lru_cache(maxsize=32)
-def _compile(code: str) -> str:
-    return stanli.stan_to_mir(code)
+class Rejected(RuntimeError):
+    """Stan refuses this point, or these values."""
 
 
-@lru_cache(maxsize=8)
-def _layout(columns: tuple[str, ...]) -> dict[str, tuple[slice, tuple[int, ...]]]:
-    """Each variable's columns and shape."""
-    layout: dict[str, tuple[slice, tuple[int, ...]]] = {}
-    for end, column in enumerate(columns, start=1):
-        name, *indices = column.split(".")
-        start = layout[name][0].start if name in layout else end - 1
-        layout[name] = slice(start, end), tuple(map(int, indices))
-    return layout
+class Unsupported(InputError):
+    """A sound program that this engine cannot run in full."""
+
+
+class Evaluator(Protocol):
+    """What an engine gives for a program and its data. Any method may raise `Rejected`."""
+
+    # The text to which the line numbers in its messages refer.
+    source: StanSource
+    # Stan's names for the unconstrained coordinates, and for the columns of its CSV.
+    coordinates: list[str]
+    columns: list[str]
+    n_parameter_columns: int
+
+    def log_density(self, point: np.ndarray, jacobian: bool) -> tuple[float, np.ndarray]: ...
+
+    def constrain(self, point: np.ndarray) -> np.ndarray: ...
+
+    def unconstrain(self, columns: np.ndarray) -> np.ndarray: ...
+
+    def outputs(self, points: np.ndarray, seed: int, same_noise: bool) -> np.ndarray: ...
+
+    def share_transform(self, other: "Evaluator", point: np.ndarray) -> None:
+        """A chance to save work, where `other` is the same program with earlier data."""
 
 
 class Program:
-    """Points are unconstrained vectors. Outputs are flat rows, in the order of Stan's CSV."""
+    """Points are unconstrained vectors. Outputs are flat rows, a variable after another."""
 
     def __init__(
         self,
@@ -71,69 +79,35 @@ class Program:
         self.engine = engine or engine_for()
         self.source, self.data_json, self._seed = source, to_json(data), seed
         if absent := [name for name in source.declared("data") if name not in data]:
-            self._check_syntax()
+            self.engine.check_syntax(source)
             raise InputError(
                 f"{source.files[0]}: no value for the data {', '.join(absent)}; "
                 "give it under [stan_data] in the study"
             )
-        self._bridge = self._build(stanli.bridgestan_model, source.code, name="program")
-        self.size: int = self._bridge.param_unc_num()
-        self.n_parameter_columns: int = self._bridge.param_num()
-        self.columns: list[str] = self._bridge.param_names(include_tp=True, include_gq=True)
-        self.layout = _layout(tuple(self.columns))
+        self.evaluator = self.engine.bind(source, self.data_json, seed)
+        self.size = len(self.evaluator.coordinates)
+        self.n_parameter_columns = self.evaluator.n_parameter_columns
+        columns = arrange(tuple(self.evaluator.columns))
+        self.columns, self.layout, self._order = list(columns.names), columns.layout, columns.order
         self.parameters = [
             name for name, (at, _) in self.layout.items() if at.stop <= self.n_parameter_columns
         ]
 
-    def _check_syntax(self) -> None:
-        try:
-            _compile(self.source.code)
-        except RuntimeError as error:
-            raise InputError(stan_message(error, self.source)) from None
-
-    def _build(self, constructor: Any, code: str, **options: Any) -> Any:
-        try:
-            with warnings.catch_warnings(record=True) as remarks:
-                warnings.simplefilter("always", RuntimeWarning)
-                built = constructor(
-                    mir=_compile(code), data=self.data_json, seed=self._seed, **options
-                )
-        except (RuntimeError, ValueError) as error:
-            raise InputError(stan_message(error, self.source)) from None
-        for remark in remarks:
-            _log.warning("The embedded engine says: %s", remark.message)  # as that it will be slow
-        return built
-
-    @cached_property
-    def sampler(self) -> Any:
-        return self._build(stanli.Model, self.source.code)
-
-    @cached_property
-    def _transform(self) -> Any:
-        """The program cut after its parameters, whose density is just the log Jacobian."""
-        _, end = self.source.block("parameters") or (0, -1)
-        return self._build(stanli.bridgestan_model, self.source.code[: end + 1], name="transform")
+    def on(self, engine: "Engine") -> "Program":
+        """This program and data, evaluated by that engine."""
+        if engine.name == self.engine.name:
+            return self
+        return Program(self.source, json.loads(self.data_json), self._seed, engine)
 
     def share_transform(self, other: "Program", point: np.ndarray) -> None:
-        """Save a build, if this is `other` with new data that moved no bound: two points tell."""
-        try:
-            same = all(
-                np.array_equal(self._bridge.param_constrain(probe), other.constrain(probe))
-                for probe in (np.clip(point, -3, 3), np.clip(point, -3, 3) + 0.1)
-            )
-        except RuntimeError:
-            return
-        if same:
-            self._transform = other._transform
+        """Save a build, if this is `other` with new data that moved no bound."""
+        self.evaluator.share_transform(other.evaluator, point)
 
     def log_density(self, point: np.ndarray, jacobian: bool) -> tuple[float, np.ndarray]:
         """With its gradient; minus infinity where Stan rejects the point."""
         try:
-            value, gradient = self._bridge.log_density_gradient(point)
-            if not jacobian:
-                term, slope = self._transform.log_density_gradient(point)
-                value, gradient = value - term, gradient - slope
-        except RuntimeError:
+            value, gradient = self.evaluator.log_density(_sized(point, self.size), jacobian)
+        except Rejected:
             return -math.inf, np.zeros(self.size)
         if not math.isfinite(value + gradient @ gradient):
             return -math.inf, np.zeros(self.size)
@@ -141,24 +115,25 @@ class Program:
 
     def why_rejected(self, point: np.ndarray) -> str:
         try:
-            self._bridge.log_density_gradient(point)
-        except RuntimeError as error:
-            return " ".join(str(error).split())
+            self.evaluator.log_density(_sized(point, self.size), jacobian=True)
+        except Rejected as error:
+            return stan_message(error, self.evaluator.source)
         return "the log density or its gradient is not finite"
 
     def outputs(self, points: np.ndarray, seed: int = 1, same_noise: bool = False) -> np.ndarray:
         """A row for each point. With `same_noise`, each gets the same random numbers."""
-        rows = np.empty((len(points), len(self.columns)))
-        rng = self._bridge.new_rng(seed)
-        for point, row in zip(np.ascontiguousarray(points, dtype=float), rows, strict=True):
-            rng = self._bridge.new_rng(seed) if same_noise else rng
-            try:
-                self._bridge.param_constrain(
-                    point, include_tp=True, include_gq=True, rng=rng, out=row
-                )
-            except RuntimeError as error:
-                raise FitError(stan_message(error, self.source)) from None
-        return rows
+        if not len(points):
+            return np.empty((0, len(self.columns)))
+        try:
+            return self.arranged(
+                self.evaluator.outputs(_sized(points, self.size), seed, same_noise)
+            )
+        except Rejected as error:
+            raise FitError(stan_message(error, self.evaluator.source)) from None
+
+    def arranged(self, rows: np.ndarray) -> np.ndarray:
+        """From the order of Stan's CSV to that of `columns`."""
+        return rows if self._order is None else rows[..., self._order[: rows.shape[-1]]]
 
     def values(self, point: np.ndarray, seed: int = 1) -> dict[str, Any]:
         return {k: v[()] for k, v in self.split(self.outputs(point[None], seed)[0]).items()}
@@ -175,10 +150,13 @@ class Program:
 
     def constrain(self, point: np.ndarray) -> np.ndarray:
         """The parameters' columns alone."""
-        return self._transform.param_constrain(np.ascontiguousarray(point, dtype=float))
+        return self.arranged(self.evaluator.constrain(_sized(point, self.size)))
 
     def unconstrain(self, columns: np.ndarray) -> np.ndarray:
-        point = self._transform.param_unconstrain(np.ascontiguousarray(columns, dtype=float))
+        columns = _sized(columns, self.n_parameter_columns)
+        if self._order is not None:
+            columns = columns[np.argsort(self._order[: len(columns)])]
+        point = self.evaluator.unconstrain(columns)
         return np.where(np.isinf(point), np.sign(point) * AT_BOUND, point)
 
     def point(self, values: Mapping[str, Any]) -> np.ndarray:
@@ -195,7 +173,7 @@ class Program:
                 columns[self.layout[name][0]] = value
             try:
                 point = self.unconstrain(columns)
-            except RuntimeError:
+            except Rejected:
                 continue
             if batch is given:
                 break
@@ -203,5 +181,12 @@ class Program:
 
     def coordinates(self, names: tuple[str, ...]) -> np.ndarray:
         """A mask of the unconstrained coordinates that belong to these parameters."""
-        owners = [column.split(".")[0] for column in self._bridge.param_unc_names()]
+        owners = [re.split(r"[.:]", name)[0] for name in self.evaluator.coordinates]
         return np.isin(owners, names)
+
+
+def _sized(values: np.ndarray, size: int) -> np.ndarray:
+    values = np.ascontiguousarray(values, dtype=float)
+    if values.shape[-1] != size:
+        raise ValueError(f"the program takes {size} values, not {values.shape[-1]}")
+    return values

@@ -21,9 +21,12 @@ LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.002
 # Starts are spread wider than the posterior, so that R-hat can tell when chains disagree.
 _DISPERSION = 1.5
-# Below 150 warm-up iterations Stan keeps the metric that it is given. With many parameters that
-# is better than one estimated from a short run; with few, Stan's estimate is better.
+# With few parameters, and enough warm-up for each, Stan's estimate of a dense metric is better than
+# the inverse Hessian. With more, its first short windows give a metric that slows all that follows.
 _FEW_PARAMETERS = 20
+_WARMUP_PER_PARAMETER = 20
+# Stan's three stages of adaptation need this many iterations.
+_SHORTEST_WINDOWED_WARMUP = 150
 
 
 def fit_nuts(
@@ -96,7 +99,13 @@ def _sampling(
         adapt_delta=options["adapt_delta"],
         max_depth=options["max_depth"],
         seed=seed,
+        keep_metric=not _can_estimate_metric(program.size, options["warmup"], options["metric"]),
     )
+
+
+def _can_estimate_metric(size: int, warmup: int, metric: str) -> bool:
+    enough = size <= _FEW_PARAMETERS and warmup >= _WARMUP_PER_PARAMETER * size
+    return warmup >= _SHORTEST_WINDOWED_WARMUP and (enough or metric != "dense")
 
 
 def _sampler_diagnostics(chains: Chains, max_depth: int) -> dict[str, Any]:

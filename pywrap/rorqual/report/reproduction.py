@@ -13,6 +13,7 @@ from rorqual.errors import InputError, RorqualError
 from rorqual.inference.encoding import scenario_digest
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import check_run_options, choose_method, run
+from rorqual.models import find_model
 from rorqual.output import staged, starts_with, write_csv
 from rorqual.parallel import Progress, workers
 from rorqual.report.comparison import (
@@ -24,6 +25,7 @@ from rorqual.report.comparison import (
 )
 from rorqual.study.published import read_published
 from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import StanSource, bundled_source
 from rorqual.study.study import Study
 
 _DIAGNOSTICS = ("max_r_hat", "min_ess_bulk", "divergences", "ess", "max_weight", "max_gradient")
@@ -79,7 +81,7 @@ def reproduce_studies(
     check_run_options(engine, seed)
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two of the studies have the same name")
-    engine = choose_engine(engine).name
+    chosen = choose_engine(engine)
     published = {study.name: read_published(study) for study in studies}
     # Scenarios that differ only in how they are read share one fit.
     keys: dict[str, dict[str, str]] = {study.name: {} for study in studies}
@@ -90,12 +92,13 @@ def reproduce_studies(
             scenario = replace(scenario, method=choose_method(scenario, method))
             keys[study.name][name] = key = scenario_digest(scenario)
             tasks.setdefault(key, scenario)
+    chosen.prepare(source for scenario in tasks.values() for source in _programs(scenario))
     done: dict[str, FitData | str] = {}
     order = list(tasks)
     with workers(most=len(tasks)) as pool:
         if progress:
             progress("Fitting", 0, len(tasks))
-        for position, outcome in pool.map(partial(_refit, engine, seed), tasks.values()):
+        for position, outcome in pool.map(partial(_refit, chosen.name, seed), tasks.values()):
             done[order[position]] = outcome
             if progress:
                 progress("Fitting", len(done), len(tasks))
@@ -107,6 +110,13 @@ def reproduce_studies(
         ignore_index=True,
     )
     return Reproduction(comparison, _runs(outcomes), list(studies), outcomes)
+
+
+def _programs(scenario: Scenario) -> list[StanSource]:
+    if scenario.method == "sir":
+        return []
+    files = [find_model(scenario.model).stan_file]
+    return [scenario.edited.get(file) or bundled_source(file) for file in files]
 
 
 def _refit(engine: str, seed: int, scenario: Scenario) -> FitData | str:

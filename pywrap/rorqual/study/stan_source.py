@@ -11,6 +11,12 @@ from rorqual.paths import STAN_MODELS
 from rorqual.study.text import read_text
 
 _INCLUDE = re.compile(r"""\s*#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
+_SCALARS = ("int", "real", "complex")
+_DECLARATION = re.compile(
+    r"(?P<array>array\s+)?(?P<type>int|real|complex|tuple|simplex|cholesky_factor_co(?:rr|v)"
+    r"|\w*(?:vector|matrix|ordered))(?:\s*<[^>]*>\s*|\s+)(?P<names>[A-Za-z].*)",
+    re.DOTALL,
+)
 _COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
 
 
@@ -33,6 +39,22 @@ def _blocks(code: str) -> dict[str, tuple[int, int]]:
         if depth == 0:
             blocks[title], after = (start, brace.start()), brace.end()
     return blocks
+
+
+@lru_cache(maxsize=16)
+def _declarations(block: str) -> dict[str, bool]:
+    text, count = re.sub(r'"[^"\n]*"', "", block), 1
+    while count:
+        text, count = re.subn(r"\[[^\[\]]*\]|\([^()]*\)", " ", text)
+    # Braces hold local variables, or the values of an array.
+    while "{" in text and (flatter := re.sub(r"\{[^{}]*\}", ";", text)) != text:
+        text = flatter
+    found = {}
+    for statement in text.split(";"):
+        if declaration := _DECLARATION.fullmatch(statement.strip()):
+            for name in re.findall(r"(?:^|,)\s*([A-Za-z]\w*)", declaration["names"]):
+                found[name] = not declaration["array"] and declaration["type"] in _SCALARS
+    return found
 
 
 @dataclass(frozen=True)
@@ -58,9 +80,22 @@ class StanSource:
     def files(self) -> list[str]:
         return list(dict.fromkeys(file for _, file, _ in self.origins))
 
-    def locate(self, line: int) -> str:
+    def _origin(self, line: int) -> tuple[str, int]:
         start, file, first = max(run for run in self.origins if run[0] <= max(line, 1))
-        return f"{file}, line {first + line - start}"
+        return file, first + line - start
+
+    def locate(self, line: int) -> str:
+        return "{}, line {}".format(*self._origin(line))
+
+    def compact(self) -> "StanSource":
+        """Without comments, indents or blank lines. Each line still knows its origin."""
+        lines: list[str] = []
+        origins = [(0, self.files[0], 0)]
+        for number, line in enumerate(self.code.split("\n"), start=1):
+            if line.strip():
+                lines.append(line.strip())
+                origins.append((len(lines), *self._origin(number)))
+        return StanSource("\n".join(lines), tuple(origins))
 
     def block(self, name: str) -> tuple[int, int] | None:
         """Where a top-level block's text starts and ends, inside its braces."""
@@ -74,6 +109,14 @@ class StanSource:
             text, count = re.subn(r"\[[^\[\]]*\]|\([^()]*\)", " ", text)
         parts = re.split(r"[;,]", re.sub(r"<[^;]*>", " ", text))
         return [part.split()[-1] for part in parts if part.strip()]
+
+    def outputs(self) -> dict[str, bool]:
+        """The derived variables that Stan writes, and whether each is a single number."""
+        found: dict[str, bool] = {}
+        for block in ("transformed parameters", "generated quantities"):
+            start, end = self.block(block) or (0, 0)
+            found |= _declarations(self.code[start:end])
+        return found
 
 
 def load_source(path: Path) -> StanSource:
