@@ -84,7 +84,7 @@ def _too_old(home: Path) -> str:
 
 def upgrade_advice() -> str | None:
     """For when `find_cmdstan` finds none."""
-    if found := _installations():
+    if found := [home for home in _installations() if not is_recent(home)]:
         return f"{_too_old(found[0])}; run 'rorqual install-cmdstan' to upgrade"
     return None
 
