@@ -134,7 +134,7 @@ transformed data {
   array[n_stocks] int last_estimated;
   array[n_stocks, n_cohorts] int parameter_of = rep_array(0, n_stocks, n_cohorts);
   array[n_stocks] vector[n_cohorts] is_estimated = rep_array(rep_vector(0, n_cohorts), n_stocks);
-  array[n_stocks] int last_mean;
+  array[n_stocks] int first_mean;
   array[n_stocks] int first_departure;
   array[n_stocks] int concentration_of;
   int n_estimated = 0;
@@ -153,8 +153,8 @@ transformed data {
       }
     }
     first_departure[s] = n_departures + 1;
+    first_mean[s] = n_means + 1;
     n_means += n_stock_areas[s] - 1;
-    last_mean[s] = n_means;
     n_departures += n_varying[s] * (n_stock_areas[s] - 1);
     n_concentrations += bayesian * (n_varying[s] > 0);
     concentration_of[s] = n_concentrations;
@@ -271,7 +271,7 @@ transformed parameters {
       int n_smooth = last_estimated[s] - first_cohort[s] - 1;
       array[n] int source = cohort_source[s, first_cohort[s]:n_cohorts];
       vector[n_M] M_levels
-          = append_row(tail(head(M_estimated, s * n_M_estimated), n_M_estimated), M_given);
+          = append_row(M_estimated[((s - 1) * n_M_estimated + 1):(s * n_M_estimated)], M_given);
       vector[n] log_uncaught = log(typical_cohort[s]) + log_survivors[parameter_of[s, source]]
                                + years_at_M[source] * M_levels;
       matrix[n_years, n_ages] numbers;
@@ -297,7 +297,8 @@ transformed parameters {
       int k = n_stock_areas[s];
       int n = n_varying[s];
       array[k] int areas = stock_areas[s, 1:k];
-      vector[k] average = softmax(append_row(tail(head(mean_log_ratio, last_mean[s]), k - 1), 0));
+      vector[k] average
+          = softmax(append_row(mean_log_ratio[first_mean[s]:(first_mean[s] + k - 2)], 0));
       mean_proportion[s] = rep_vector(0, n_areas);
       mean_proportion[s, areas] = average;
       yearly_proportion[s] = rep_matrix(mean_proportion[s]', n_years);
