@@ -81,7 +81,8 @@ class CmdStan:
                 point = program.unconstrain(found[: program.n_parameter_columns])
             except (RuntimeError, ValueError, IndexError, OSError) as error:
                 return Failure(start, -math.inf, cause=_cause(program, error, folder))
-        return Optimum(point, density(point)[0])
+            exhausted = "Maximum number of iterations" in _console(folder)
+        return Optimum(point, density(point)[0], exhausted=exhausted)
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
         program = program.on(self)
@@ -197,12 +198,15 @@ def _outputs(program: Program, names: Iterable[str], table: np.ndarray) -> np.nd
     return program.arranged(table[..., own:])
 
 
+def _console(folder: Path) -> str:
+    files = sorted(folder.glob("*stdout*.txt"))
+    return "\n".join(file.read_text(errors="replace") for file in files)
+
+
 def _cause(program: Program, error: Exception, folder: Path) -> str:
     """What CmdStan last complained of. cmdstanpy's own message has little of it, or all."""
-    files = sorted(folder.glob("*stdout*.txt"))
-    console = "\n".join(file.read_text(errors="replace") for file in files)
     signs = r"Exception|[Ee]rror|[Ff]ailed|Rejecting|not finite|evaluates to|improper"
-    lines = [line.strip() for line in console.splitlines() if re.search(signs, line)]
+    lines = [line.strip() for line in _console(folder).splitlines() if re.search(signs, line)]
     said = " ".join(list(dict.fromkeys(reversed(lines)))[:3][::-1])
     own = str(error).split("Command and output files")[0]
     return stan_message(said or own[-600:], program.evaluator.source)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.engines.base import Engine
+from rorqual.engines.base import Engine, causes_of
 from rorqual.engines.optimiser import Optimum, safe_inverse
 from rorqual.engines.program import Program
 from rorqual.errors import FitError
@@ -98,7 +98,7 @@ def _best_of_starts(
     optima = [engine.optimise(program, point) for point in (*known, *others)]
     values = np.array([optimum.log_density for optimum in optima])
     if values.max() == -math.inf:
-        raise FitError("the optimiser failed from every start")
+        raise FitError(f"the optimiser failed from every start{causes_of(optima)}")
     findings = []
     if stopped := sum(optimum.exhausted for optimum in optima):
         message = (

@@ -266,6 +266,10 @@ class Model(ABC):
         """A scenario to fit instead, once, if the draws show that a numerical shortcut failed."""
         return None
 
+    def programs(self, scenario: Scenario) -> list[str]:
+        """The Stan files that a fit is likely to run, for compiling beforehand."""
+        return [self.stan_file]
+
     def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
         """Further programs fitted by ML to this fit's estimates. Their results join the fit's."""
         return []

@@ -115,7 +115,7 @@ def reproduce_studies(
 def _programs(scenario: Scenario) -> list[StanSource]:
     if scenario.method == "sir":
         return []
-    files = [find_model(scenario.model).stan_file]
+    files = find_model(scenario.model).programs(scenario)
     return [scenario.edited.get(file) or bundled_source(file) for file in files]
 
 

@@ -32,6 +32,14 @@ class AdaptVpa(Model):
     def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
         return tuning.next_problem(scenario, problem, optimum)
 
+    def programs(self, scenario: Scenario) -> list[str]:
+        wanted = {
+            STAN_FILE: True,
+            stock_recruit.STAN_FILE: scenario.settings.stock_recruit is not None,
+            "selectivity_curves.stan": scenario.settings.selectivity_curves,
+        }
+        return [file for file, is_wanted in wanted.items() if is_wanted]
+
     def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
         problems = []
         if stock_recruit.is_wanted(scenario.settings, problem.coords["year"][-1]):
