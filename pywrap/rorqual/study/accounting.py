@@ -1,10 +1,13 @@
 """Accounting for every column: it is used, checked against the others, or set aside."""
 
+import re
+
 import numpy as np
 
 from rorqual.errors import InputError, suggest
 from rorqual.study import cells, headings, sums, totals, wide
 from rorqual.study.groups import find_groups
+from rorqual.study.header import year_in
 from rorqual.study.layout import Layout
 from rorqual.study.rows import separate_rows
 from rorqual.study.schema import PRECISION
@@ -83,9 +86,10 @@ def _doubt_index_column(layout: Layout) -> None:
 
 def _find_precision(layout: Layout) -> None:
     value = layout.named.get(layout.spec.value.name)
-    if "cv" not in layout.spec.column_names or value is None:
+    if "cv" not in layout.spec.column_names or layout.spread:
         return
-    of_value = {"", "estimate", "abundance", " ".join(headings.words(layout.titles[value]))}
+    of_value = {"", "estimate", "est", "abundance"}
+    of_value |= set() if value is None else {" ".join(headings.words(layout.titles[value]))}
     found: dict[str, list[int]] = {}
     for position in filter(layout.has_numbers, layout.spare):
         kind = headings.precision_of(layout.titles[position])
@@ -96,7 +100,8 @@ def _find_precision(layout: Layout) -> None:
         ):
             found.setdefault(kind[0], []).append(position)
     single = {name: positions[0] for name, positions in found.items() if len(positions) == 1}
-    if not {"lower", "upper"} <= {*single, *layout.named}:
+    is_other_level = re.search(r"\b(?!95)\d\d ?%", layout.caption)
+    if is_other_level or not {"lower", "upper"} <= {*single, *layout.named}:
         single = {name: i for name, i in single.items() if name in ("cv", "se")}
     layout.named |= single
     layout.uses |= {position: name for name, position in single.items()}
@@ -153,14 +158,7 @@ def _likely_column(layout: Layout, name: str, spare: list[int]) -> int | None:
         if kind in ("cv", *PRECISION):
             return precision is not None and precision[0] == kind
         if kind == "year":
-            return (
-                all(
-                    text[:4].isdigit() and 1500 < int(text[:4]) < 2500
-                    for text in texts
-                    if text.isascii()
-                )
-                and layout.texts(position)[0][:1].isdigit()
-            )
+            return 2 * sum(year_in(text) is not None for text in texts) > len(texts)
         if kind == "sex":
             return all(map(cells.is_sex, texts))
         if kind == "age":
@@ -254,6 +252,13 @@ def _note_the_rest(layout: Layout) -> None:
         else:
             layout.uses[position] = "text, not used"
             texts.append(position)
+            own = layout.texts(position)
+            if layout.spec.is_index and own[0] and 1 < len(set(own) - {""}) <= len(own) / 2:
+                layout.warnings.append(
+                    f"{layout.source}: {layout.name(position)} may mark where each series starts, "
+                    "but is not used. If it does, fill it in on every row and head it series. "
+                    f"If not, {layout.ignoring([position])}"
+                )
     if texts:
         layout.notices.append(f"{layout.source}: columns not used: {layout.names(texts)}.")
     if numbers:

@@ -22,6 +22,7 @@ Row = tuple[int, list[Cell]]
 HEADER_SEARCH_ROWS = 60
 _DELIMITERS = ",;\t|"
 _INVISIBLE = " \t\n\xa0\u202f\u200b\u3000\ufeff"
+_PROSE = {"by", "of", "the", "in", "for", "from", "and"}
 _NUMBER = re.compile(r"[+-]?\.?\d[\d.,/eE+%-]*|NA")
 
 
@@ -83,7 +84,7 @@ def _delimiter(text: str, header_score: Callable[[Sequence[Cell]], float]) -> st
 
 def _usual_width(rows: list[list[str]]) -> int:
     """Of the rows that hold a number."""
-    widths = Counter(len(row) for row in rows if any(map(_NUMBER.fullmatch, row)))
+    widths = Counter(len(row) for row in rows if re.search(r"(?<!\w)\d", " ".join(row)))
     return widths.most_common(1)[0][0] if widths else 0
 
 
@@ -101,7 +102,9 @@ def _split_at_spaces(text: str, source: str) -> list[list[str]]:
         bare = line.lstrip("# ") if is_comment else re.sub(r"\s#\s.*", "", line)
         fields, wide_apart = _fields(bare), re.split(r"\s{2,}|\t", bare)
         numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
-        if is_comment and (has_begun or (fields and _NUMBER.fullmatch(fields[0]))):
+        if (is_comment and (has_begun or (fields and _NUMBER.fullmatch(fields[0])))) or (
+            not has_begun and _PROSE & set(fields)
+        ):
             fields = [line]
         elif len(fields) == width:
             has_begun |= numbers > 0 and not is_comment
@@ -109,7 +112,12 @@ def _split_at_spaces(text: str, source: str) -> list[list[str]]:
             fields = wide_apart
         elif not numbers and not has_begun and len(fields) == width - 1 and '"' in line:
             fields = ["", *fields]  # R leaves its row names without a heading
-        elif fields and 2 * numbers >= len(fields) and (has_begun or numbers == len(fields)):
+        elif not has_begun and len(fields) > width > 0 and fields[0].casefold() == "year":
+            raise InputError(
+                f"{source}, row {number}: {len(fields)} words head {width} columns; put quotation "
+                "marks around each heading that has a space"
+            )
+        elif _is_data(fields, numbers) and (has_begun or numbers == len(fields)):
             raise InputError(
                 f"{source}, row {number}: has {len(fields)} values where other rows have {width}; "
                 "between spaces a blank cannot be seen, so write NA for it"
@@ -118,6 +126,11 @@ def _split_at_spaces(text: str, source: str) -> list[list[str]]:
             fields = [line]
         rows.append(fields)
     return rows
+
+
+def _is_data(fields: list[str], numbers: int) -> bool:
+    has_year = any(re.fullmatch(r"[12]\d{3}(/\d+)?", field) for field in fields[:3])
+    return 2 * numbers > len(fields) or (has_year and len(fields) - numbers <= 2)
 
 
 def _trim(cell: Cell) -> Cell:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from rorqual.study import cells, headings, sums
 from rorqual.study.headings import FLEETS, METHODS, PLACES, SEXES
 from rorqual.study.layout import Layout
@@ -54,12 +56,7 @@ def _could_group(layout: Layout, position: int, repeats: bool) -> bool:
     if layout.has_numbers(position) and all(
         cells.looks_numeric(text) or cells.is_missing(text) for text in filled
     ):
-        is_long = layout.spec.value.name in layout.named
-        if _is_known(layout, position):
-            is_plural = layout.titles[position].casefold().endswith("s")
-            is_coded = sums.is_coded(layout.numbers(position)) or (is_long and repeats)
-            return not is_plural and is_coded and (repeats or is_long)
-        return repeats and is_long and sums.is_coded(layout.numbers(position))
+        return _is_group_number(layout, position, repeats)
     if _is_known(layout, position):
         return True
     if layout.has_numbers(position) and layout.spec.value.name not in layout.named:
@@ -70,6 +67,18 @@ def _could_group(layout: Layout, position: int, repeats: bool) -> bool:
     may_be_unique = layout.years_across or (repeats and not layout.spec.adds_up)
     is_full = len(filled) == len(texts)
     return is_full and (may_be_unique or len(set(filled)) <= max(len(texts) * 2 / 3, 1))
+
+
+def _is_group_number(layout: Layout, position: int, repeats: bool) -> bool:
+    values, is_long = layout.numbers(position), layout.spec.value.name in layout.named
+    if (values % 1).any() or values.max() >= 1000:
+        return False
+    # "Vessel" names one, but "Vessels" counts them.
+    if _is_known(layout, position) and not layout.titles[position].casefold().endswith("s"):
+        is_few = len(set(values)) < len(values)
+        return (repeats or is_few) if is_long else (repeats and sums.is_coded(values))
+    in_blocks = values[0] in (0, 1) and set(np.diff(values)) == {0, 1}
+    return is_long and sums.is_coded(values) and (repeats or (in_blocks and layout.spec.is_index))
 
 
 def _target(layout: Layout, position: int) -> str | None:
@@ -145,6 +154,7 @@ def _weigh_split(layout: Layout, position: int) -> bool:
             )
         elif layout.is_notes(position):
             return False
+        is_free &= target != "series" or all(layout.texts(position))
     elif not is_known and (layout.is_notes(position) or not is_free):
         layout.warnings.append(
             f"{layout.source}: {_splits(layout, position)}, which are fitted with one q. {aside}"

@@ -82,6 +82,7 @@ def find_layout(grid: Grid, spec: TableSpec, remedies: Remedies) -> Layout:
         grid.source, grid.delimiter, spec, remedies, number, titles, lowest, joined, body
     )
     layout.notices += grid.notices
+    layout.caption = " ".join(cell for row in above for cell in row)
     _set_aside(layout)
     _name_columns(layout)
     return layout
@@ -99,27 +100,23 @@ def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, 
     scores = [header_score(row, spec, own) for row in rows]
     first = scores.index(max(scores))
     found = _matches(rows[first], spec, own)
-    if spec.wide and ("year" not in found or sum(cell != "" for cell in rows[first]) == 1):
+    is_lone = sum(cell != "" for cell in rows[first]) == 1
+    if spec.wide and ("year" not in found or is_lone):
         for place, row in enumerate(rows[: first + 3] if found else rows):
             if _is_run_of_years(row):
-                return (
-                    first if found and first == place - 1 and len(rows[first]) > 1 else place
-                ), place
-    placed = [position - 1 for position in own.values() if isinstance(position, int)]
-    if not found or (placed and len(found) < 2 and len(rows[first]) <= max(placed)):
-        start = next((i for i, row in enumerate(rows) if _holds_data(row)), 1)
-        before = rows[start - 1] if 0 < start <= len(rows) else []
-        if before and (
-            start == len(rows) or sum(c != "" for c in before) >= len(rows[start]) - 1 > 0
-        ):
-            is_title = len(before) == 1
-            if not is_title or start == len(rows):
-                return start - 1, start - 1
-        if placed:
+                is_below = bool(found) and not is_lone and first == place - 1
+                return first if is_below else place, place
+    start = next((i for i, row in enumerate(rows) if _holds_data(row)), None)
+    is_title = is_lone and "year" not in found and start is not None and len(rows[start]) > 1
+    if start is not None and (not found or (is_title and len(spec.columns) > 1)):
+        # A header in the user's own words is about as wide as the data.
+        width = sum(cell != "" for cell in rows[start - 1]) if start else 0
+        if width >= max(len(rows[start]) - 1, 2):
+            return start - 1, start - 1
+        if any(isinstance(position, int) for position in own.values()):
             return start, start - 1
-        if start >= len(rows):
-            return 0, 0
-        raise _no_header(grid, start, spec, remedies)
+        if len(rows[start]) > 1:
+            raise _no_header(grid, start, spec, remedies)
     last = first
     while last + 1 < min(len(rows) - 1, first + _MOST_HEADER_ROWS) and _continues_header(
         rows[last + 1], rows[first], found, spec
@@ -129,12 +126,11 @@ def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, 
 
 
 def _holds_data(row: list[Cell]) -> bool:
-    filled = [cell for cell in row if cell != ""]
-    numbers = [cell for cell in filled if cells.plain(cell)[:1].isdigit()]
-    if len(filled) < 2 or cells.plain(filled[0]).startswith("#"):
+    texts = [cells.plain(cell) for cell in row if cell != ""]
+    if texts[0].startswith("#"):
         return False
-    has_year = any(map(year_in, numbers))
-    return len(numbers) == len(filled) or (has_year and len(numbers) >= 2)
+    has_year = any(found and not found[0] for found in map(year_in, texts))
+    return has_year or (len(texts) > 1 and texts[0][:1].isdigit())
 
 
 def _continues_header(
@@ -145,6 +141,8 @@ def _continues_header(
     filled = [cell for cell in row if cell != ""]
     if not key or cells.plain(filled[0]).startswith("#") or all(map(cells.is_missing, filled)):
         return False
+    if spec.wide and row[0] == "" and _is_run_of_years(row):
+        return True
     under = at(row, key[0])
     if under != "" and simplify(under) not in ("", simplify(main[key[0]])):
         return False

@@ -53,7 +53,8 @@ _PRECISION = {
 
 
 def words(title: Cell) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+|%", _unmarked(title).casefold())
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _unmarked(title))
+    return re.findall(r"[^\W\d_]+|\d+|%", apart.casefold())
 
 
 def _unmarked(title: Cell) -> str:

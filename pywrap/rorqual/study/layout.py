@@ -35,6 +35,8 @@ class Layout:
     spread: dict[int, dict[str, str]] = field(default_factory=dict)
     precision: dict[int, dict[str, int]] = field(default_factory=dict)
     years_across: bool = False
+    # The text just above the header.
+    caption: str = ""
     # Whether a total confirms that the value columns, and no others, add up.
     is_confirmed: bool = False
     uses: dict[int, str] = field(default_factory=dict)

@@ -114,7 +114,8 @@ def _clashes(table: Table, spec: TableSpec, mentions: Mentions) -> list[str]:
             )
             if twin != label:
                 problems.append(f"{table.where(row, name)}: is '{label}' the same as '{twin}'?")
-            is_total = label.casefold() in ("total", "totals", "sum") and len(labels) > 1
+            # Beside two or more others, a total is checked once the rows are selected.
+            is_total = label.casefold() in ("total", "totals", "sum") and len(labels) == 2
             if spec.wide and spec.adds_up and is_total and not mentions.settles(name, label):
                 problems.append(
                     f"{table.where(row, name)}: '{label}' would count the other rows twice; "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rorqual.study import cells, precision, sums
+from rorqual.study import cells, headings, precision, sums
 from rorqual.study.cells import CellError
 from rorqual.study.grid import Cell, at
 from rorqual.study.layout import Layout
@@ -62,6 +62,9 @@ class Parser:
             mark = "," if layout.delimiter == ";" else "."
             cause += f". If the decimal mark is '{mark}', {layout.remedies.data(decimal=mark)}"
             name = ""
+        elif "percentage?" in cause and "se" in headings.words(layout.titles[position]):
+            remedy = layout.remedies.data({"cv": None, "se": layout.handle(position)})
+            cause = f"too large for a CV. If it is an SE, {remedy}"
         elif cause.startswith("no value") and self._is_series(position):
             cause += f". If the column is no catch, {layout.ignoring([position])}"
         kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d", "", cause)
@@ -176,6 +179,8 @@ class Parser:
             if column.kind == "cv" and any(name in sources for name in PRECISION):
                 continue
             record |= self._read(column, sources)
+            if column.kind == "year" and isinstance(record[column.name], float) and column.required:
+                return None  # the row may be no data at all, so its other cells are let be
         if "cv" in self.columns and "cv" not in record:
             record["cv"] = self._cv(record, sources)
         return record

@@ -17,13 +17,15 @@ class Remedies:
 
     def data(
         self,
-        columns: Mapping[str, str | int] | None = None,
+        columns: Mapping[str, str | int | None] | None = None,
         ignore: Iterable[str | int] = (),
         **others: Any,
     ) -> str:
         """The table's whole entry under [data], so that pasting it loses none of its keys."""
         entry = self.file.model_dump(exclude_defaults=True) | others
         entry["columns"] = {**self.file.columns, **(columns or {})}
+        if not self.in_python:  # where keys merge, and None removes one
+            entry["columns"] = {name: own for name, own in entry["columns"].items() if own}
         entry["ignore"] = list(dict.fromkeys([*self.file.ignore, *ignore]))
         entry = {key: value for key, value in entry.items() if value}
         if self.in_python:

@@ -22,8 +22,10 @@ def separate_rows(layout: Layout) -> None:
         first = cells.plain(next(cell for cell in row if cell != ""))
         if first.startswith("#") and not cells.is_missing(first) and not first.endswith("!"):
             continue
-        is_total = not cells.plain(at(row, key))[:1].isdigit() and any(
-            headings.TOTAL.fullmatch(cells.plain(cell)) for cell in row
+        keyed = cells.plain(at(row, key))
+        is_total = not keyed[:1].isdigit() and (
+            headings.total_of(keyed) == set()
+            or any(headings.TOTAL.fullmatch(cells.plain(cell)) for cell in row)
         )
         (layout.total_rows if is_total and is_dated else rows).append((number, row))
     while is_dated and rows and _is_footnote(rows, key, layout):

@@ -46,7 +46,7 @@ def screen(
             }
             if name not in mentions.selected:
                 _refuse_alternatives(table, name, series, labels, remedies)
-            if not reading.is_confirmed or not reading.has_headed_series or len(series) > 2:
+            if not (reading.is_confirmed and reading.has_headed_series):
                 table, is_whole = _drop_totals(table, reading, name, series, remedies, notices)
                 is_confirmed |= is_whole
     if reading.has_headed_series and not is_confirmed:
@@ -69,14 +69,13 @@ def _refuse_other_measures(
     mentions: Mentions,
 ) -> None:
     """Rows labelled as effort or as CVs, where series were expected."""
-    unmistakable = {"effort", "oil", "cpue", "index"} if spec.adds_up else {"effort"}
-    odd = [
-        label
-        for label in labels
-        if ((headings.words(label) or [""])[0] in unmistakable and spec.adds_up)
-        or headings.simplify(label) in {*unmistakable, "cv"}
-        if not mentions.settles(name, label)
-    ]
+    measures = {"effort", "oil", "cpue", "index"} if spec.adds_up else {"effort"}
+
+    def is_odd(label: str) -> bool:
+        bare = headings.simplify(label.partition("(")[0])
+        return bare in {*measures, "cv"} and not mentions.settles(name, label)
+
+    odd = list(filter(is_odd, labels))
     if odd and (rest := [label for label in labels if label not in odd]):
         raise InputError(
             f"{table.source}: {listed(odd)} cannot be a {name} of the {spec.value.name}; "
@@ -124,11 +123,9 @@ def _drop_totals(
         total, others = series[label], {k: v for k, v in series.items() if k != label}
         is_headed_so = headings.total_of(label) == set()
         parts = sums.parts_of(total, others, fewest=1 if is_headed_so else 2)
-        if (
-            parts
-            and len(set(total[total > 0])) < 3
-            and not (is_headed_so or reading.has_headed_series)
-        ):
+        # A few small catches may add up by chance.
+        is_sure = len(set(total[total > 0])) >= 3 or is_headed_so
+        if parts and not (is_sure or (reading.has_headed_series and len(parts) == len(others))):
             text = f"'{label}' equals the sum of {listed(parts)}, but is added to them"
             table = _warned(
                 table,
@@ -141,7 +138,7 @@ def _drop_totals(
             table = replace(
                 table.with_frame(table.frame[table.frame[name] != label]), columns=columns
             )
-            is_whole = len(parts) == len(others) and len(set(total[total > 0])) >= 3
+            is_whole = is_sure and len(parts) == len(others)
             del series[label]
         elif others:
             _refuse_near_total(table, name, label, total, others, is_headed_so, remedies)

@@ -11,7 +11,8 @@ from rorqual.study.layout import Layout
 from rorqual.study.selection import Mentions
 
 _SEX_WORDS = frozenset({"m", "male", "males", "f", "female", "females"})
-_PLUS_GROUP = re.compile(r"\+|>|≥|plus|older|over|\bgp\b|\bpg\b", re.I)
+_AGE_IN_HEADING = re.compile(r"(?<![\d.])\d{1,3}(?: ?\+| ?- ?\d+)?(?![\d.])|(?<=\D\.)\d{1,3}$")
+_PLUS_GROUP = re.compile(r"\+|>|≥|\d\.$|plus|older|over|\bgp\b|\bpg\b", re.I)
 
 
 def detect_years_across(layout: Layout) -> None:
@@ -41,6 +42,8 @@ def find_spread(layout: Layout, mentions: Mentions) -> None:
         if layout.has_numbers(i) and layout.titles[i] and not layout.is_notes(i)
     ]
     heading = "year" if layout.years_across else spec.wide[0]
+    if heading in layout.named and "sex" in spec.key:
+        heading = "sex"
     if heading in spec.labels:
         _spread_series(layout, numeric, mentions)
     elif heading not in layout.named:
@@ -60,6 +63,10 @@ def _spread_known(layout: Layout, heading: str, numeric: list[int]) -> None:
             layout.spread[position] = given
     if not layout.spread:
         return
+    # "Pregnant females" beside "Females" is no region, nor "Length 2" beside the ages an area.
+    labels = set(layout.spec.labels)
+    if plain := {i: given for i, given in layout.spread.items() if not labels & set(given)}:
+        layout.spread = plain
     values, others = list(layout.spread), [i for i in numeric if i not in layout.spread]
     headed = [i for i in others if headings.total_of(layout.titles[i]) is not None]
     odd = [i for i in others if i not in headed and not totals.restates(layout, i, values)]
@@ -69,41 +76,28 @@ def _spread_known(layout: Layout, heading: str, numeric: list[int]) -> None:
 
 
 def _read_heading(layout: Layout, position: int, heading: str) -> dict[str, str] | None:
+    """What a heading such as "Coast males 7" gives: an age or year, a sex, and a label."""
     title, spec = layout.titles[position], layout.spec
-    is_joined = title != layout.lowest[position]
     if headings.total_of(title) is not None or headings.is_other_measure(title, spec.is_index):
         return None
-    if heading == "sex":
-        rest, given = title, {}
-    elif heading == "year":
-        if not (dated := year_in(title)):
-            return None
-        rest, given = dated[0], {"year": dated[1]}
-    elif cells.looks_like_age(title):
+    if heading == "age" and cells.looks_like_age(title):
         return {"age": title}
-    elif aged := re.fullmatch(r"(.*?[^\d\s>≥<+-])[\s_.]*(\d+ ?(?:\+|- ?\d+)?)", title):
-        rest, given = aged[1], {"age": aged[2]}
-    else:
-        return None
+    rest, given = title, {}
+    if heading == "year" and (dated := year_in(title)):
+        rest, given = dated[0], {"year": dated[1]}
+    elif heading == "age" and (ages := list(_AGE_IN_HEADING.finditer(title))):
+        rest, given = f"{title[: ages[-1].start()]} {title[ages[-1].end() :]}", {"age": ages[-1][0]}
+        if _PLUS_GROUP.search(rest) or "<" in rest:
+            return None
     if "sex" in spec.key and "sex" not in layout.named:
-        sexes = [
-            word
-            for word in (*headings.words(rest), *re.findall("[♂♀]", rest))
-            if cells.is_sex(word)
-        ]
+        sexes = list(filter(cells.is_sex, [*headings.words(rest), *re.findall("[♂♀]", rest)]))
         if len(sexes) == 1:
             given["sex"], rest = sexes[0], headings.without(rest, _SEX_WORDS)
     if heading not in given:
         return None
-    if rest := headings.without(rest, FILLER):
+    if rest := headings.without(rest, FILLER | {"yr", "yrs", "old"}):
         free = [name for name in spec.labels if name not in {*layout.named, *layout.groups}]
-        is_sex = headings.has(rest, _SEX_WORDS) and "series" not in free
-        # "Length 2" is no age, and "Pregnant females" no region, unless the table is laid out so.
-        has_twin = any(
-            headings.without(other, _SEX_WORDS | FILLER) == rest and other != title
-            for other in layout.titles
-        )
-        if not free or is_sex or not (is_joined or has_twin or heading == "year"):
+        if not free or (headings.has(rest, _SEX_WORDS) and "series" not in free):
             return None
         given[free[0]] = rest
     return given
@@ -127,25 +121,27 @@ def _spread_series(layout: Layout, numeric: list[int], mentions: Mentions) -> No
     assert spec.wide
     if "year" not in layout.named:
         return
-    if spec.is_index:
-        numeric = _pair_precision(layout, numeric)
-    elif len(numeric) > 1:
+    if len(numeric) > 1:
         for position in numeric[::-1]:
             others = [i for i in numeric if i not in layout.uses]
             parts = [i for i in others if headings.total_of(titles[i]) is None]
-            totals.restates(layout, position, parts, fewest=0)
+            is_searched = spec.is_index and len(layout.rows) > 2 and position in parts
+            totals.restates(layout, position, parts, fewest=2 if is_searched else 0)
         numeric = [i for i in numeric if i not in layout.uses]
     odd = [
         i
         for i in numeric
         if (headings.is_other_measure(layout.joined[i], spec.is_index) or _has_unit(layout, i))
         and not mentions.settles(spec.wide[0], titles[i])
+        and not (spec.is_index and headings.precision_of(titles[i]))
     ]
     if odd and len(odd) < len(numeric):
         raise layout.refusal(
             f"no column '{spec.value.name}', and {layout.names(odd)} cannot be a series of it; "
             f"{layout.ignoring(odd)}"
         )
+    if spec.is_index and numeric and not odd:
+        numeric = _pair_precision(layout, numeric)
     if odd or not numeric:
         return
     headed = [i for i in numeric if _is_total(layout, i, numeric)]
@@ -153,27 +149,26 @@ def _spread_series(layout: Layout, numeric: list[int], mentions: Mentions) -> No
     if len(headed) == len(numeric):
         headed = grand if len(grand) < len(numeric) else []
     values = [i for i in numeric if i not in headed]
-    if len(numeric) == 1 and not spec.is_index:
-        if not grand and not layout.remedies.file.ignore:
-            return
-        layout.named[spec.value.name], layout.uses[numeric[0]] = numeric[0], spec.value.name
+    if len(numeric) == 1:
+        if grand or layout.remedies.file.ignore or spec.is_index:
+            layout.named[spec.value.name], layout.uses[numeric[0]] = numeric[0], spec.value.name
+            layout.named |= layout.precision.pop(numeric[0], {})
         return
     if headed:
-        # A total under another name is not one of the parts.
-        columns = {i: layout.numbers(i) for i in values}
-        parts = [
-            i
-            for i in values
-            if not sums.parts_of(columns[i], {k: v for k, v in columns.items() if k != i})
-        ]
-        is_whole = not any(
-            sums.differs(layout.numbers(i), list(columns.values())).any() for i in grand
-        )
-        totals.check_totals(layout, values if is_whole and grand else parts, headed)
+        values = _without_subtotals(layout, values, grand)
+        totals.check_totals(layout, values, headed)
     for position in values:
         name = headings.without(titles[position], frozenset({"value"})) if spec.is_index else ""
         is_plain = not name or not headings.has(titles[position], frozenset({"value"}))
         layout.spread[position] = {spec.wide[0]: titles[position] if is_plain else name}
+
+
+def _without_subtotals(layout: Layout, values: list[int], grand: list[int]) -> list[int]:
+    """A total under another name is not one of the parts, unless the grand total says so."""
+    columns = [layout.numbers(i) for i in values]
+    if not grand or not sums.differs(layout.numbers(grand[0]), columns).any():
+        return values
+    return [i for i in values if not totals.restates(layout, i, values)]
 
 
 def _has_unit(layout: Layout, position: int) -> bool:

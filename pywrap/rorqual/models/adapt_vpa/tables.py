@@ -41,7 +41,7 @@ SCHEMA = Schema(
                 Column("area", "label"),
                 Column("stock", "label"),
                 Column("proportion", "fraction", blank="drop"),
-                Column("sd", "positive"),
+                Column("sd", "positive", aliases=("se",)),
             ),
             key=("area", "stock", "year"),
             required=False,
