@@ -1,6 +1,7 @@
 """Small studies to damage, and a user who does as a message says."""
 
 import ast
+import csv
 import re
 import tomllib
 
@@ -29,7 +30,8 @@ def rows_of(frame):
 def write(rows, file):
     rows = rows_of(rows) if isinstance(rows, pd.DataFrame) else rows
     if file.suffix == ".csv":
-        pd.DataFrame(rows, dtype=object).to_csv(file, header=False, index=False)
+        with file.open("w", encoding="utf-8", newline="") as stream:
+            csv.writer(stream).writerows(rows)
     elif file.suffix == ".dat":
         cell = lambda c: f'"{c}"' if c == "" or " " in str(c) else str(c)  # noqa: E731
         file.write_text("\n".join(" ".join(f"{cell(c):>7}" for c in row) for row in rows), "utf-8")

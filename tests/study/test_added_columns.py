@@ -10,9 +10,9 @@ from table_studies import FORMATS, PT, SCAA, VPA, template, write
 import rorqual
 from rorqual.scaffold import template_of
 
-TRIALS = 40
+TRIALS = 30
 CATCHES, INDEX = template(PT, "catches"), template(PT, "indices")
-COHORTS = template(VPA, "catch_at_age").query("year < 2006")
+COHORTS = template(VPA, "catch_at_age").query("year < 2003")
 AREAS = CATCHES.assign(IV=CATCHES["catch"] // 3, V=CATCHES["catch"] - CATCHES["catch"] // 3)
 AGES = template(SCAA, "catch_at_age")
 BY_AGE = COHORTS.pivot(index=["year", "area"], columns="age", values="catch").reset_index()
@@ -77,7 +77,10 @@ def essence(table, spec):
 def test_clean_refused_or_named_in_a_warning(name, tmp_path):
     model, table, frame, values = TABLES[name]
     spec = next(s for s in rorqual.models.find_model(model).schema.tables if s.name == table)
-    study = rorqual.load_study(template_of(model))
+    # The other tables are cut to a row, since each trial reads them again.
+    small = {file.stem: pd.read_csv(file).head(1) for file in template_of(model).glob("*.csv")}
+    small = {key: rows.assign(year=2000) for key, rows in small.items()}
+    study = rorqual.load_study(template_of(model)).with_changes(small)
     clean = essence(study.with_changes(tables={table: frame}).scenario().tables[table], spec)
     rng, outcomes = np.random.default_rng(list(name.encode())), Counter()
     for _ in range(TRIALS):

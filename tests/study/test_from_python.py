@@ -1,3 +1,4 @@
+import tomllib
 import warnings
 
 import numpy as np
@@ -12,7 +13,8 @@ from rorqual.scaffold import new_study, template_of
 from rorqual.study.published import read_published
 
 TABLES = {name: template(PT, name) for name in ("catches", "abundance", "indices")}
-KEYS = {"priors": {"r": "uniform(0, 0.12)"}, "settings": {"last_year": np.int64(2040)}}
+OWN = tomllib.loads((template_of(PT) / "study.toml").read_text(encoding="utf-8"))
+KEYS = {"priors": OWN["priors"], "settings": OWN["settings"] | {"last_year": np.int64(2040)}}
 CATCHES = TABLES["catches"]
 AREAS = pd.concat(
     [

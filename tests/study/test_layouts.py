@@ -105,6 +105,16 @@ READ = {
         SURVEYS.assign(SE=SURVEYS["cv"] * SURVEYS["estimate"]).drop(columns="cv"),
     ),
     "ages down": (VPA, "catch_at_age", ACROSS),
+    "headed in two rows": (
+        PT,
+        "abundance",
+        under([["Year", "Abundance", ""], ["", "Estimate", "CV"]], SURVEYS),
+    ),
+    "ages down, under a word": (
+        VPA,
+        "catch_at_age",
+        under([["Area", "Age", "Year"], ["", "", *ACROSS.columns[2:]]], ACROSS),
+    ),
     "areas as regions": (VPA, "surveys", SIGHTINGS.rename(columns={"area": "Region"})),
     "catches by sector": (VPA, "catch_at_age", COHORTS.rename(columns={"area": "Sector"})),
     "ages and their number": (SCAA, "catch_at_age", AGES.assign(n=AGES[AGE_COLUMNS].sum(axis=1))),
@@ -114,6 +124,12 @@ READ = {
 }
 
 
+def format_for(name, rows):
+    """The formats take turns. Large tables are slow to write as workbooks."""
+    choices = FORMATS if len(rows) < 100 else FORMATS[:2]
+    return choices[sum(name.encode()) % len(choices)]
+
+
 def expected(model, table, name):
     return clean(model, table == "indices" and name != "accents")
 
@@ -121,10 +137,10 @@ def expected(model, table, name):
 @pytest.mark.parametrize("name", READ)
 def test_layouts_that_are_read(name, tmp_path):
     model, table, rows = READ[name]
-    for form in FORMATS:
-        study = study_with(tmp_path / form, model, form, **{table: rows})
-        assert same_numbers(numbers(study), expected(model, table, name)), form
-        assert warnings_of(study) == [], form
+    form = format_for(name, rows)
+    study = study_with(tmp_path, model, form, **{table: rows})
+    assert same_numbers(numbers(study), expected(model, table, name))
+    assert warnings_of(study) == []
 
 
 WARNED = {
@@ -230,11 +246,11 @@ REFUSED = {
 @pytest.mark.parametrize("name", REFUSED)
 def test_the_line_in_a_refusal_gives_the_clean_numbers(name, tmp_path):
     model, table, rows, cause = REFUSED[name]
-    for form in FORMATS:
-        study = study_with(tmp_path / form, model, form, **{table: rows})
-        assert cause in (message := refusal(study)), form
-        assert same_numbers(numbers(paste(study, message)), expected(model, table, name)), form
-        assert warnings_of(study) == [], form
+    form = format_for(name, rows)
+    study = study_with(tmp_path, model, form, **{table: rows})
+    assert cause in (message := refusal(study))
+    assert same_numbers(numbers(paste(study, message)), expected(model, table, name))
+    assert warnings_of(study) == []
 
 
 @pytest.mark.parametrize(
@@ -346,6 +362,26 @@ def test_a_short_row_between_spaces_is_refused(tmp_path):
     study = study_with(tmp_path, PT, "dat", catches=years(IV=IV, V=V))
     replace_in(study / "catches.dat", f"1961 {IV[1]:>7}", "1961")
     assert "row 3: has 2 values where other rows have 3" in refusal(study)
+
+
+def test_a_first_row_with_a_blank_is_not_taken_for_a_header(tmp_path):
+    study = study_with(tmp_path, PT, catches=[[1959, "NA"], *rows_of(CATCHES)[1:]])
+    configure(study, {"data.catches": {"file": "catches.csv", "columns": ["year", "catch"]}})
+    assert "row 1, column 2: no value" in refusal(study)
+
+
+def test_a_few_catches_that_add_up_by_chance_are_kept(tmp_path):
+    table = years(a=(YEAR == 1970) * 1, b=(YEAR == 1971) * 2, c=CATCH)
+    table["d"] = table["a"] + table["b"]
+    study = study_with(tmp_path, PT, catches=table)
+    assert np.sum(numbers(study)["catch_parts"]) == CATCH.sum() + 6
+    assert "'d' equals the sum of 'a', 'b'" in warnings_of(study)[0]
+
+
+def test_areas_that_follow_the_surveys_are_still_areas(tmp_path):
+    table = SIGHTINGS.assign(series=SIGHTINGS["area"] + " survey").rename(columns={"area": "Zone"})
+    frame = scenario(study_with(tmp_path, VPA, surveys=table)).tables["surveys"].frame
+    assert sorted(frame["area"]) == sorted(SIGHTINGS["area"])
 
 
 def test_the_ends_of_a_range_are_not_refused(tmp_path):

@@ -28,6 +28,7 @@ _SCHEDULE = TableSpec(
     ),
     key=("option", "year"),
     wide=("option", "catch"),
+    in_study=False,
 )
 Option = float | dict[int, float]
 

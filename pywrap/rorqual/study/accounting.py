@@ -265,7 +265,8 @@ def _note_the_rest(layout: Layout) -> None:
         amounts = ", ".join(
             f"{layout.name(i)} (total {np.nansum(layout.numbers(i)):,.10g})" for i in numbers
         )
+        used = layout.names(list(layout.spread) or [layout.named[layout.spec.value.name]])
         layout.warnings.append(
-            f"{layout.source}: columns of numbers that are not used: {amounts}. If that is right, "
-            f"{layout.ignoring(numbers)}"
+            f"{layout.source}: the numbers in {used} are used, but not those in {amounts}. "
+            f"If that is right, {layout.ignoring(numbers)}"
         )

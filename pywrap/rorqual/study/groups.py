@@ -31,6 +31,9 @@ def find_groups(layout: Layout) -> None:
             ):
                 _tell_apart(layout, position)
                 keys.append(position)
+        elif _is_missing_area(layout, position, labels):
+            _adopt(layout, position, str(_target(layout, position)))
+            keys.append(position)
         elif _count(layout, [*labels, position]) == _count(layout, labels):
             layout.uses[position] = "a label that splits no series"
         elif spec.adds_up:
@@ -42,6 +45,18 @@ def find_groups(layout: Layout) -> None:
 def _count(layout: Layout, positions: Iterable[int]) -> int:
     """How many different rows these columns make."""
     return len(set(zip(*map(layout.texts, positions), strict=True))) or 1
+
+
+def _is_missing_area(layout: Layout, position: int, labels: list[int]) -> bool:
+    """Areas matter to a model that has them, even where each fleet or survey keeps to one."""
+    follows = (
+        _count(layout, [*labels, position])
+        == _count(layout, labels)
+        >= _count(layout, [position])
+        > 1
+    )
+    is_place = _is_known(layout, position) and headings.has(layout.titles[position], PLACES)
+    return follows and is_place and _target(layout, position) in ("area", "region")
 
 
 def _is_known(layout: Layout, position: int) -> bool:

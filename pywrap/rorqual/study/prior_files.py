@@ -48,7 +48,7 @@ def _read_draws(folder: Path, key: str, file: str, column: str | None) -> np.nda
     path = DataFile(file=file).path(folder)
     if path.is_dir() or path.suffix == ".nc":
         return _posterior_draws(path / "fit.nc" if path.is_dir() else path, column)
-    spec = TableSpec("draws", (Column(column, "number"),), key=())
+    spec = TableSpec("draws", (Column(column, "number"),), key=(), in_study=False)
     reading = read_table(folder, DataFile(file=file), spec)
     if reading.problems or reading.table is None:
         raise InputError(*reading.problems)

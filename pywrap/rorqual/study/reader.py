@@ -34,9 +34,8 @@ class Reading:
 def read_table(
     folder: Path, file: DataFile, spec: TableSpec, blank_is_zero: bool = False
 ) -> Reading:
-    return read_source(
-        file.path(folder), Remedies(spec.name, file), spec, blank_is_zero, Mentions()
-    )
+    remedies = Remedies(spec.name, file, has_entry=spec.in_study)
+    return read_source(file.path(folder), remedies, spec, blank_is_zero, Mentions())
 
 
 def read_source(

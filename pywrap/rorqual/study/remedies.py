@@ -14,6 +14,7 @@ class Remedies:
     table: str
     file: DataFile
     in_python: bool = False
+    has_entry: bool = True
 
     def data(
         self,
@@ -22,6 +23,10 @@ class Remedies:
         **others: Any,
     ) -> str:
         """The table's whole entry under [data], so that pasting it loses none of its keys."""
+        if not self.has_entry:
+            edits = [f"head column {own!r} '{name}'" for name, own in (columns or {}).items()]
+            edits += [f"remove column {own!r}" for own in ignore]
+            return " and ".join(edits) or "save the file without them"
         entry = self.file.model_dump(exclude_defaults=True) | others
         entry["columns"] = {**self.file.columns, **(columns or {})}
         if not self.in_python:  # where keys merge, and None removes one

@@ -46,6 +46,8 @@ class TableSpec:
     required: bool = True
     # (header column, value column) of the wide form: ("age", "catch") is a year-by-age matrix.
     wide: tuple[str, str] | None = None
+    # False for a file with no entry under [data], whose columns are never added up.
+    in_study: bool = True
 
     @property
     def value(self) -> Column:

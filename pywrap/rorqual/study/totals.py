@@ -23,7 +23,7 @@ def find_counters(layout: Layout) -> None:
         if sums.is_row_numbers(values, is_headed_so and (bool(title) or position == 0)) or (
             is_row_label
             and position == 0
-            and year is not None
+            and not layout.years_across
             and not (values % 1).any()
             and ((np.diff(values) > 0).all() or layout.spec.value.name in layout.named)
         ):

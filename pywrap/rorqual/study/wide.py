@@ -133,6 +133,7 @@ def _spread_series(layout: Layout, numeric: list[int], mentions: Mentions) -> No
         for i in numeric
         if (headings.is_other_measure(layout.joined[i], spec.is_index) or _has_unit(layout, i))
         and not mentions.settles(spec.wide[0], titles[i])
+        and (spec.in_study or _has_unit(layout, i))
         and not (spec.is_index and headings.precision_of(titles[i]))
     ]
     if odd and len(odd) < len(numeric):
