@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from rorqual.study import cells
 from rorqual.study.grid import Cell
@@ -61,6 +62,7 @@ def _unmarked(title: Cell) -> str:
     return re.sub("[¹²³⁰⁴-⁹]", "", unicodedata.normalize("NFC", cells.plain(title)))
 
 
+@lru_cache(maxsize=4096, typed=True)
 def simplify(title: Cell) -> str:
     return re.sub(r"[\W_]+", "", _HARMLESS_UNIT.sub("", _unmarked(title).casefold()))
 
