@@ -237,6 +237,12 @@ REFUSED = {
     ),
     "no age": (SCAA, "catch_at_age", AGES.assign(Unaged=OTHER), "'Unaged' is not an age"),
     "a wrong total of ages": (SCAA, "catch_at_age", AGES.assign(Total=OTHER), "the total is"),
+    "own heading beside ages": (
+        SCAA,
+        "catch_at_age",
+        AGES.rename(columns={"year": "Jahr"}),
+        "no column 'year'",
+    ),
     "no sex": (SCAA, "catches", SEXES.assign(Boats=OTHER), "'Boats' is not a sex"),
     "no year": (VPA, "catch_at_age", ACROSS.assign(Mean=OTHER), "'Mean' is not a year"),
     "no header on ages": (VPA, "catch_at_age", rows_of(COHORTS)[1:], "has no header"),
@@ -259,6 +265,7 @@ def test_the_line_in_a_refusal_gives_the_clean_numbers(name, tmp_path):
         (SCAA, "catch_at_age", "15+", "+gp", "change its heading to 15+"),
         (PT, "abundance", "2019,", "2091,", "row 4, column 'year': 2091 is outside"),
         (SCAA, "abundance", "1993,", "1893,", "row 2, column 'year': 1893 is outside"),
+        (SCAA, "catch_at_age", "1995,", "1959,", "row 2, column 'year': 1959 is outside"),
         (VPA, "surveys", "2000,", "2100,", "row 2, column 'year': 2100 is outside"),
         (
             PT,
@@ -382,6 +389,22 @@ def test_areas_that_follow_the_surveys_are_still_areas(tmp_path):
     table = SIGHTINGS.assign(series=SIGHTINGS["area"] + " survey").rename(columns={"area": "Zone"})
     frame = scenario(study_with(tmp_path, VPA, surveys=table)).tables["surveys"].frame
     assert sorted(frame["area"]) == sorted(SIGHTINGS["area"])
+
+
+def test_a_bad_cell_beside_a_total_is_the_one_cause(tmp_path):
+    table = years(IV=IV.astype(object).mask(YEAR == 1961, "about 40"), V=V, Total=CATCH)
+    assert "row 3, column 'IV': 'about 40' is not" in refusal(
+        study_with(tmp_path, PT, catches=table)
+    )
+
+
+def test_a_column_that_is_not_selected_is_shown_so(tmp_path):
+    study = study_with(tmp_path, PT, catches=years(Whales=CATCH, Effort=OTHER))
+    table = scenario(configure(study, {"select.catches.series": "whales"})).tables["catches"]
+    assert table.columns[1:] == (
+        ("Whales", "catch: series Whales"),
+        ("Effort", "left out by select or exclude"),
+    )
 
 
 def test_the_ends_of_a_range_are_not_refused(tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rorqual.arguments import require_text
 from rorqual.checks.pooling import mixed_draws, summarise
 from rorqual.errors import InputError, suggest
 from rorqual.inference.fit import FitData
@@ -39,6 +40,7 @@ class Pool(Results):
         return self._table.copy()
 
     def draws(self, label: str) -> np.ndarray:
+        require_text(label=label)
         if label not in self._table.index:
             raise InputError(f"'{label}' is not pooled; {suggest(label, self._table.index)}")
         return mixed_draws(list(self.fits.values()), self.weights["weight"].to_numpy(), label)

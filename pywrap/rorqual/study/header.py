@@ -200,11 +200,13 @@ def _no_header(grid: Grid, start: int, spec: TableSpec, remedies: Remedies) -> I
         if fits and (column.required or column.kind == "label"):
             guess[column.name] = fits[0] + 1
             free.remove(fits[0])
-    return InputError(
+    message = (
         f"{grid.source}, row {number}: the table has no header. Add a row of headings, or name the "
-        "columns by position, from 1. If these positions are right, "
-        f"{remedies.data(guess, [i + 1 for i in free])}"
+        "columns by position, from 1"
     )
+    if all(column.name in guess for column in spec.columns if column.required):
+        message += f". If these positions are right, {remedies.data(guess, [i + 1 for i in free])}"
+    return InputError(message)
 
 
 def _could_be(cell: Cell, kind: str) -> bool:

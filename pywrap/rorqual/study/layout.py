@@ -60,6 +60,10 @@ class Layout:
     def has_numbers(self, position: int) -> bool:
         return any(cells.looks_numeric(at(row, position)) for _, row in self.rows)
 
+    def has_unreadable(self, position: int) -> bool:
+        pairs = zip(self.column(position), self.numbers(position), strict=True)
+        return any(np.isnan(number) and not cells.is_missing(cell) for cell, number in pairs)
+
     def is_notes(self, position: int) -> bool:
         return headings.is_notes(self.lowest[position])
 

@@ -30,6 +30,8 @@ def screen(
 ) -> Table:
     """The table without series that are totals of others, and with any doubts as warnings."""
     is_confirmed = reading.is_confirmed
+    if reading.has_headed_series:
+        table = _mark_unselected(table, spec)
     for name in spec.labels if spec.wide else ():
         labels = list(table.frame[name].unique())
         if len(labels) < 2:
@@ -54,6 +56,20 @@ def screen(
     if spec.adds_up and "age" in spec.key and not remedies.file.as_written:
         table = _doubt_percentages(table, spec, remedies)
     return table
+
+
+def _mark_unselected(table: Table, spec: TableSpec) -> Table:
+    start = f"{spec.value.name}: {spec.labels[0]} "
+    labels = table.frame[spec.labels[0]].unique()
+
+    def is_left_out(use: str) -> bool:
+        own = f" {use.removeprefix(start)}"
+        return use.startswith(start) and not any(f" {label}".endswith(own) for label in labels)
+
+    columns = [
+        (t, "left out by select or exclude" if is_left_out(u) else u) for t, u in table.columns
+    ]
+    return replace(table, columns=tuple(columns))
 
 
 def _warned(table: Table, warning: str) -> Table:
@@ -228,14 +244,17 @@ def screen_years(tables: dict[str, Table], remedies: dict[str, Remedies]) -> dic
             rows: pd.DataFrame = table.frame[table.frame["year"].isin(run)]
             # Surveys often come long after the last catch; then all of a table's years do.
             is_stray = gap > _DOUBTFUL_GAP and len(rows) < len(table.frame)
-            if rows.empty or remedies[name].file.as_written or not (is_future or is_stray):
+            # Only the catches, a model's first table, may start long before the rest.
+            is_early = gap > _DOUBTFUL_GAP and run[-1] < rest[0] and name != next(iter(dated))
+            is_wrong = is_future or is_early or (is_stray and gap > _LONGEST_GAP)
+            if rows.empty or remedies[name].file.as_written or not (is_wrong or is_stray):
                 continue
             text = (
                 f"{table.where(rows['row'].iloc[0], 'year')}: {rows['year'].iloc[0]} is outside "
                 f"the years of all other data by {gap} years; correct it if it is mistyped. "
                 f"If it is right, {remedies[name].data(as_written=True)}"
             )
-            if is_future or gap > _LONGEST_GAP:
+            if is_wrong:
                 problems.append(text)
             else:
                 tables[name] = _warned(tables[name], text)

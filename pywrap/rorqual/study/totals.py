@@ -37,6 +37,10 @@ def find_counters(layout: Layout) -> None:
 def check_totals(layout: Layout, values: list[int], totals: list[int]) -> None:
     """Each of `totals` is headed as one, and must be the sum of all the values or of its own."""
     columns = {i: layout.numbers(i) for i in values}
+    if totals and any(layout.has_unreadable(i) for i in values):
+        # That cell is the cause, and is reported when it is read.
+        layout.uses |= dict.fromkeys(totals, "a total")
+        return
     for position in totals:
         total, title = layout.numbers(position), layout.titles[position]
         of = headings.total_of(title) or set()

@@ -36,6 +36,8 @@ def find_spread(layout: Layout, mentions: Mentions) -> None:
     spec = layout.spec
     if not spec.wide or spec.value.name in {*layout.named, *layout.remedies.file.columns}:
         return
+    if "year" not in layout.named and not layout.years_across:
+        return
     numeric = [
         i
         for i in layout.spare
@@ -119,8 +121,6 @@ def _odd_columns(layout: Layout, heading: str, odd: list[int]) -> str:
 def _spread_series(layout: Layout, numeric: list[int], mentions: Mentions) -> None:
     spec, titles = layout.spec, layout.titles
     assert spec.wide
-    if "year" not in layout.named:
-        return
     if len(numeric) > 1:
         for position in numeric[::-1]:
             others = [i for i in numeric if i not in layout.uses]
