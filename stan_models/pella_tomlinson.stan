@@ -1,224 +1,174 @@
-// The Pella-Tomlinson model, fitted by the backwards method of Johnston & Butterworth (2006):
-// the priors are on r and on numbers in one recent year, and K is solved for.
-// Equation numbers are those of the paper's appendix. Years are positions: 1 is the first year.
+// The Pella-Tomlinson model, fitted by the backwards method of Johnston & Butterworth (2006): the
+// priors are on r and on numbers in one year, and K is solved for. Equation numbers are those of
+// the paper's appendix. The yearly step is next_numbers, in functions/production.stan.
+// A vector of parameters is empty unless the study gives it a prior.
 functions {
 #include functions/priors.stan
 #include functions/production.stan
+#include functions/surveys.stan
+#include functions/correlated_surveys.stan
+#include pella_tomlinson/solvers.stan
 }
 data {
-  int<lower=1> n_years;
-  int<lower=1> first_catch;                    // the stock is at K until this year
-  real<lower=0> fixed_shape;                   // mu in the paper; unused if the shape has a prior
-  real<lower=0> depensation;                   // x in the paper; 0 for none
-  real<lower=0> min_population;                // the floor
-  real<lower=0> floor_softness;                // in animals; see the model block
-
-  // Catches come in parts. Each may be scaled by the position between a low and a high series,
-  // and by a struck-and-lost factor.
-  int<lower=1> n_parts;
-  matrix[n_years, n_parts] catch_parts;
-  int<lower=0> n_ranges;
-  array[n_parts] int<lower=0, upper=n_ranges> part_range;   // 0 for none
-  int<lower=0> n_losses;
-  array[n_parts] int<lower=0, upper=n_losses> part_loss;    // 0 for none
-
-  // Estimates of absolute abundance.
-  int<lower=1> n_abundance;
-  array[n_abundance] int<lower=1, upper=n_years> abundance_year;
-  vector<lower=0>[n_abundance] abundance;
-  vector<lower=0>[n_abundance] abundance_cv;
-  vector[n_abundance] abundance_weight;        // 1 if fitted, 0 if only predicted
-
-  // Indices of relative abundance, in order of series and then year.
-  int<lower=0> n_index;
-  array[n_index] int<lower=1, upper=n_years> index_year;
-  vector<lower=0>[n_index] index_value;
-  vector<lower=0>[n_index] index_cv;           // all 1 in a series whose error is estimated
-  vector[n_index] index_weight;                // 1 if fitted, 0 if only predicted
-  int<lower=0> n_series;
-  array[n_series] int series_first;            // its first and last row
-  array[n_series] int series_last;
-  array[n_series] int series_last_used;        // rows after this do not inform its q and sigma
-  array[n_series] int error_is_estimated;      // by the paper's formula
-  int<lower=0> n_integrated;                   // series whose q and sigma are parameters
-  array[n_series] int<lower=0, upper=n_integrated> series_integrated;   // 0 for the others
-  int<lower=0, upper=1> flat_in_log_q;         // 0 under maximum likelihood
-  int<lower=0> n_additional;
-  array[n_series] int<lower=0, upper=n_additional> series_additional;   // 0 for none
-
-  // Priors, packed as functions/priors.stan describes.
-  vector[prior_size()] r_prior;
-  int<lower=0, upper=1> n_shape;
-  array[n_shape] vector[prior_size()] shape_prior;
-  array[n_ranges] vector[prior_size()] position_prior;
-  array[n_losses] vector[prior_size()] loss_prior;
-  array[n_additional] vector[prior_size()] additional_prior;
-  array[n_integrated] vector[prior_size()] index_sd_prior;
-  int<lower=1, upper=n_years> target_year;
-  vector[2] log_target_bounds;                 // the estimate, give or take 4 CVs in the paper
-
-  // The solver's first guess at log K, as a smooth surface over r and log_N_target.
-  vector[2] guess_r_range;
-  int<lower=1> n_guess_r;
-  int<lower=1> n_guess_target;
-  matrix[n_guess_r, n_guess_target] guess_surface;
-  int<lower=1> solver_steps;
-
-  // Depletions at which to report the growth curve.
-  int<lower=0> n_levels;
-  vector[n_levels] levels;
-
-  // A projection: catches wanted from future_start on.
-  int<lower=1, upper=n_years> future_start;
-  int<lower=0> n_future;
-  vector<lower=0>[n_future] future_catch;
+#include pella_tomlinson/data.stan
 }
 transformed data {
-  vector[n_abundance] log_abundance = log(abundance);
-  vector[n_index] log_index = log(index_value);
-  real least_numbers = 1e-9 * min(abundance);  // keeps logs defined if a stock collapses
+#include pella_tomlinson/transformed_data.stan
 }
 parameters {
   real<lower=prior_lower(r_prior), upper=prior_upper(r_prior)> r;
   real<lower=log_target_bounds[1], upper=log_target_bounds[2]> log_N_target;
   vector<lower=prior_lowers(shape_prior), upper=prior_uppers(shape_prior)>[n_shape] free_shape;
+  // Catches.
   vector<lower=prior_lowers(position_prior), upper=prior_uppers(position_prior)>[n_ranges]
-    catch_position;
+      catch_position;
   vector<lower=prior_lowers(loss_prior), upper=prior_uppers(loss_prior)>[n_losses] loss_factor;
+  // Surveys. q_departure is that of log q from its best value, in standard errors.
   vector<lower=prior_lowers(additional_prior), upper=prior_uppers(additional_prior)>[n_additional]
-    additional_cv;
+      additional_cv;
   vector<lower=prior_lowers(index_sd_prior), upper=prior_uppers(index_sd_prior)>[n_integrated]
-    free_index_sd;
-  vector[n_integrated] q_departure;            // of log q from its best value, in standard errors
+      free_index_sd;
+  vector<lower=prior_lowers(q_prior), upper=prior_uppers(q_prior)>[n_q] free_q;
+  vector[n_departures] q_departure;
+  // A start below K, a K that changes, and process error (Romero et al. 2022).
+  vector<lower=prior_lowers(initial_prior), upper=prior_uppers(initial_prior)>[n_initial]
+      free_start;
+  vector<lower=prior_lowers(ratio_prior), upper=prior_uppers(ratio_prior)>[n_ratios] capacity_ratio;
+  vector<lower=prior_lowers(process_prior), upper=prior_uppers(process_prior)>[n_process]
+      free_noise;
+  vector[n_process * (n_years - 1)] standard_shock;
 }
 transformed parameters {
-  real shape = fixed_shape;
+  vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
+
+  // Dynamics: equation 1, with the K that takes the stock through its target.
+  real shape = n_shape ? (prior_is_on_msyl ? shape_for_msyl(free_shape[1]) : free_shape[1])
+                       : fixed_shape;
+  real initial_depletion = n_initial ? free_start[1] : 1;
+  real process_sd = n_process ? (prior_is_on_variance ? sqrt(free_noise[1]) : free_noise[1]) : 0;
+  vector[n_years - 1] log_shock = rep_vector(0, n_years - 1);
+  vector[n_all_years] K_ratio = rep_vector(1, n_all_years);
   vector[n_years] removals = rep_vector(0, n_years);
   real K;
   vector[n_years] N;
-  real N_min;
-  vector[n_series] q;
-  vector[n_abundance] abundance_expected;
-  vector[n_abundance] abundance_log_lik;
-  vector[n_index] index_expected;
-  vector[n_index] index_sigma;
-  vector[n_index] index_log_lik;
-
-  if (n_shape == 1) {
-    shape = free_shape[1];
+  if (n_process) {
+    log_shock = process_sd * standard_shock;
+  }
+  if (n_ratios) {
+    K_ratio += through_change * (capacity_ratio - head(append_row(1, capacity_ratio), n_ratios));
   }
   for (part in 1:n_parts) {
-    real share = part_range[part] > 0 ? catch_position[part_range[part]] : 1;
-    real loss = part_loss[part] > 0 ? loss_factor[part_loss[part]] : 1;
+    real share = part_range[part] ? catch_position[part_range[part]] : 1;
+    real loss = part_loss[part] ? loss_factor[part_loss[part]] : 1;
     removals += share * loss * col(catch_parts, part);
   }
-
-  // The backwards method, then equation 1 forwards.
   {
-    real log_guess = dot_product(
-      chebyshev(r, guess_r_range[1], guess_r_range[2], n_guess_r),
-      guess_surface
-      * chebyshev(log_N_target, log_target_bounds[1], log_target_bounds[2], n_guess_target));
+    vector[n_years] guess = guess_shares(r, log_N_target, guess_ranges, guess_terms, guess_paths);
     real goal = exp(log_N_target);
-    vector[target_year - first_catch] before_target
-      = segment(removals, first_catch, target_year - first_catch);
-    K = solve_capacity(exp(log_guess), goal, r, shape, depensation, before_target, solver_steps);
+    vector[n_years + 1] solved
+        = solve_backwards(guess, goal, target_year, initial_depletion, removals, K_ratio, log_shock,
+                          r, shape, depensation, solver_steps, may_overshoot);
+    K = solved[1];
+    N = tail(solved, n_years);
   }
-  N = trajectory(K, r, shape, depensation, removals, first_catch);
-  N_min = min(N);
+  real N_min = min(head(N, future_start));
 
   // Absolute estimates: equation 6.
-  for (i in 1:n_abundance) {
-    abundance_expected[i] = fmax(N[abundance_year[i]], least_numbers);
-    abundance_log_lik[i] = normal_lpdf(log_abundance[i] | log(abundance_expected[i]),
-                                       abundance_cv[i]);
-  }
+  vector[n_abundance] abundance_expected = fmax(N[abundance_year], least_numbers);
+  vector[n_abundance] abundance_sigma
+      = sd_of_log(abundance_cv, append_row(0, additional_cv)[abundance_extra], sd_is_exact);
+  vector[n_abundance] abundance_log_lik
+      = correlated_log_density(abundance, abundance_expected, abundance_sigma, error_shape,
+                               abundance_covariance, abundance_correlated);
 
   // Indices: equations 2 to 5. The paper puts q and sigma at their maximum likelihood values.
+  vector[n_series] q;
+  vector[n_index] index_expected = fmax(N[index_year], least_numbers);
+  vector[n_index] index_sigma
+      = sd_of_log(index_cv, append_row(0, additional_cv)[index_extra], sd_is_exact);
   for (s in 1:n_series) {
     int first = series_first[s];
+    int used = series_last_used[s];
     int last = series_last[s];
-    int n_used = series_last_used[s] - first + 1;
-    real additional = series_additional[s] > 0 ? additional_cv[series_additional[s]] : 0;
-    vector[last - first + 1] numbers = fmax(N[index_year[first:last]], least_numbers);
-    vector[last - first + 1] variances = square(index_cv[first:last]) + square(additional);
-    vector[n_used] log_ratio = head(log_index[first:last] - log(numbers), n_used);
-    vector[n_used] precision = inv(head(variances, n_used));
-    real log_q = dot_product(precision, log_ratio) / sum(precision);
-    if (series_integrated[s] > 0) {
-      real sigma = free_index_sd[series_integrated[s]];
-      log_q += q_departure[series_integrated[s]] * sigma / sqrt(n_used);
-      variances = rep_vector(square(sigma), last - first + 1);
+    vector[used - first + 1] log_ratio = log(index_value[first:used] ./ index_expected[first:used]);
+    real log_q = best_mean(log_ratio, index_sigma[first:used],
+                           index_covariance[first:used, first:used], index_correlated);
+    if (series_q[s]) {
+      log_q = log(free_q[series_q[s]]);
+    }
+    if (series_integrated[s]) {
+      index_sigma[first:last] = rep_vector(free_index_sd[series_integrated[s]], last - first + 1);
     } else if (error_is_estimated[s]) {
-      variances = rep_vector(dot_self(log_ratio - log_q) / n_used + 1e-16, last - first + 1);
+      real variance = mean(square(log_ratio - log_q)) + 1e-16;
+      index_sigma[first:last] = rep_vector(sqrt(variance), last - first + 1);
+    }
+    if (series_departure[s]) {
+      log_q += q_departure[series_departure[s]] * index_sigma[first] / sqrt(used - first + 1);
     }
     q[s] = exp(log_q);
-    index_expected[first:last] = q[s] * numbers;
-    index_sigma[first:last] = sqrt(variances);
+    index_expected[first:last] = q[s] * index_expected[first:last];
   }
-  for (i in 1:n_index) {
-    index_log_lik[i] = normal_lpdf(log_index[i] | log(index_expected[i]), index_sigma[i]);
-  }
+  vector[n_index] index_log_lik
+      = correlated_log_density(index_value, index_expected, index_sigma, error_shape,
+                               index_covariance, index_correlated);
 }
 model {
-  // log_N_target is uniform between its bounds.
+  target += sum(abundance_weight .* abundance_log_lik);
+  target += sum(index_weight .* index_log_lik);
+
   target += prior_log_density(r, r_prior);
+  target += prior_log_density(exp(log_N_target), target_prior) + with_jacobians * log_N_target;
   target += priors_log_density(free_shape, shape_prior);
   target += priors_log_density(catch_position, position_prior);
   target += priors_log_density(loss_factor, loss_prior);
   target += priors_log_density(additional_cv, additional_prior);
   target += priors_log_density(free_index_sd, index_sd_prior);
-  target += flat_in_log_q * sum(log(free_index_sd));   // the Jacobian of q_departure
-
-  target += sum(abundance_weight .* abundance_log_lik);
-  target += sum(index_weight .* index_log_lik);
+  target += priors_log_density(free_q, q_prior);
+  target += priors_log_density(free_start, initial_prior);
+  target += priors_log_density(capacity_ratio, ratio_prior);
+  target += priors_log_density(free_noise, process_prior);
+  target += -0.5 * dot_self(standard_shock);
+  for (s in 1:n_series) {
+    if (with_jacobians && series_departure[s]) {
+      target += log(index_sigma[series_first[s]]); // which makes log q flat
+    }
+  }
 
   // NUTS would diverge on a hard floor. This penalty is zero above the floor, and draws below it
   // are dropped afterwards, so the posterior is exact.
   target += -0.5 * square(fmax(min_population - N_min, 0) / floor_softness);
 }
 generated quantities {
-  real depletion_min = N_min / K;
-  real MSYL = (1 + shape) ^ (-1 / shape);
-  real MSYR = growth_rate(MSYL, r, shape, depensation);
-  real MSY = MSYR * MSYL * K;
-  vector[n_years] depletion = N / K;
-  vector[n_series] index_sd;
-  vector[1 + n_series] nll;
-  vector[n_levels] growth_per_animal;
-  vector[n_levels] net_growth;                 // as a share of K
-  int above_floor = N_min >= min_population;
-  real solver_miss = N[target_year] / exp(log_N_target) - 1;
-  vector[n_abundance] abundance_sigma = abundance_cv;
-  vector[n_abundance] abundance_rep;
-  vector[n_index] index_rep;
+  // Reference points, at the K of the year after the data.
+  vector[n_years] capacity = K * head(K_ratio, n_years);
+  real MSYL;
+  real MSY;
+  {
+    vector[2] best = maximum_yield(capacity[future_start], r, shape, depensation);
+    MSYL = best[1];
+    MSY = best[2];
+  }
+  real MSYR = MSY / (MSYL * capacity[future_start]);
+
+  vector[n_abundance] abundance_rep = correlated_rng(
+      abundance_expected, abundance_sigma, error_shape, abundance_covariance, abundance_correlated);
+  vector[n_index] index_rep = correlated_rng(
+      index_expected, index_sigma, error_shape, index_covariance, index_correlated);
+
+  // The projection. A catch that would leave less than nothing is cut to what empties the stock.
   vector[n_future] projected_catch;
   vector[n_future + 1] projected_abundance;
-  vector[n_future + 1] projected_depletion;
-
-  nll[1] = -sum(abundance_weight .* abundance_log_lik);
-  for (s in 1:n_series) {
-    int first = series_first[s];
-    int last = series_last[s];
-    index_sd[s] = sqrt(mean(square(index_sigma[first:last])));
-    nll[1 + s] = -dot_product(index_weight[first:last], index_log_lik[first:last]);
-  }
-  for (i in 1:n_levels) {
-    growth_per_animal[i] = growth_rate(levels[i], r, shape, depensation);
-    net_growth[i] = levels[i] * growth_per_animal[i];
-  }
-  for (i in 1:n_abundance) {
-    abundance_rep[i] = lognormal_rng(log(abundance_expected[i]), abundance_cv[i]);
-  }
-  for (i in 1:n_index) {
-    index_rep[i] = lognormal_rng(log(index_expected[i]), index_sigma[i]);
-  }
-
   projected_abundance[1] = fmax(N[future_start], 0);
   for (year in 1:n_future) {
-    real available = fmax(next_numbers(projected_abundance[year], 0, K, r, shape, depensation), 0);
-    projected_catch[year] = fmin(future_catch[year], available);
-    projected_abundance[year + 1] = available - projected_catch[year];
+    vector[2] now = rep_vector(projected_abundance[year], 2);
+    vector[2] limit = rep_vector(K * K_ratio[future_start + year - 1], 2);
+    vector[2] next = next_numbers(now, [0, future_catch[year]]', limit, r, shape, depensation);
+    real possible = fmin(fmax(next[1], 0) / fmax(next[1] - next[2], 1e-200), 1);
+    projected_catch[year] = possible * future_catch[year];
+    projected_abundance[year + 1] = fmax(next[2], 0) * exp(process_sd * normal_rng(0, 1));
   }
-  projected_depletion = projected_abundance / K;
+  vector[n_future + 1] projected_depletion
+      = projected_abundance ./ (K * segment(K_ratio, future_start, n_future + 1));
+
+#include pella_tomlinson/reporting.stan
 }

@@ -81,10 +81,10 @@ class Plan:
         """As it is prepared today: a fit saved by an earlier release says less of its data."""
         return prepare(self.scenario, self.method)
 
-    def obstacle(self, scenario: Scenario) -> str | None:
+    def obstacle(self, scenario: Scenario, method: str | None = None) -> str | None:
         """Why this variant of the scenario cannot be fitted, if it cannot."""
         try:
-            prepare(scenario, self.method)
+            prepare(scenario, method or self.method)
         except InputError as error:
             return reason_of(error, self.scenario)
         return None

@@ -77,7 +77,7 @@ def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
         again.append(run_sir(fit.scenario, fit.seed))
         if not again[-1].converged:
             raise FitError(f"no marginal likelihood for '{name}': {again[-1].warnings[0]}")
-    first, *others = (model.evidence_terms(f.scenario, f.problem, f.posterior) for f in again)
+    first, *others = (model.importance(f.problem).evidence_terms(f.posterior) for f in again)
     for reason, terms in first.items():
         if any(other[reason] != terms for other in others):
             raise refuse(reason)

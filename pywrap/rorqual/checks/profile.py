@@ -22,6 +22,8 @@ TOTAL, REST = "total", "priors and other penalties"
 def refusal(plan: Plan) -> str | None:
     if "mle" not in find_model(plan.scenario.model).methods:
         return "the model has no maximum likelihood fit"
+    if obstacle := plan.obstacle(plan.scenario, "mle"):
+        return obstacle
     labels, computed = plan.likelihood_labels
     known = [
         cell

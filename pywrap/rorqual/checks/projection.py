@@ -24,6 +24,7 @@ from rorqual.models.base import Future, Shares, Values
 # A draw has collapsed once it has been below this share of its size at the start.
 COLLAPSE = 0.01
 MOST_DRAWS = 20_000
+_LARGEST_MISS = 1e-4
 _OUTPUTS = ("projected_abundance", "projected_depletion", "projected_catch")
 
 
@@ -130,7 +131,10 @@ def _around_estimate(
 def run_option(part: Part, start: int, wanted: np.ndarray, seed: int) -> Values:
     lead = start - part.future.terms.first_year
     program = _program(part.fit, part.future, np.pad(wanted, (lead, 0)))
-    outputs = outputs_at(program, part.points, _OUTPUTS, seed)
+    outputs = outputs_at(program, part.points, (*_OUTPUTS, "solver_miss"), seed)
+    if (missed := np.mean(~(np.abs(outputs.pop("solver_miss", 0)) < _LARGEST_MISS))) > 0.005:
+        doubt = f"The model's solver missed at {missed:.1%} of the draws; narrow the priors."
+        part.doubts.extend([doubt] * (doubt not in part.doubts))
     for name, values in outputs.items():
         if not np.all(np.isfinite(values) & (values >= 0)):
             raise FitError(f"the Stan program gave a negative or undefined value of {name}")

@@ -2,23 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from rorqual.engines import engine_for
-from rorqual.inference import setup
 from rorqual.inference.fit import FitData
 from rorqual.inference.reweighting import LEAST_ESS, Move, effective_size, moves
-from rorqual.models.base import Finding, Model, OtherPrior, Values
+from rorqual.models.base import Finding, OtherPrior
 from rorqual.study.scenario import Scenario
 
 
 def review(
-    model: Model, fit: FitData, draws: Values, by_sir: Callable[[Scenario], FitData | None]
+    fit: FitData, others: list[OtherPrior], by_sir: Callable[[Scenario], FitData | None]
 ) -> list[Finding]:
-    """Also records every move in the fit's diagnostics. `draws` goes by Stan's names."""
-    others = model.other_priors(fit.scenario, fit.problem, draws, partial(_outputs_at, model, fit))
+    """Also records every move in the fit's diagnostics."""
     if not others:
         return []
     headline = {
@@ -74,11 +70,3 @@ def _moved(moved: list[tuple[OtherPrior, list[Move]]]) -> str:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
-
-
-def _outputs_at(model: Model, fit: FitData, draws: Values) -> Values:
-    if fit.method == "sir":
-        return model.importance(fit.scenario, fit.problem).outputs_at(draws)
-    program = setup.build(fit.scenario, fit.problem, engine_for(fit.engine))
-    rows = np.hstack([draws[name].T.reshape(-1, len(draws[name])).T for name in program.parameters])
-    return program.split(program.outputs(np.array([program.unconstrain(row) for row in rows])))

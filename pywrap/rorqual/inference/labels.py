@@ -53,7 +53,8 @@ class Labels:
     ) -> "Labels":
         coords = {dim: np.asarray(labels).tolist() for dim, labels in problem.coords.items()}
         labels = cls(coords=coords, implicit_dims=list(problem.implicit_dims))
-        known = labels._observation_variables(problem) | problem.variables
+        known = {"error_shape": Variable("Shape of the surveys' error", report="none")}
+        known |= labels._observation_variables(problem) | problem.variables
         sizes = _declared_sizes(source)
         dims_by_size: dict[str, set[str]] = {}
         for name, variable in known.items():
@@ -80,7 +81,7 @@ class Labels:
         for observations in problem.observations:
             name, rows = observations.name, observations.rows
             self.coords[f"{name}_obs"] = _row_labels(rows)
-            for part in ("expected", "sigma", "rep", "log_lik"):
+            for part in ("expected", "sigma", "rep", "log_lik", "residual"):
                 title = f"{observations.title}, {part}"
                 variables[f"{name}_{part}"] = Variable(title, (f"{name}_obs",), report="file")
             if observations.kind == "lognormal":

@@ -14,8 +14,8 @@ from rorqual.inference.curvature import WIDEST_SD, Curvature, onto_bounds
 from rorqual.inference.delta import Delta
 from rorqual.inference.labels import Labels, some
 from rorqual.inference.result import Result
-from rorqual.inference.starts import jittered, other_starts  # noqa: F401
-from rorqual.models.base import Finding, Model, Problem
+from rorqual.inference.starts import other_starts
+from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
 
 # In log-likelihood units: what a further step may promise at a converged optimum, and how close
@@ -25,21 +25,19 @@ SAME_OPTIMUM = 0.01
 
 
 def fit_mle(
-    model: Model | None, scenario: Scenario, problem: Problem, engine: Engine, seed: int
+    scenario: Scenario, problem: Problem, engine: Engine, seed: int, refine: Refine | None
 ) -> Result:
-    """Without a model, as for a follow-up program, nothing is iterated around the optimum."""
     program = setup.build(scenario, problem, engine)
     optimum, shortfalls, findings = _best_of_starts(scenario, problem, program, engine, seed)
-    if model is not None:
-        problem, program, optimum, unsettled = setup.settle(
-            model,
-            scenario,
-            problem,
-            program,
-            optimum,
-            lambda refined, last: engine.optimise(refined, last.point, last.covariance),
-        )
-        findings += unsettled
+    problem, program, optimum, unsettled = setup.settle(
+        refine,
+        scenario,
+        problem,
+        program,
+        optimum,
+        lambda refined, last: engine.optimise(refined, last.point, last.covariance),
+    )
+    findings += unsettled
     point, curvature = _polish(program, engine, optimum.point)
     labels = setup.label(problem, program)
     delta = Delta(program, labels, point, ~curvature.free)
@@ -66,6 +64,7 @@ def fit_mle(
     findings += _judge(diagnostics, curvature, shortfalls, sorted(arbitrary))
     findings += _judge_errors(program, labels, statistics[1], delta.bounds)
     result = Result(
+        scenario,
         problem,
         program.source,
         labels,

@@ -11,9 +11,9 @@ from rorqual.engines.program import Program
 from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
-from rorqual.inference.mle import jittered
 from rorqual.inference.result import Result, describe_draws, require_room
-from rorqual.models.base import Finding, Model, Problem
+from rorqual.inference.starts import Screen, jittered
+from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
 
 LARGEST_R_HAT = 1.01
@@ -30,14 +30,18 @@ _SHORTEST_WINDOWED_WARMUP = 150
 
 
 def fit_nuts(
-    model: Model, scenario: Scenario, problem: Problem, engine: Engine, seed: int
+    scenario: Scenario, problem: Problem, engine: Engine, seed: int, refine: Refine | None
 ) -> Result:
     program = setup.build(scenario, problem, engine)
     free = ~program.coordinates(problem.held_for_mode)
     find_mode = partial(_mode, free)
     mode = find_mode(program, Optimum(setup.starting_point(scenario, problem, program), 0))
+    if problem.starts > 1:
+        screen = Screen.of(program, mode.point, problem.jitter, np.random.default_rng(0), True)
+        if len(screen.points) and screen.densities[0] > mode.log_density:
+            mode = find_mode(program, Optimum(screen.points[0], 0))
     problem, program, mode, findings = setup.settle(
-        model, scenario, problem, program, mode, find_mode
+        refine, scenario, problem, program, mode, find_mode
     )
     options = {
         "chains": 4,
@@ -58,6 +62,7 @@ def fit_nuts(
     labels = setup.label(problem, program)
     draws = program.split(chains.outputs)
     result = Result(
+        scenario,
         problem,
         program.source,
         labels,

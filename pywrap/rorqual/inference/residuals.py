@@ -25,6 +25,7 @@ def fitted_rows(fit: FitData, observations: Observations) -> pd.DataFrame:
             np.log(observed / expected) if observations.kind == "lognormal" else observed - expected
         )
         residual = np.where(sigma > 0, gap / sigma, np.nan)
+    residual = fit.estimates.get(f"{name}_residual", [residual])[0]
     return rows.assign(
         data=name,
         expected=expected,

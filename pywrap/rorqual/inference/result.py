@@ -8,7 +8,7 @@ import numpy as np
 from rorqual.errors import InputError
 from rorqual.inference.diagnostics import sorted_quantiles
 from rorqual.inference.labels import Labels
-from rorqual.models.base import Finding, Problem, Values
+from rorqual.models.base import Finding, OtherPrior, Problem, Values
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
@@ -18,6 +18,7 @@ STATISTICS = ("estimate", "sd", "lower", "upper")
 
 @dataclass
 class Result:
+    scenario: Scenario
     problem: Problem  # as it settled
     source: StanSource
     labels: Labels
@@ -34,6 +35,16 @@ class Result:
     # ML only, on the unconstrained scale.
     mode: np.ndarray | None = None
     covariance: np.ndarray | None = None
+    other_priors: list[OtherPrior] = field(default_factory=list)
+    follow_ups: list["Result"] = field(default_factory=list)
+
+    @property
+    def pooled(self) -> Values:
+        return {name: v.reshape(-1, *v.shape[2:]) for name, v in self.draws.items()}
+
+    @property
+    def centre(self) -> Values:
+        return {name: values[0] for name, values in self.estimates.items()}
 
 
 def require_room(scenario: Scenario, values: int) -> None:

@@ -12,7 +12,7 @@ from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
 from rorqual.errors import FitError, InputError, suggest
 from rorqual.inference.labels import Labels
-from rorqual.models.base import Finding, Model, Problem
+from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource, bundled_source
 
@@ -26,12 +26,16 @@ def source_of(scenario: Scenario, problem: Problem) -> StanSource:
 def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
     """The problem with the study's [stan_data] that its program declares."""
     declared = source_of(scenario, problem).declared("data")
-    for name, setting in problem.needs.items():
+    later = [key for key in problem.priors.values() if scenario.priors[key].is_of_later_family]
+    needs = problem.needs | (
+        {"histogram_density": f"the family of priors.{later[0]}"} if later else {}
+    )
+    for name, setting in needs.items():
         # Once to declare it, and at least once to use it.
         if len(re.findall(rf"\b{name}\b", source_of(scenario, problem).code)) < 2:
             raise InputError(
                 f"{scenario.source}: {setting} cannot be honoured: the study's Stan program does "
-                f"not use the data {name}. Drop the setting, or carry your edit over to today's "
+                f"not use {name}. Drop the setting, or carry your edit over to today's "
                 "files, which 'rorqual new --with-stan' writes"
             )
     if clashes := sorted(scenario.stan_data.keys() & problem.data.keys()):
@@ -54,6 +58,13 @@ def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
             ) from None
     extra = {name: value for name, value in scenario.stan_data.items() if name in declared}
     return replace(problem, data={**problem.data, **extra})
+
+
+def require_known_starts(scenario: Scenario, problem: Problem) -> None:
+    declared = source_of(scenario, problem).declared("parameters") if scenario.start else []
+    for name in scenario.start.keys() - set(declared):
+        hint = suggest(name, declared)
+        raise InputError(f"{scenario.source}: start.{name} is not a parameter; {hint}")
 
 
 def build(scenario: Scenario, problem: Problem, engine: Engine | None = None) -> Program:
@@ -91,7 +102,7 @@ def starting_point(scenario: Scenario, problem: Problem, program: Program) -> np
 
 
 def settle(
-    model: Model,
+    refine: Refine | None,
     scenario: Scenario,
     problem: Problem,
     program: Program,
@@ -100,7 +111,7 @@ def settle(
 ) -> tuple[Problem, Program, Optimum, list[Finding]]:
     """Run the model's iteration around the optimum, each step starting from the last."""
     for _ in range(_MAX_REFINEMENTS):
-        refined = model.refine(scenario, problem, program.values(optimum.point))
+        refined = refine(problem, program.values(optimum.point)) if refine else None
         if refined is None:
             return problem, program, optimum, []
         problem, previous, program = refined, program, build(scenario, refined, program.engine)

@@ -49,6 +49,7 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
         findings.append(Finding(message))
     pooled = {name: values[0] for name, values in draws.items()}
     return Result(
+        scenario,
         problem,
         source,
         labels,

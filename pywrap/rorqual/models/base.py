@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema
@@ -48,7 +47,8 @@ class Observations:
     "lognormal" and "normal": `rows` has series, year, observed and fitted (false for a value that
     is predicted but not in the likelihood); and optionally relative (true for an index, whose q is
     estimated) and own_error (true where the error is fitted to the series' own residuals). Stan
-    generates `{name}_expected` (the median), `{name}_sigma`, `{name}_log_lik` and `{name}_rep`.
+    generates `{name}_expected` (the median), `{name}_sigma`, `{name}_log_lik` (the density of
+    the log, if lognormal) and `{name}_rep`; and `{name}_residual`, if the rows are correlated.
 
     "composition": `rows` has one row per cell, with series, year, age (its label), age_mid,
     observed (a proportion) and size (the effective sample size). The cells of one series and year
@@ -101,6 +101,7 @@ class Projection:
     abundance: str  # what is counted
     depletion: str  # relative to what
     assumption: str = ""
+    has_process_error: bool = False
 
 
 @dataclass(frozen=True)
@@ -204,17 +205,61 @@ class Importance(Protocol):
         """The same, at given parameters."""
 
     def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """The log marginal likelihood, comparable wherever `Model.evidence_terms` are equal."""
+        """The log marginal likelihood, comparable wherever the `evidence_terms` are equal."""
+
+    def evidence_terms(self, draws: Values) -> Values:
+        """What fits must share to be weighed by marginal likelihood, by why it matters."""
 
     def solved(self, points: np.ndarray) -> np.ndarray:
         """False where a solver gave up, so that the point has no weight."""
+
+
+class Fitted(Protocol):
+    """One Stan program, fitted. Values go by Stan's names."""
+
+    scenario: Scenario
+    problem: Problem  # as it settled
+    findings: list[Finding]
+    other_priors: list[OtherPrior]
+
+    @property
+    def pooled(self) -> Values:
+        """With a leading axis of draws, of length one for ML."""
+
+    @property
+    def centre(self) -> Values:
+        """The estimates: for a posterior, the medians."""
+
+
+# One step of an iteration around the optimum: the next problem, or None once settled. The next
+# optimisation starts from the last, so the parameters must keep their shapes.
+Refine = Callable[[Problem, Values], Problem | None]
+
+
+class Runner(Protocol):
+    """What a model may ask for while it is fitted, on the user's engine and seed."""
+
+    method: str
+    # False for a check's refit, which reads only the main program's results.
+    is_whole: bool
+
+    def fit(
+        self, scenario: Scenario, method: str | None = None, refine: Refine | None = None
+    ) -> Fitted:
+        """Prepare and fit. NUTS samples the problem on which `refine` settles."""
+
+    def follow_up(self, fitted: Fitted, problem: Problem) -> Fitted:
+        """Fit a further program by ML. Its results will join those of `fitted`."""
+
+    def outputs(self, fitted: Fitted, draws: Values) -> Values:
+        """What its program gives at other values of the parameters."""
 
 
 class Model(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     stan_file: ClassVar[str]
-    # The programs that `follow_ups` may run.
+    # The programs that `fit` may run as follow-ups.
     follow_up_files: ClassVar[tuple[str, ...]] = ()
     schema: ClassVar[Schema]
     # The first is the default.
@@ -226,67 +271,23 @@ class Model(ABC):
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         """Check the tables against each other and the settings; raise InputError if they clash."""
 
-    def resolve(self, scenario: Scenario, trial: Callable[[Scenario, str], Values]) -> Scenario:
-        """Fill in a setting that takes trial fits to find; `trial(scenario, method)` has draws."""
-        return scenario
+    @abstractmethod
+    def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
+        """The whole life of a fit: any trials, the fit, what to warn of, and any follow-ups."""
 
-    def importance(self, scenario: Scenario, problem: Problem) -> Importance:
+    def programs(self, scenario: Scenario) -> list[str]:
+        """The Stan files that `fit` is likely to run, for compiling beforehand."""
+        return [self.stan_file]
+
+    def importance(self, problem: Problem) -> Importance:
         """Needed only by a model that lists the method "sir"."""
         raise NotImplementedError
 
-    def evidence_terms(self, scenario: Scenario, problem: Problem, draws: Values) -> Values:
-        """What fits must share to be weighed by marginal likelihood, by why it matters."""
-        return {}
-
+    @abstractmethod
     def future(
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         """`source` is the fit's program; `shares`, the user's split of the catch."""
-        raise InputError(f"the model {self.name} cannot project")
-
-    def other_priors(
-        self,
-        scenario: Scenario,
-        problem: Problem,
-        draws: Values,
-        evaluate: Callable[[Values], Values],
-    ) -> list[OtherPrior]:
-        """Where the model chose a prior itself. `evaluate` gives the outputs at other draws."""
-        return []
-
-    def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
-        """One step of an iteration around the optimum: the next problem, or None once settled.
-
-        The next optimisation starts from `optimum`, so the parameters must keep their shapes.
-        NUTS samples the problem on which this settles.
-        """
-        return None
-
-    def remedy(self, scenario: Scenario, problem: Problem, draws: Values) -> Scenario | None:
-        """A scenario to fit instead, once, if the draws show that a numerical shortcut failed."""
-        return None
-
-    def programs(self, scenario: Scenario) -> list[str]:
-        """The Stan files that a fit is likely to run, for compiling beforehand."""
-        return [self.stan_file]
-
-    def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
-        """Further programs fitted by ML to this fit's estimates. Their results join the fit's."""
-        return []
-
-    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
-        """Judge a result. Each value has a leading axis of draws, of length one for ML."""
-        return []
-
-    def review_chains(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
-        """As `review`, for what only NUTS can get wrong."""
-        return []
-
-    def review_follow_up(
-        self, scenario: Scenario, problem: Problem, draws: Values
-    ) -> list[Finding]:
-        """As `review`, for the result of a follow-up program."""
-        return []
 
     @abstractmethod
     def simulate(

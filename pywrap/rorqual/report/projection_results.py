@@ -23,6 +23,9 @@ def _notes_of(part: Part) -> list[str]:
         f"Abundance counts {terms.abundance} at the start of the year. Depletion is that as a "
         f"share of {terms.depletion}.",
         *part.notes,
+        "Each year has its own process error, as in the fit."
+        if terms.has_process_error
+        else "There is no process error: all the spread comes from the estimates.",
         *(f"Warning from the fit: {warning}" for warning in part.fit.warnings),
     ]
 
@@ -52,7 +55,6 @@ class ProjectionResults(Results):
             *common,
             *(f"{note} (In '{name}'.)" for name in own for note in own[name] if note not in common),
             *notes,
-            "There is no process error: all the spread comes from the estimates.",
             f"A draw has collapsed once it falls to {COLLAPSE:.0%} of its size in "
             f"{trajectories['year'].min()}. Catch taken is the mean over the draws.",
             *(

@@ -13,21 +13,19 @@ def cut_tables(scenario: Scenario, schema: Schema) -> Scenario:
     tables, labels = dict(scenario.tables), dict(scenario.cut_labels)
     for spec in schema.tables if last is not None else ():
         table = tables.get(spec.name)
-        if table is None or "year" not in table.frame or table.frame["year"].max() <= last:
+        dated = [column.name for column in spec.columns if column.kind == "year"]
+        if table is None or (kept := (table.frame[dated] <= last).all(axis=1)).all():
             continue
         labels[spec.name] = {
             column.name: scenario.labels(spec.name, column.name)
             for column in spec.columns
             if column.kind == "label"
         }
-        tables[spec.name] = table.with_frame(table.frame[table.frame["year"] <= last])
+        tables[spec.name] = table.with_frame(table.frame[kept])
         if tables[spec.name].frame.empty:
             if spec.required:
-                raise InputError(f"{table.source}: {_nothing_left(spec.name, last)}")
+                raise InputError(
+                    f"{table.source}: settings.last_data_year ({last}) leaves no data here"
+                )
             del tables[spec.name]
     return replace(scenario, tables=tables, cut_labels=labels)
-
-
-def _nothing_left(table: str, last: int) -> str:
-    what = "estimate of absolute abundance" if table == "abundance" else "row"
-    return f"no {what} is left up to {last}: settings.last_data_year ({last}) leaves no data here"

@@ -33,7 +33,8 @@ def load_priors(
         if specs[key].named and not isinstance(entry, dict):
             problems.append(f'{place}: priors.{key} holds named priors: {key}.NAME = "..."')
             continue
-        texts = {f"{key}.{k}": v for k, v in entry.items()} if specs[key].named else {key: entry}
+        is_named = specs[key].named is not False and isinstance(entry, dict)
+        texts = {f"{key}.{k}": v for k, v in entry.items()} if is_named else {key: entry}
         for name, text in texts.items():
             try:
                 prior = parse_prior(str(text), partial(_read_draws, folder, key))

@@ -18,11 +18,18 @@ _FAMILIES = {
     "lognormal": ("log_median", "log_sd"),
     "beta": ("a", "b", "lower", "upper"),
     "draws": ("file", "column"),
+    "loguniform": ("lower", "upper"),
+    "exponential": ("rate",),
+    "gamma": ("shape", "rate"),
+    "histogram": ("lower", "upper", "weight", "weight", "..."),
 }
 _KERNELS = 48
 _FEWEST_DRAWS = 100
 # Stan needs finite bounds; an unbounded prior is cut this many SDs from its mean.
 _TAIL = 7.0
+_TAIL_MASS = 1e-12
+# Of the width of a histogram's bin: the ramp at each edge.
+_RAMP = 0.2
 _SYNTAX = re.compile(r"\s*(\w+)\s*\((.*)\)\s*(?:T\s*\[([^,]*),([^,]*)\])?\s*", re.IGNORECASE)
 
 
@@ -37,15 +44,22 @@ class Prior:
     arguments: tuple[float, ...]
     lower: float
     upper: float
-    weights: tuple[float, ...] = ()  # of the kernels, for smoothed draws
+    weights: tuple[float, ...] = ()  # of the kernels, for smoothed draws, or a histogram's bins
 
     @property
     def has_mode(self) -> bool:
-        """False where the density rises without limit towards a bound."""
+        """False where the density rises without limit towards a bound, or stands for a flat one."""
+        if self.family == "gamma":
+            return self.arguments[0] >= 1
         if self.family != "beta":
-            return True
+            return self.family not in ("loguniform", "histogram")
         a, b, start, end = self.arguments
         return not ((a < 1 and self.lower <= start) or (b < 1 and self.upper >= end))
+
+    @property
+    def is_of_later_family(self) -> bool:
+        """One that the Stan files of the first release would take for uniform."""
+        return list(_FAMILIES).index(self.family) > list(_FAMILIES).index("draws")
 
     def truncated(self, lower: float, upper: float) -> "Prior":
         cut = replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
@@ -69,6 +83,13 @@ class Prior:
                 x = np.exp(a + b * special.ndtri(p))
             case "beta":
                 x = ends[0] + (ends[1] - ends[0]) * special.betaincinv(a, b, p)
+            case "loguniform":
+                x = a * (b / a) ** p
+            case "exponential" | "gamma":
+                x = special.gammaincinv(self._gamma[0], p) / self._gamma[1]
+            case "histogram":
+                grid = np.linspace(a, b, 200 * len(self.weights) + 1)
+                x = np.interp(p, self._cdf(grid), grid)
             case _:
                 logits = a + b * np.linspace(-6, _KERNELS + 5, 4000)
                 grid = ends[0] + (ends[1] - ends[0]) * special.expit(logits)
@@ -97,6 +118,17 @@ class Prior:
                     share = (x - ends[0]) / width
                     density = special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share)
                     density = density - special.betaln(a, b) - math.log(width)
+                case "loguniform":
+                    density = -np.log(x * math.log(b / a))
+                case "exponential" | "gamma":
+                    shape, rate = self._gamma
+                    density = special.xlogy(shape - 1, rate * x) - rate * x
+                    density = density + math.log(rate) - special.gammaln(shape)
+                case "histogram":
+                    past = np.clip(self._past_edges(x), 0, 1)
+                    density = np.log(
+                        (self.weights[0] + past @ np.diff(self.weights)) * ends[0] / (b - a)
+                    )
                 case _:
                     kernels = _log_normal_density(self._kernel_distances(x))
                     density = special.logsumexp(kernels, b=self.weights, axis=-1)
@@ -109,8 +141,18 @@ class Prior:
         packed[:3] = list(_FAMILIES).index(self.family) + 1, self.lower, self.upper
         packed[3 : 3 + len(self.arguments)] = self.arguments
         if self.weights:
-            packed[7:] = np.log(np.maximum(self.weights, 1e-300))
+            padded = np.pad(self.weights, (0, _KERNELS - len(self.weights)), "edge")
+            packed[7:] = np.log(np.maximum(padded, 1e-300))
         return packed
+
+    @property
+    def _gamma(self) -> tuple[float, ...]:
+        return self.arguments if self.family == "gamma" else (1.0, self.arguments[0])
+
+    def _past_edges(self, x: np.ndarray) -> np.ndarray:
+        """How far x is along the ramp at each inner edge of a histogram."""
+        start, end, bins = self.arguments
+        return (bins * (x[..., None] - start) / (end - start) - np.arange(1, bins)) / _RAMP + 0.5
 
     def _mass(self) -> float:
         return float(self._cdf(self.upper) - self._cdf(self.lower))
@@ -132,6 +174,14 @@ class Prior:
                 return special.ndtr((np.log(x) - a) / b)
             case "beta":
                 return special.betainc(a, b, (x - ends[0]) / (ends[1] - ends[0]))
+            case "loguniform":
+                return np.log(x / a) / math.log(b / a)
+            case "exponential" | "gamma":
+                return special.gammainc(self._gamma[0], self._gamma[1] * x)
+            case "histogram":
+                past = np.maximum(self._past_edges(x), 0)
+                area = _RAMP * np.where(past < 1, past**2 / 2, past - 0.5) @ np.diff(self.weights)
+                return self.weights[0] * ends[0] * (x - a) / (b - a) + area
         return special.ndtr(self._kernel_distances(x)) @ np.array(self.weights)
 
 
@@ -175,11 +225,22 @@ def _number(text: str) -> float:
 
 
 def _parametric(text: str, family: str, arguments: tuple[float, ...]) -> Prior:
+    if family == "histogram":
+        return _histogram(text, arguments)
     if family == "beta" and len(arguments) == 2:
         arguments += (0.0, 1.0)
     if len(arguments) != len(_FAMILIES[family]):
         raise PriorError(f"'{text}' should be {family}({', '.join(_FAMILIES[family])})")
+    if family in ("exponential", "gamma"):
+        if min(arguments) <= 0:
+            raise PriorError(f"each number in '{text}' must be above zero")
+        shape, rate = (1, *arguments)[-2:]
+        upper = special.gammainccinv(shape, _TAIL_MASS) / rate
+        # Every family has at least two arguments.
+        return Prior(text, family, (*arguments, 0.0)[:2], 0.0, float(upper))
     a, b = arguments[:2]
+    if family == "loguniform" and a <= 0:
+        raise PriorError(f"the bounds in '{text}' must be above zero")
     if family in ("normal", "lognormal"):
         if b <= 0:
             raise PriorError(f"the SD in '{text}' must be above zero")
@@ -195,6 +256,25 @@ def _parametric(text: str, family: str, arguments: tuple[float, ...]) -> Prior:
     if lower >= upper:
         raise PriorError(f"the lower bound in '{text}' must be below the upper")
     return Prior(text, family, arguments, lower, upper)
+
+
+def _histogram(text: str, arguments: tuple[float, ...]) -> Prior:
+    weights = np.array(arguments[2:])
+    if not 2 <= len(weights) <= _KERNELS:
+        raise PriorError(
+            f"'{text}' should be histogram(lower, upper, weight, weight, ...), with a weight for "
+            f"each of 2 to {_KERNELS} equal bins"
+        )
+    start, end = arguments[:2]
+    if start >= end:
+        raise PriorError(f"the lower bound in '{text}' must be below the upper")
+    if weights.min() < 0 or not weights.any():
+        raise PriorError(f"the weights in '{text}' must be zero or more, and not all zero")
+    # Empty bins at the ends are bounds. Any other keeps a trace of weight, so its log is defined.
+    first, last = np.flatnonzero(weights)[[0, -1]]
+    start, end = np.linspace(start, end, len(weights) + 1)[[first, last + 1]].tolist()
+    weights = np.maximum(weights[first : last + 1] / weights.sum(), 1e-12)
+    return Prior(text, "histogram", (start, end, len(weights)), start, end, tuple(weights.tolist()))
 
 
 def _smoothed(text: str, draws: np.ndarray) -> Prior:

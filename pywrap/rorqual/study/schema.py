@@ -1,7 +1,7 @@
 """What a model asks of a study: its tables, settings and priors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -35,6 +35,8 @@ class Column:
     # What a blank cell means: an error, a row dropped with a notice, or NaN ("" for labels).
     blank: Literal["error", "drop", "keep"] = "error"
     aliases: tuple[str, ...] = ()
+    # A table that stands in for this column: where the study has it, the column is optional.
+    unless_table: str | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,14 @@ class TableSpec:
     wide: tuple[str, str] | None = None
     # False for a file with no entry under [data], whose columns are never added up.
     in_study: bool = True
+
+    def beside(self, tables: Collection[str]) -> "TableSpec":
+        """As it is in a study that has these tables."""
+        columns = tuple(
+            replace(c, required=False, blank="keep") if c.unless_table in tables else c
+            for c in self.columns
+        )
+        return replace(self, columns=columns)
 
     @property
     def value(self) -> Column:
@@ -64,7 +74,7 @@ class TableSpec:
     @property
     def is_index(self) -> bool:
         """Whether each series has a scale of its own, so that two must never be merged."""
-        return self.wide is not None and not self.adds_up
+        return self.wide is not None and self.wide[0] in self.labels and not self.adds_up
 
     @property
     def column_names(self) -> list[str]:
@@ -75,6 +85,12 @@ class TableSpec:
     @property
     def labels(self) -> list[str]:
         return [c.name for c in self.columns if c.kind == "label" and c.name in self.key]
+
+
+def rising(values: list[int]) -> list[int]:
+    if values != sorted(set(values)):
+        raise ValueError("each value must be greater than the one before")
+    return values
 
 
 class Section(BaseModel):
@@ -111,8 +127,8 @@ class PriorSpec:
     support: tuple[float, float]
     # Used when the study gives none. Without either, the quantity has no prior.
     default: str | None = None
-    # The key holds a table of named priors, such as priors.loss.modern.
-    named: bool = False
+    # The key holds a table of named priors, such as priors.loss.modern. None: it may.
+    named: bool | None = False
 
 
 @dataclass(frozen=True)

@@ -168,7 +168,7 @@ class Study:
             self._model = self._find_model(config.model)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
-        self._readings: dict[tuple[str, str, bool, Mentions], Reading] = {}
+        self._readings: dict[tuple[TableSpec, str, bool, Mentions], Reading] = {}
         self.relations = {BASE: Relations()}
         for name, own in config.scenarios.items():
             own = {key: value for key, value in own.items() if key in Relations.model_fields}
@@ -206,7 +206,7 @@ class Study:
         notices = self._notices + [f"Declared input: {text}" for text in config.declared_inputs]
         whole = settings is not None and len(problems) == found
         tables: dict[str, Table] = {}
-        for spec in self._model.schema.tables:
+        for spec in (spec.beside(config.data) for spec in self._model.schema.tables):
             try:
                 gaps_are_zero = settings is not None and settings.catch_gaps == "zero"
                 table = self._table(spec, config, gaps_are_zero, place, problems, notices)
@@ -341,7 +341,7 @@ class Study:
         select, exclude = config.select.get(spec.name, {}), config.exclude.get(spec.name, [])
         mentions = Mentions.of(select, exclude, config.settings)
         remedies = Remedies(spec.name, file, self._in_python)
-        key = (spec.name, file.model_dump_json(), gaps_are_zero, mentions)
+        key = (spec, file.model_dump_json(), gaps_are_zero, mentions)
         if key not in self._readings:
             source = self._frames.get(file.file, file.path(self.folder))
             self._readings[key] = read_source(source, remedies, spec, gaps_are_zero, mentions)

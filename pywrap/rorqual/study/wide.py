@@ -85,8 +85,8 @@ def _read_heading(layout: Layout, position: int, heading: str) -> dict[str, str]
     if heading == "age" and cells.looks_like_age(title):
         return {"age": title}
     rest, given = title, {}
-    if heading == "year" and (dated := year_in(title)):
-        rest, given = dated[0], {"year": dated[1]}
+    if heading.endswith("year") and (dated := year_in(title)):
+        rest, given = dated[0], {heading: dated[1]}
     elif heading == "age" and (ages := list(_AGE_IN_HEADING.finditer(title))):
         rest, given = f"{title[: ages[-1].start()]} {title[ages[-1].end() :]}", {"age": ages[-1][0]}
         if _PLUS_GROUP.search(rest) or "<" in rest:

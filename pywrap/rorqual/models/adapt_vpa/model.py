@@ -1,6 +1,7 @@
 """The ADAPT-VPA's entry in the model interface."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from rorqual.models.adapt_vpa import curves, future, review, simulation, stock_r
 from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
 from rorqual.models.adapt_vpa.tables import SCHEMA
-from rorqual.models.base import Finding, Future, Model, Problem, Shares, Values
+from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
@@ -29,8 +30,19 @@ class AdaptVpa(Model):
     ) -> Future:
         return future.future(scenario, problem, source, shares)
 
-    def refine(self, scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
-        return tuning.next_problem(scenario, problem, optimum)
+    def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
+        fitted = runner.fit(scenario, refine=partial(tuning.next_problem, scenario))
+        problem, settings = fitted.problem, scenario.settings
+        fitted.findings += review.findings(scenario, problem, fitted.pooled)
+        if runner.is_whole and stock_recruit.is_wanted(settings, problem.coords["year"][-1]):
+            curve = runner.follow_up(
+                fitted, stock_recruit.build_problem(scenario, problem, fitted.centre)
+            )
+            curve.findings += stock_recruit.findings(curve.problem, curve.pooled)
+        if runner.is_whole and settings.selectivity_curves:
+            for own in curves.build_problems(read_inputs(scenario), problem, fitted.centre):
+                runner.follow_up(fitted, own)
+        return fitted
 
     def programs(self, scenario: Scenario) -> list[str]:
         wanted = {
@@ -39,23 +51,6 @@ class AdaptVpa(Model):
             "selectivity_curves.stan": scenario.settings.selectivity_curves,
         }
         return [file for file, is_wanted in wanted.items() if is_wanted]
-
-    def follow_ups(self, scenario: Scenario, problem: Problem, estimates: Values) -> list[Problem]:
-        problems = []
-        if stock_recruit.is_wanted(scenario.settings, problem.coords["year"][-1]):
-            problems.append(stock_recruit.build_problem(scenario, problem, estimates))
-        if scenario.settings.selectivity_curves:
-            problems += curves.build_problems(read_inputs(scenario), problem, estimates)
-        return problems
-
-    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
-        return review.findings(scenario, problem, draws)
-
-    def review_follow_up(
-        self, scenario: Scenario, problem: Problem, draws: Values
-    ) -> list[Finding]:
-        is_stock_recruit = problem.stan_file == stock_recruit.STAN_FILE
-        return stock_recruit.findings(problem, draws) if is_stock_recruit else []
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

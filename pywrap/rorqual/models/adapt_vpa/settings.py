@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rorqual.models.adapt_vpa.age_spans import parse_spans
-from rorqual.study.schema import Age, Section, Settings, Year
+from rorqual.study.schema import Age, Section, Settings, Year, rising
 
 
 def _in_order(spans: list[int | str]) -> list[int | str]:
@@ -13,18 +13,12 @@ def _in_order(spans: list[int | str]) -> list[int | str]:
     return spans
 
 
-def _rising(values: list[int]) -> list[int]:
-    if values != sorted(set(values)):
-        raise ValueError("each value must be greater than the one before")
-    return values
-
-
 Positive = Annotated[float, Field(gt=0)]
 Weight = Annotated[float, Field(ge=0, le=1000)]
 Rate = Annotated[float, Field(gt=0, le=3)]
 AgeSpans = Annotated[list[int | str], AfterValidator(_in_order)]
-AgePair = Annotated[list[Age], Field(min_length=2, max_length=2), AfterValidator(_rising)]
-YearPair = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+AgePair = Annotated[list[Age], Field(min_length=2, max_length=2), AfterValidator(rising)]
+YearPair = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(rising)]
 U1 = Annotated[float, Field(gt=0, le=1e6)] | Literal["tuned"]
 
 
@@ -208,7 +202,7 @@ class SelectivityCurve(Period):
 
 
 class StockRecruit(Section):
-    change_years: Annotated[list[Year], AfterValidator(_rising)] = Field(
+    change_years: Annotated[list[Year], AfterValidator(rising)] = Field(
         min_length=3,
         max_length=3,
         description="The years at which carrying capacity is K1, K2 and K3. The stock is at "

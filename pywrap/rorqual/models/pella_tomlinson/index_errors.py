@@ -12,32 +12,36 @@ _LEAST_CELLS = 120
 
 @dataclass(frozen=True)
 class IntegratedError:
-    """Log q is flat, and integrates in closed form; sigma is summed over cells of its prior."""
+    """A flat log q integrates in closed form; sigma is summed over cells of its prior."""
 
+    prior: Prior
     points: int
+    has_flat_q: bool
     edges: np.ndarray
     log_mass: np.ndarray
 
     @classmethod
-    def of(cls, prior: Prior, points: int) -> "IntegratedError":
+    def of(cls, prior: Prior, points: int, has_flat_q: bool = True) -> "IntegratedError":
         # The likelihood of log sigma has an SD of 1 / sqrt(2 n), and no cell may be wider.
         count = math.ceil(math.log(prior.upper / prior.lower) * math.sqrt(2 * points))
         edges = np.geomspace(prior.lower, prior.upper, max(count, _LEAST_CELLS) + 1)
         with np.errstate(divide="ignore"):
-            return cls(points, edges, np.log(np.maximum(np.diff(prior.probability(edges)), 0)))
+            log_mass = np.log(np.maximum(np.diff(prior.probability(edges)), 0))
+        return cls(prior, points, has_flat_q, edges, log_mass)
 
     def _terms(self, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By cell and parameter set, over the largest; and the log of that."""
         variance = (self.edges[1:] * self.edges[:-1])[:, None]
-        level = self.log_mass[:, None] - (self.points - 1) / 2 * np.log(2 * math.pi * variance)
+        freedom = self.points - self.has_flat_q
+        level = self.log_mass[:, None] - freedom / 2 * np.log(2 * math.pi * variance)
         terms = level - squares / (2 * variance)
         largest = terms.max(axis=0)
         return np.exp(terms - largest), largest
 
     def log_likelihood(self, squares: np.ndarray) -> np.ndarray:
-        """`squares` is the sum of squared log residuals about their mean."""
+        """`squares` is the sum of squared log residuals, about their mean if q is flat."""
         terms, largest = self._terms(squares)
-        return largest + np.log(terms.sum(axis=0)) - math.log(self.points) / 2
+        return largest + np.log(terms.sum(axis=0)) - self.has_flat_q * math.log(self.points) / 2
 
     def draw_sd(self, squares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         below = self._terms(squares)[0].cumsum(axis=0)

@@ -1,12 +1,22 @@
 """How the Stan program's variables are labelled and drawn."""
 
-from rorqual.models.base import Chart, Variable
+from dataclasses import replace
+
+from rorqual.models.base import Chart, Values, Variable
 
 _YEAR = ("year",)
 
 
-def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[str, Variable]:
-    hidden = ("above_floor", "solver_miss", "projected_abundance", "projected_depletion")
+_HIDDEN = (
+    *("free_shape", "free_index_sd", "free_q", "q_departure", "free_start", "free_noise"),
+    *("K_ratio", "above_floor", "solver_miss", "projected_abundance", "projected_depletion"),
+)
+
+
+def variables(data: Values, removals_are_estimated: bool) -> dict[str, Variable]:
+    def only_if(flag: int, variable: Variable) -> Variable:
+        return variable if flag else replace(variable, report="none")
+
     return {
         "r": Variable("Intrinsic growth rate r", unit="per year"),
         "K": Variable("Carrying capacity K", unit="animals", scale="log"),
@@ -17,14 +27,30 @@ def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[st
         "MSY": Variable("Maximum sustainable yield", unit="animals per year", scale="log"),
         "MSYR": Variable("MSY rate", unit="per year", bounds=(0, None)),
         "MSYL": Variable("MSY level", unit="share of K", scale="logit"),
-        "shape": Variable("Shape", scale="log", report="summary" if shape_is_estimated else "none"),
-        "free_shape": Variable("Shape", report="none"),
+        "shape": only_if(data["n_shape"], Variable("Shape", scale="log")),
+        "initial_depletion": only_if(
+            data["n_initial"],
+            Variable("Depletion in the first year", unit="share of K", bounds=(0, None)),
+        ),
+        "capacity_ratio": Variable("K over the first K", ("capacity_year",), scale="log"),
+        "capacity": only_if(
+            data["n_ratios"], Variable("Carrying capacity", _YEAR, "animals", scale="log")
+        ),
+        "process_sd": only_if(
+            data["n_process"], Variable("SD of the process error", unit="log scale")
+        ),
+        "process_variance": only_if(
+            data["prior_is_on_variance"], Variable("Variance of the process error")
+        ),
+        "standard_shock": Variable("Process deviation, in SDs", ("shock_year",), report="none"),
+        "log_shock": only_if(
+            data["n_process"],
+            Variable("Process deviation", ("shock_year",), "log scale", "process_deviation"),
+        ),
         "log_N_target": Variable("Log of abundance in the target year", report="file"),
         "catch_position": Variable("Position in the catch range", ("catch_range",), scale="logit"),
         "loss_factor": Variable("Struck-and-lost factor", ("loss",), scale="log"),
         "additional_cv": Variable("Additional CV", ("index_with_cv",), scale="log"),
-        "free_index_sd": Variable("Error of the index", ("integrated",), report="none"),
-        "q_departure": Variable("Departure of log q", ("integrated",), report="none"),
         "q": Variable("Catchability q", ("series",), scale="log"),
         "index_sd": Variable("Error of the index", ("series",), "log scale", scale="log"),
         "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
@@ -44,11 +70,11 @@ def variables(shape_is_estimated: bool, removals_are_estimated: bool) -> dict[st
         "net_growth": Variable(
             "Net growth", ("level",), "share of K per year", bounds=(0, None), report="file"
         ),
-        **{name: Variable(name, report="none") for name in hidden},
+        **{name: Variable(name, report="none") for name in _HIDDEN},
     }
 
 
-def charts(last_data_year: int, removals_are_estimated: bool, has_curve: bool) -> tuple[Chart, ...]:
+def charts(data: Values, last_data_year: int, removals_are_estimated: bool) -> tuple[Chart, ...]:
     taken = "removals" if removals_are_estimated else "catches"
     curves = (
         Chart(
@@ -66,12 +92,14 @@ def charts(last_data_year: int, removals_are_estimated: bool, has_curve: bool) -
         Chart(
             "abundance",
             "Abundance",
-            ("N",),
+            ("N", "capacity") if data["n_ratios"] else ("N",),
             "year",
-            observations="abundance",
+            observations="abundance" if data["n_abundance"] else None,
             projected_after=last_data_year,
         ),
         Chart("depletion", "Depletion", ("depletion",), "year", projected_after=last_data_year),
         Chart("catches", "Catches", (taken,), "year"),
-        *(curves if has_curve else ()),
+        *[Chart("deviations", "Yearly process deviations", ("process_deviation",), "shock_year")]
+        * data["n_process"],
+        *(curves if data["depensation"] else ()),
     )

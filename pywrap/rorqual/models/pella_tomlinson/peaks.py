@@ -20,8 +20,7 @@ def peaks(sampler: Sampler) -> tuple[Values, ...]:
     # Closer together at the bottom of the range, where a wide prior has the plausible rates.
     rates = prior.lower + (prior.upper - prior.lower) * np.linspace(0.03, 0.99, _ALONG_R) ** 2
     r, log_low = np.meshgrid(rates, np.linspace(low - 5, high, _ALONG_NUMBERS), indexing="ij")
-    medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
-    grid = {name: np.repeat(value, r.size, axis=-1) for name, value in medians.items()}
+    grid = sampler.parameters(np.full((r.size, sampler.dimensions), 0.5))
     grid["r"] = r.ravel()
     stocks, target = sampler.stocks(grid), data["target_year"] - 1
     taken = stocks.removals[:target, 0].cumsum()

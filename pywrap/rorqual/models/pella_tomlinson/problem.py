@@ -5,125 +5,90 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, collecting, suggest
+from rorqual.errors import InputError, collecting
 from rorqual.models.base import Observations, Problem, Values
-from rorqual.models.pella_tomlinson import outputs
+from rorqual.models.pella_tomlinson import first_release, outputs
+from rorqual.models.pella_tomlinson.capacity_guess import plan_capacity
 from rorqual.models.pella_tomlinson.catches import arrange_catches
+from rorqual.models.pella_tomlinson.free import Free, prior_data
 from rorqual.models.pella_tomlinson.future import projection_terms
 from rorqual.models.pella_tomlinson.peaks import peaks
-from rorqual.models.pella_tomlinson.sampler import MIRRORED, Sampler
+from rorqual.models.pella_tomlinson.population import arrange_population, process_key, refusal
+from rorqual.models.pella_tomlinson.program import STAN_FILE, has_other_dynamics, is_edited
+from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.solver_plan import plan_solver
-from rorqual.models.pella_tomlinson.surveys import Indices, arrange_indices, survey_rows
-from rorqual.study import limits
+from rorqual.models.pella_tomlinson.surveys import Surveys, arrange_surveys
+from rorqual.models.pella_tomlinson.target import choose_target
+from rorqual.models.pella_tomlinson.years import model_years
 from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
-from rorqual.study.stan_source import bundled_source
 
-STAN_FILE = "pella_tomlinson.stan"
-# Unless last_year is set, an index this long after all other data is taken for a mistyped year.
-_LONGEST_SILENCE = 25
-_STEPS_FOR_EDITED_DYNAMICS = 20
 _POINTS_WITHOUT_FUNNEL = 8
-_PRIOR_DATA = {
-    "shape": "shape_prior",
-    "catch_position": "position_prior",
-    "loss_factor": "loss_prior",
-    "additional_cv": "additional_prior",
-    "index_sd": "index_sd_prior",
-}
-
-
-def is_edited(scenario: Scenario) -> bool:
-    return STAN_FILE in scenario.edited or bundled_source(STAN_FILE).code_digest != MIRRORED
-
-
-def _has_other_dynamics(scenario: Scenario) -> bool:
-    """Whether the first guess at K, which follows the bundled dynamics, may be far off."""
-    if STAN_FILE not in scenario.edited:
-        return is_edited(scenario)
-    dynamics = bundled_source("functions/production.stan")
-    return "".join(dynamics.code.split()) not in "".join(scenario.edited[STAN_FILE].code.split())
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
-    settings = scenario.settings
-    years, last_catch = _years(scenario)
+    with collecting() as attempt:
+        attempt(partial(_require, scenario, method))
+        attempt(partial(model_years, scenario))
+    years, last_catch = model_years(scenario)
     first, last = int(years[0]), int(years[-1])
-    abundance = survey_rows(scenario, "abundance", "estimate")
-    target = _target(scenario, abundance)
-    catches, indices = arrange_catches(scenario, years), arrange_indices(scenario, first, method)
-    last_fitted = int(
-        pd.concat([r.loc[r["fitted"], "year"] for r in (abundance, indices.rows)]).max()
+    population, catches = arrange_population(scenario, years), arrange_catches(scenario, years)
+    surveys = arrange_surveys(scenario, first, method)
+    target = choose_target(scenario, surveys, years)
+    surveyed = pd.concat(
+        [rows.loc[rows["fitted"], "year"] for rows in (surveys.abundance, surveys.indices)]
     )
-    last_datum = max(last_catch, last_fitted)
-    prior_keys = {
-        "r": "r",
-        **({"shape": "shape"} if "shape" in scenario.priors else {}),
-        **{f"catch_position[{name}]": f"catch_position.{name}" for name in catches.ranges},
-        **{f"loss_factor[{name}]": f"loss_factor.{name}" for name in catches.losses},
-        **{f"additional_cv[{series}]": key for series, key in indices.additional.items()},
-    }
-    priors = {key: scenario.priors[key] for key in prior_keys.values()}
-    priors |= dict(indices.integrated.values())
-    error_keys = {f"index_sd[{series}]": key for series, (key, _) in indices.integrated.items()}
-    centre, reach = float(np.log(target["observed"])), float(settings.target_range * target["cv"])
-    notices = [*_notices(scenario, last_catch, last, target), *indices.notices]
+    last_datum = int(max([last_catch, *surveyed]))
+    if process_key(scenario) and last <= last_datum:
+        raise InputError(
+            f"{scenario.source}: with process error, settings.last_year must be after {last_datum}"
+        )
+    free = [
+        *population.free,
+        *(_named(scenario, "catch_position", name) for name in catches.ranges),
+        *(_named(scenario, "loss_factor", name) for name in catches.losses),
+        *surveys.free,
+        *[Free(f"N[{target.year}]", "target", target.prior)] * ("target" in scenario.priors),
+    ]
+    notices = [*_catch_notices(scenario, last_catch, last), *population.notices]
+    notices += [*target.notices, *surveys.notices]
+    priors = {own.label: own.prior for own in free}
     if method == "mle":
-        priors = _as_penalties(priors, notices)
-    # Until the search has been run, as when a study is only validated.
-    depensation = 0.0 if settings.depensation == "search" else settings.depensation
-    levels = np.unique([*np.linspace(0, 1, 41), depensation]) if depensation else np.empty(0)
-    floor = settings.min_population
-    caught = catches.parts.any(axis=1)
+        priors = {own.label: _as_penalty(own, notices) for own in free}
+    default_target = target.prior.flattened() if method == "mle" else target.prior
+    bounds = np.log([target.prior.lower, target.prior.upper])
+    threshold, floor = population.data["depensation"], scenario.settings.min_population
+    levels = np.unique([*np.linspace(0, 1, 41), threshold]) if threshold else np.empty(0)
     data: Values = {
         "n_years": len(years),
-        "first_catch": int(min(caught.argmax(), target["year"] - first)) + 1,
-        "fixed_shape": settings.shape,
-        "depensation": depensation,
-        "min_population": floor,
-        "floor_softness": (1e-4 if method == "mle" else 0.05) * (floor or target["observed"]),
+        **population.data,
+        "floor_softness": (1e-4 if method == "mle" else 0.05) * (floor or np.exp(bounds.mean())),
         "n_parts": catches.parts.shape[1],
         "catch_parts": catches.parts,
-        "n_ranges": len(catches.ranges),
         "part_range": catches.part_range,
-        "n_losses": len(catches.losses),
         "part_loss": catches.part_loss,
-        "n_abundance": len(abundance),
-        "abundance_year": abundance["year"].to_numpy() - first + 1,
-        "abundance": abundance["observed"].to_numpy(),
-        "abundance_cv": abundance["cv"].to_numpy(),
-        "abundance_weight": abundance["fitted"].to_numpy(dtype=float),
-        **indices.data,
-        "r_prior": priors["r"].to_stan(),
-        "n_shape": int("shape" in priors),
-        **{
-            name: [prior.to_stan() for key, prior in priors.items() if key.split(".")[0] == group]
-            for group, name in _PRIOR_DATA.items()
-        },
-        "target_year": int(target["year"]) - first + 1,
-        "log_target_bounds": [centre - reach, centre + reach],
+        **surveys.data,
+        **prior_data(priors),
+        "with_jacobians": int(method != "mle"),
+        "target_year": target.year - first + 1,
+        "target_prior": priors.get(f"N[{target.year}]", default_target).to_stan(),
+        "log_target_bounds": bounds.tolist(),
         "n_levels": len(levels),
         "levels": levels,
         "future_start": min(last_datum + 1, last) - first + 1,
         "n_future": 0,
         "future_catch": [],
     }
-    data |= plan_solver(Sampler.of(data, priors))
-    if settings.solver_steps:
-        data["solver_steps"] = settings.solver_steps
-    elif _has_other_dynamics(scenario):
-        data["solver_steps"] = max(data["solver_steps"], _STEPS_FOR_EDITED_DYNAMICS)
-    elif method == "mle":
-        data["solver_steps"] += 2  # the Hessian needs K to every digit
+    data |= _solver_data(scenario, Sampler.of(data, priors), method)
     sampler = Sampler.of(data, priors)
-    medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
-    start = {name: values[..., 0] for name, values in medians.items()}
-    start["free_index_sd"] = [_starting_error(prior) for _, prior in indices.integrated.values()]
+    start = sampler.centre() | {
+        "free_index_sd": [np.clip(0.2, *e.prior.quantile([0.01, 0.99])) for e in sampler.errors]
+    }
     uncertain_catch = bool(catches.ranges or catches.losses)
     constants = {} if uncertain_catch else {"catches": catches.parts.sum(axis=1)}
-    if "depensation" in settings.model_fields_set:
-        constants["depensation"] = np.array(depensation)
-    if depensation:
+    if "depensation" in scenario.settings.model_fields_set:
+        constants["depensation"] = np.array(threshold)
+    if threshold:
         constants["curve_depletion"] = levels
     status_year = min(last_datum, last)
     return Problem(
@@ -132,164 +97,129 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         start=start,
         coords={
             "year": years.tolist(),
-            "series": indices.series,
-            "component": ["abundance", *(f"index {series}" for series in indices.series)],
+            "shock_year": years[:-1].tolist(),
+            "capacity_year": (scenario.settings.capacity_years or [])[1:],
+            "series": surveys.series,
+            "component": ["abundance", *(f"index {series}" for series in surveys.series)],
             "catch_range": catches.ranges,
             "loss": catches.losses,
-            "index_with_cv": list(indices.additional),
-            "integrated": list(indices.integrated),
+            "index_with_cv": surveys.having("additional_cv"),
             "level": levels.round(6).tolist(),
         },
-        variables=outputs.variables("shape" in priors, uncertain_catch),
-        observations=(
-            Observations("abundance", "Abundance estimates", "lognormal", abundance, "animals"),
-            *(
-                [Observations("index", "Indices", "lognormal", indices.rows, "own units")]
-                * bool(indices.series)
-            ),
-        ),
+        variables=outputs.variables(data, uncertain_catch),
+        observations=_observations(surveys),
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),
         trajectories=("N", "depletion"),
-        closed_form_parameters=indices.closed_form,
-        priors=prior_keys | {k: key for k, key in error_keys.items() if key in scenario.priors},
-        priors_in_force={
-            label: priors[key]
-            for label, key in (prior_keys | error_keys).items()
-            if method != "mle"
-        },
-        needs={"series_integrated": 'settings.index_error = "integrated"'} if error_keys else {},
-        charts=outputs.charts(status_year, uncertain_catch, bool(depensation)),
-        projection=projection_terms(last_datum + 1),
-        last_data_year=last_fitted,
-        notices=tuple(notices),
-        warnings=tuple(indices.warnings),
+        closed_form_parameters=surveys.closed_form,
+        priors={own.label: own.key for own in free if own.key in scenario.priors},
+        priors_in_force={} if method == "mle" else priors,
+        needs=_needs(scenario, data),
+        charts=outputs.charts(data, status_year, uncertain_catch),
+        projection=projection_terms(last_datum + 1, data),
+        last_data_year=int(surveyed.max()) if len(surveyed) else last_catch,
+        notices=tuple(dict.fromkeys(notices)),
+        warnings=tuple(surveys.warnings),
         starts=4,
         other_starts=tuple(start | peak for peak in peaks(sampler)) if method == "mle" else (),
         jitter=1.0,
-        sampler=_sampler_defaults(sampler.dimensions, bool(floor), indices),
+        sampler=_sampler_defaults(sampler, surveys),
         keep_draw="above_floor",
     )
 
 
-def _starting_error(prior: Prior) -> float:
-    return float(np.clip(0.2, *prior.quantile([0.01, 0.99])))
-
-
-def _sampler_defaults(n_parameters: int, has_floor: bool, indices: Indices) -> Values:
-    if has_floor:
-        # The penalty is steep, and the draws below the floor are lost.
-        return {"warmup": 300, "adapt_delta": 0.99, "draws": 2000}
-    if indices.integrated:
-        # A short series leaves its error so uncertain that the posterior is a funnel.
-        shortest = (
-            indices.rows.query("fitted")["series"].value_counts()[list(indices.integrated)].min()
+def _require(scenario: Scenario, method: str) -> None:
+    if method == "sir" and is_edited(scenario):
+        raise InputError(
+            f"{scenario.source}: sir runs in NumPy and would ignore the edits to the Stan file; "
+            "use nuts or mle"
         )
-        is_short = shortest < _POINTS_WITHOUT_FUNNEL
-        return {
-            "warmup": 300,
-            "adapt_delta": 0.99 if is_short else 0.9,
-            "draws": 1500 if is_short else 1000,
-        }
-    # For r and the target alone the inverse Hessian is metric enough, so warm-up can be short.
-    return {"warmup": 100 if n_parameters == 2 else 300, "adapt_delta": 0.9}
-
-
-def _years(scenario: Scenario) -> tuple[np.ndarray, int]:
-    """The model's years, and the last with a catch row."""
-    settings, catches = scenario.settings, scenario.tables["catches"]
-    first, last_catch = int(catches.frame["year"].min()), int(catches.frame["year"].max())
-    surveys = [
-        scenario.tables[name] for name in ("abundance", "indices") if name in scenario.tables
-    ]
-    last_datum = max(int(table.frame["year"].max()) for table in surveys)
-    last = settings.last_year or max(last_catch, last_datum) + 1
-    if settings.last_year is None and len(surveys) == 2:
-        reached = max(last_catch, int(surveys[0].frame["year"].max()))
-        for year in sorted(surveys[1].frame["year"]):
-            reached = max(reached, year) if year <= reached + _LONGEST_SILENCE else reached
-        last = reached + 1
-    with collecting() as attempt:
-        attempt(partial(_require, scenario, first, last))
-        attempt(partial(_refuse_gaps, scenario))
-        for table in surveys:
-            attempt(
-                partial(
-                    table.refuse,
-                    ~table.frame["year"].between(first, last),
-                    "year",
-                    f"{{year}} is outside the model, which runs from {first} (the first catch "
-                    f"row) to {last} (settings.last_year)",
-                )
-            )
-    return np.arange(first, last + 1), last_catch
-
-
-def _refuse_gaps(scenario: Scenario) -> None:
-    catches = scenario.tables["catches"]
-    by = ["series"] if catches.frame["series"].nunique() > 1 else []
-    if scenario.settings.catch_gaps == "error" and (gaps := catches.gaps(by) or catches.gaps()):
-        raise InputError(*gaps)
-
-
-def _require(scenario: Scenario, first: int, last: int) -> None:
-    place, settings = scenario.source, scenario.settings
-    problems = []
-    if "r" not in scenario.priors:
-        problems.append(f'{place}: priors.r is required, as in r = "uniform(0, 0.1)"')
-    if not 0 <= last - first < limits.MAX_YEARS:
-        problems.append(
-            f"{place}: the model would run from {first} to {last}; it must have from 1 to "
-            f"{limits.MAX_YEARS} years"
-        )
-    if settings.depensation == "search" and not settings.min_population:
-        problems.append(f'{place}: depensation = "search" needs settings.min_population')
-    if problems:
+    if problems := refusal(scenario, method):
         raise InputError(*problems)
 
 
-def _target(scenario: Scenario, abundance: pd.DataFrame) -> pd.Series:
-    """The estimate that centres the prior: the most precise, and of equals the latest."""
-    fitted, source = abundance[abundance["fitted"]], scenario.tables["abundance"].source
-    if fitted.empty:
-        raise InputError(f"{source}: no estimate of absolute abundance is left to fit")
-    wanted = scenario.settings.target_year
-    is_cut_off = wanted and wanted > (scenario.settings.last_data_year or wanted)
-    if wanted and not is_cut_off and wanted not in abundance["year"].to_numpy():
-        raise InputError(
-            f"{scenario.source}: settings.target_year: {source} has no {wanted}; "
-            f"{suggest('', sorted(set(abundance['year'])))}"
+def _named(scenario: Scenario, prior: str, name: str) -> Free:
+    return Free(f"{prior}[{name}]", f"{prior}.{name}", scenario.priors[f"{prior}.{name}"])
+
+
+def _as_penalty(free: Free, notices: list[str]) -> Prior:
+    if not free.prior.has_mode:
+        notices.append(f"The prior on {free.key} has no mode, so mle uses only its bounds.")
+        return free.prior.flattened()
+    if free.prior.family != "uniform":
+        notices.append(f"The prior on {free.key} enters the likelihood as a penalty.")
+    return free.prior
+
+
+def _solver_data(scenario: Scenario, sampler: Sampler, method: str) -> Values:
+    if first_release.applies(scenario):
+        data = first_release.solver_data(scenario, sampler, method)
+    else:
+        data = plan_capacity(sampler) if method == "sir" else {}
+        sampler = sampler.with_data(data)
+        data |= plan_solver(
+            sampler, everywhere=method == "mle", is_rough=has_other_dynamics(scenario)
         )
-    # A peel or a hindcast may have removed the wanted year.
-    if (fitted["year"] == wanted).any():
-        fitted = fitted[fitted["year"] == wanted]
-    return fitted.sort_values(["cv", "year"], ascending=[True, False]).iloc[0]
+    return data | {"solver_steps": scenario.settings.solver_steps or data["solver_steps"]}
 
 
-def _notices(scenario: Scenario, last_catch: int, last: int, target: pd.Series) -> list[str]:
-    settings, notices = scenario.settings, []
-    if len(every := scenario.tables["catches"].frame["series"].unique()) > 1:
-        how = "combined" if settings.catch_range else "summed"
-        notices.append(f"Catch series {how}: {', '.join(every)}.")
+def _observations(surveys: Surveys) -> tuple[Observations, ...]:
+    kinds = (
+        Observations("abundance", "Abundance estimates", "lognormal", surveys.abundance, "animals"),
+        Observations("index", "Indices", "lognormal", surveys.indices, "own units"),
+    )
+    return tuple(kind for kind in kinds if len(kind.rows))
+
+
+def _needs(scenario: Scenario, data: Values) -> dict[str, str]:
+    asked = {
+        "series_integrated": data["n_integrated"] and 'settings.index_error = "integrated"',
+        "series_q": data["n_q"] and "priors.q",
+        "target_prior": "target" in scenario.priors and "priors.target",
+        "prior_is_on_msyl": data["prior_is_on_msyl"] and "priors.msyl",
+        "initial_prior": data["n_initial"] and "priors.initial_depletion",
+        "ratio_prior": data["n_ratios"] and "settings.capacity_years",
+        "process_prior": data["n_process"] and f"priors.{process_key(scenario)}",
+        "sd_is_exact": data["sd_is_exact"] and "settings.survey_sd",
+        "abundance_additional": data["abundance_additional"].any() and "priors.additional_cv",
+        "abundance_pairs": data["n_abundance_pairs"] and "data.abundance_covariance",
+        "index_pairs": data["n_index_pairs"] and "data.index_covariance",
+    }
+    return {name: setting for name, setting in asked.items() if setting}
+
+
+def _sampler_defaults(sampler: Sampler, surveys: Surveys) -> Values:
+    data = sampler.data
+    defaults: Values = {"warmup": 300, "adapt_delta": 0.9}
+    points = surveys.indices.query("fitted")["series"].value_counts()[surveys.having("index_sd")]
+    if data["min_population"]:
+        # The penalty is steep, and the draws below the floor are lost.
+        defaults |= {"adapt_delta": 0.99, "draws": 2000}
+    elif (points < _POINTS_WITHOUT_FUNNEL).any():
+        # A short series leaves its error so uncertain that the posterior is a funnel.
+        defaults |= {"adapt_delta": 0.99, "draws": 1500}
+    elif sampler.dimensions + len(points) == 2:
+        defaults["warmup"] = 100  # for r and the target alone, the inverse Hessian is metric enough
+    if data["n_process"] and not data["n_q"]:
+        # With the target pinned, the posterior is close to independent normals.
+        defaults["metric"] = "diagonal"
+    return defaults
+
+
+def _catch_notices(scenario: Scenario, last_catch: int, last: int) -> list[str]:
+    ranges, notices = scenario.settings.catch_range.values(), []
+    ends = {name.casefold() for own in ranges for name in (own.low, own.high)}
+    every = scenario.tables["catches"].frame["series"].unique()
+    terms = [
+        *(series for series in every if series.casefold() not in ends),
+        *(f"a catch that lies between {own.low} and {own.high}" for own in ranges),
+    ]
+    if len(terms) > 1:
+        notices.append(f"Catch series summed: {', '.join(terms)}.")
+    elif ranges:
+        notices.append(f"The model takes {terms[0]}, and not their sum.")
     if last > last_catch + 1:
         notices.append(f"The catches end in {last_catch}; no catch is taken from then to {last}.")
     if last < last_catch:
-        notices.append(f"Catches after {last}, the last year, are not used.")
-    if "shape" in scenario.priors and "shape" in settings.model_fields_set:
-        notices.append("The shape has a prior, so settings.shape is not used.")
-    if settings.target_year not in (None, target["year"]):
-        notices.append(f"The estimate of {settings.target_year}, the target year, is not fitted.")
-    notices.append(
-        f"Abundance in {target['year']} has a log-uniform prior: {target['observed']:,.0f}, "
-        f"give or take {settings.target_range:g} CVs."
-    )
+        notices.append(f"Catches after {last}, the last year, are used only in projections.")
     return notices
-
-
-def _as_penalties(priors: dict[str, Prior], notices: list[str]) -> dict[str, Prior]:
-    for key, prior in priors.items():
-        if not prior.has_mode:
-            notices.append(f"The prior on {key} has no mode, so mle uses only its bounds.")
-        elif prior.family != "uniform":
-            notices.append(f"The prior on {key} enters the likelihood as a penalty.")
-    return {key: prior if prior.has_mode else prior.flattened() for key, prior in priors.items()}

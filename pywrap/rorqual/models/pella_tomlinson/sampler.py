@@ -1,23 +1,24 @@
 """pella_tomlinson.stan in NumPy: the importance sampler of the paper."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rorqual.models.base import Values
-from rorqual.models.pella_tomlinson.dynamics import Stocks, chebyshev
+from rorqual.models.pella_tomlinson.dynamics import Stocks, chebyshev, shape_for_msyl
+from rorqual.models.pella_tomlinson.free import by_parameter
 from rorqual.models.pella_tomlinson.index_errors import IntegratedError
+from rorqual.models.pella_tomlinson.survey_likelihood import abundance_terms, index_terms
 from rorqual.study.priors import Prior, parse_prior
 
-# The code digest of the Stan program that this module mirrors. After changing that program, make
-# the same change here and in dynamics.py, then update the digest; until then sir is refused.
-MIRRORED = "5469124fe840d4b1523b08473c27a75301707004edab896c75127605db3b9195"
 LARGEST_MISS = 1e-6
 
 
-def _normal_log_density(residual: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    return -0.5 * (residual / sigma) ** 2 - np.log(sigma) - 0.5 * math.log(2 * math.pi)
+def presses_on_edge(data: Values, draws: Values) -> bool:
+    low, high = data["log_target_bounds"]
+    position = (draws.get("log_N_target", (low + high) / 2) - low) / (high - low)
+    return bool(np.mean(np.abs(position - 0.5) > 0.45) > 0.02)
 
 
 @dataclass(frozen=True)
@@ -25,51 +26,63 @@ class Sampler:
     """Arrays of results have the parameter sets on their last axis, until `outputs`."""
 
     data: Values
-    # By Stan parameter.
+    # By Stan parameter. That of log_N_target is on the numbers themselves.
     priors: dict[str, list[Prior]]
     errors: list[IntegratedError]
-    # The axis of each prior. They go by name, so that the order of the study's keys is nothing.
+    # The axis of each prior. They go by label, so that the order of the study's keys is nothing.
     axes: list[int]
+    has_own_target: bool
 
     @classmethod
     def of(cls, data: Values, priors: dict[str, Prior]) -> "Sampler":
-        """`priors` is by study key, in the order of the Stan data."""
-
-        def group(name: str) -> list[Prior]:
-            return [prior for key, prior in priors.items() if key.split(".")[0] == name]
-
-        low, high = data["log_target_bounds"]
-        named = ("catch_position", "loss_factor", "additional_cv")
-        keys = [key for name in named for key in priors if key.split(".")[0] == name]
-        by_name = sorted(keys, key=lambda key: (named.index(key.split(".")[0]), key))
-        leading = 2 + len(group("shape"))
+        """`priors` is by summary label, in the order of the Stan data."""
+        low, high = np.exp(data["log_target_bounds"])
+        own = {label: prior for label, prior in priors.items() if label.startswith("N[")}
+        grouped = {
+            "r": {"r": priors["r"]},
+            "log_N_target": own or {"N": parse_prior(f"loguniform({low}, {high})")},
+            **by_parameter(priors),
+        }
+        series = np.flatnonzero(data["series_integrated"])
         used = np.subtract(data["series_last_used"], data["series_first"]) + 1
-        points = used[np.array(data["series_integrated"]) > 0].tolist()
+        errors = [
+            IntegratedError.of(prior, used[s], not data["series_q"][s])
+            for s, prior in zip(series, grouped.pop("free_index_sd").values(), strict=True)
+        ]
+        by_label = [label for group in grouped.values() for label in sorted(group)]
         return cls(
             data,
-            {
-                "r": group("r"),
-                "log_N_target": [parse_prior(f"uniform({low}, {high})")],
-                "free_shape": group("shape"),
-                **{name: group(name) for name in named},
-            },
-            list(map(IntegratedError.of, group("index_sd"), points)),
-            [*range(leading), *(leading + by_name.index(key) for key in keys)],
+            {name: list(group.values()) for name, group in grouped.items()},
+            errors,
+            [by_label.index(label) for group in grouped.values() for label in group],
+            bool(own),
         )
+
+    def with_data(self, data: Values) -> "Sampler":
+        return replace(self, data=self.data | data)
 
     @property
     def dimensions(self) -> int:
-        return sum(map(len, self.priors.values()))
+        return len(self.axes)
+
+    @property
+    def first_change(self) -> int:
+        data = self.data
+        if data["n_initial"] or data["n_ratios"] or data["n_process"]:
+            return 0
+        return int(min(data["catch_parts"].any(axis=1).argmax(), data["target_year"] - 1))
 
     def parameters(self, points: np.ndarray) -> Values:
         axes = iter(points.T[self.axes])
         drawn = {
-            name: np.array([prior.quantile(next(axes)) for prior in priors]).reshape(
-                -1, len(points)
-            )
+            name: np.reshape([prior.quantile(next(axes)) for prior in priors], (-1, len(points)))
             for name, priors in self.priors.items()
         }
-        return drawn | {"r": drawn["r"][0], "log_N_target": drawn["log_N_target"][0]}
+        return drawn | {"r": drawn["r"][0], "log_N_target": np.log(drawn["log_N_target"][0])}
+
+    def centre(self) -> Values:
+        medians = self.parameters(np.full((1, self.dimensions), 0.5))
+        return {name: values[..., 0] for name, values in medians.items()}
 
     def stocks(self, parameters: Values) -> Stocks:
         data = self.data
@@ -78,21 +91,35 @@ class Sampler:
             if len(values := parameters[name]):
                 scales = scales * np.vstack([np.ones(values.shape[1]), values])[data[places]]
         shape = parameters["free_shape"][0] if data["n_shape"] else data["fixed_shape"]
-        removals = data["catch_parts"] @ scales
+        ratios = shocks = None
+        if data["n_ratios"]:
+            years, knots = np.arange(data["n_years"]) + 1, np.eye(data["n_ratios"] + 1)
+            basis = np.column_stack([np.interp(years, data["capacity_years"], k) for k in knots])
+            ratios = basis[:, :1] + basis[:, 1:] @ parameters["capacity_ratio"]
+        if "standard_shock" in parameters:
+            sd = parameters["free_noise"][0] ** (0.5 if data["prior_is_on_variance"] else 1)
+            shocks = np.exp(sd * parameters["standard_shock"])
         return Stocks(
-            parameters["r"], shape, data["depensation"], removals, data["first_catch"] - 1
+            parameters["r"],
+            shape_for_msyl(shape) if data["prior_is_on_msyl"] else shape,
+            data["depensation"],
+            data["catch_parts"] @ scales,
+            self.first_change,
+            parameters["free_start"][0] if data["n_initial"] else 1.0,
+            ratios,
+            shocks,
         )
 
     def solve(
         self, parameters: Values, stocks: Stocks, tolerance: float = 1e-9
     ) -> tuple[np.ndarray, int]:
-        surface = self.data["guess_surface"]
-        low, high = self.data["guess_r_range"]
-        along_r = chebyshev(parameters["r"], low, high, surface.shape[0])
-        low, high = self.data["log_target_bounds"]
-        along_target = chebyshev(parameters["log_N_target"], low, high, surface.shape[1])
-        guess = np.exp(((along_r @ surface) * along_target).sum(axis=1))
-        goal = np.exp(parameters["log_N_target"])
+        guess = goal = np.exp(parameters["log_N_target"])
+        if (surface := self.data.get("guess_surface")) is not None:
+            low, high = self.data["guess_r_range"]
+            along_r = chebyshev(parameters["r"], low, high, surface.shape[0])
+            low, high = self.data["log_target_bounds"]
+            along_target = chebyshev(parameters["log_N_target"], low, high, surface.shape[1])
+            guess = np.exp(((along_r @ surface) * along_target).sum(axis=1))
         with np.errstate(all="ignore"):
             return stocks.solve_capacity(guess, goal, self.data["target_year"] - 1, tolerance)
 
@@ -108,59 +135,84 @@ class Sampler:
 
     @property
     def _years_with_data(self) -> int:
-        """With no more catches the stock can only grow, so later years do not matter."""
         data = self.data
-        return max(data["future_start"], *data["abundance_year"], *data["index_year"])
+        return max(
+            data["future_start"], data["target_year"], *data["abundance_year"], *data["index_year"]
+        )
 
     def solved(self, points: np.ndarray) -> np.ndarray:
         state = self._state(self.parameters(points), self._years_with_data)
         return np.abs(state["solver_miss"]) < LARGEST_MISS
 
     def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """Under flat priors of density one on the log of the target and on each log q.
+        """Where the study gives none, the priors on the logs of the target and of q have density 1.
 
         The range of the target is centred on an estimate and as wide as its CV, so it is no prior
         belief, and its width must not count.
         """
-        data, (low, high) = self.data, self.data["log_target_bounds"]
-        log_width_of_q = np.zeros(len(draws["r"]))
-        for s, first in enumerate(data["series_first"]):
-            has_cvs = not data["error_is_estimated"][s] and not data["series_integrated"][s]
-            if has_cvs and data["index_weight"][first - 1]:
-                sigma = draws["index_sigma"][:, first - 1 : data["series_last_used"][s]]
-                log_width_of_q += np.log(2 * math.pi / (sigma**-2).sum(axis=1)) / 2
-        return log_mean_weight + math.log((high - low) * np.exp(log_width_of_q).mean())
+        numbers = np.maximum(draws["N"].T, 1e-300)
+        width_of_q = index_terms(self.data, [], numbers, self._from_draws(draws), None)["q_width"]
+        width = 1 if self.has_own_target else np.ptp(self.data["log_target_bounds"])
+        return log_mean_weight + math.log(width * width_of_q.mean())
+
+    def evidence_terms(self, draws: Values) -> Values:
+        data = self.data
+        series = {
+            s: tuple(data["index_value"][first - 1 : data["series_last_used"][s]])
+            for s, first in enumerate(data["series_first"])
+            if data["index_weight"][first - 1]
+        }
+        is_cut = not self.has_own_target and presses_on_edge(data, draws)
+        return {
+            "their indices are split into different series, and a q without a prior of its own has "
+            "a flat one, under which one more would gain by an arbitrary factor": {
+                values for s, values in series.items() if not data["series_q"][s]
+            },
+            'an index has index_error = "estimated" in only some, and so no prior on its error; '
+            'use "integrated"': {
+                values for s, values in series.items() if data["error_is_estimated"][s]
+            },
+            "settings.min_population differs, which would itself move the weights": data[
+                "min_population"
+            ],
+            "only some have priors.target, and a flat prior has no scale": self.has_own_target,
+            "their priors on the target differ, and one cuts its posterior short; raise "
+            "settings.target_range": is_cut and (data["target_year"], *data["log_target_bounds"]),
+        }
 
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
         return self._outputs(self.parameters(points), rng)
 
     def outputs_at(self, draws: Values) -> Values:
-        none = np.empty((len(draws["r"]), 0))
-        parameters = {name: draws.get(name, none).T for name in self.priors}
-        return self._outputs(parameters, np.random.default_rng(0))
+        return self._outputs(self._from_draws(draws), np.random.default_rng(0))
+
+    def _from_draws(self, draws: Values) -> Values:
+        return {name: draws.get(name, np.empty((len(draws["r"]), 0))).T for name in self.priors}
 
     def _outputs(self, parameters: Values, rng: np.random.Generator) -> Values:
         data = self.data
         stocks, state = self.stocks(parameters), self._state(parameters, data["n_years"], rng)
-        ones = np.ones(len(parameters["r"]))
+        ones, now = np.ones(len(parameters["r"])), data["future_start"]
+        capacity = state["K"] * (
+            np.ones((data["n_years"], 1)) if stocks.ratios is None else stocks.ratios
+        )
         level = (1 + stocks.shape * ones) ** (-1 / stocks.shape)
         levels = np.asarray(data["levels"])[:, None]
         rates = stocks.growth_rate(levels)
+        del state["q_width"]
         state = {**parameters, "shape": stocks.shape * ones, **state}
         state |= {
+            "initial_depletion": stocks.start * ones,
             "removals": stocks.removals * ones,
-            "depletion_min": state["N_min"] / state["K"],
+            "capacity": capacity,
+            "depletion_min": (state["N"] / capacity)[:now].min(axis=0),
             "MSYL": level,
             "MSYR": stocks.growth_rate(level),
-            "MSY": stocks.growth_rate(level) * level * state["K"],
-            "depletion": state["N"] / state["K"],
+            "MSY": stocks.growth_rate(level) * level * capacity[now - 1],
+            "depletion": state["N"] / capacity,
             "growth_per_animal": rates,
             "net_growth": levels * rates,
-            "abundance_sigma": data["abundance_cv"][:, None] * ones,
         }
-        for name in ("abundance", "index"):
-            median, sigma = state[f"{name}_expected"], state[f"{name}_sigma"]
-            state[f"{name}_rep"] = rng.lognormal(np.log(median), sigma)
         return {name: values.T for name, values in state.items()}
 
     def _state(
@@ -175,68 +227,18 @@ class Sampler:
         capacity = self.solve(parameters, stocks)[0] if capacity is None else capacity
         with np.errstate(all="ignore"):
             numbers = stocks.trajectory(capacity, n_years)
-            least = 1e-9 * data["abundance"].min()
-            expected = np.maximum(numbers[data["abundance_year"] - 1], least)
-            log_lik = _normal_log_density(
-                np.log(data["abundance"][:, None] / expected), data["abundance_cv"][:, None]
-            )
-            indices = self._indices(
-                np.maximum(numbers[data["index_year"] - 1], least), parameters, rng
-            )
-        lowest = numbers.min(axis=0)
+            counted = np.maximum(numbers, 1e-9 * math.exp(data["log_target_bounds"][0]))
+            abundance = abundance_terms(data, counted, parameters, rng)
+            indices = index_terms(data, self.errors, counted, parameters, rng)
+        lowest = numbers[: data["future_start"]].min(axis=0)
+        goal = np.exp(parameters["log_N_target"])
         return {
             "K": capacity,
             "N": numbers,
             "N_min": lowest,
-            "abundance_expected": expected,
-            "abundance_log_lik": log_lik,
+            **abundance,
             **indices,
-            "nll": np.vstack([-data["abundance_weight"] @ log_lik, indices["nll"]]),
+            "nll": np.vstack([abundance["nll"], indices["nll"]]),
             "above_floor": lowest >= data["min_population"],
-            "solver_miss": numbers[data["target_year"] - 1] / np.exp(parameters["log_N_target"])
-            - 1,
-        }
-
-    def _indices(
-        self, numbers: np.ndarray, parameters: Values, rng: np.random.Generator | None
-    ) -> Values:
-        data = self.data
-        free_sd, departure = np.zeros((2, len(self.errors), numbers.shape[1]))
-        expected, sigma, log_lik = np.empty((3, *numbers.shape))
-        q, sd, nll = np.empty((3, data["n_series"], numbers.shape[1]))
-        log_ratio = np.log(data["index_value"][:, None] / numbers)
-        for s, first in enumerate(data["series_first"]):
-            rows = slice(first - 1, data["series_last"][s])
-            used = slice(data["series_last_used"][s] - first + 1)
-            place = data["series_additional"][s]
-            additional = parameters["additional_cv"][place - 1] if place else 0
-            variance = data["index_cv"][rows, None] ** 2 + additional**2
-            precision = 1 / variance[used]
-            log_q = (precision * log_ratio[rows][used]).sum(axis=0) / precision.sum(axis=0)
-            residual = log_ratio[rows] - log_q
-            if (own := data["series_integrated"][s] - 1) >= 0:
-                error, squares = self.errors[own], np.sum(residual[used] ** 2, axis=0)
-                if rng is None:
-                    nll[s] = -error.log_likelihood(squares)
-                    continue
-                free_sd[own] = error.draw_sd(squares, rng)
-                departure[own] = rng.standard_normal(len(squares))
-                log_q = log_q + departure[own] * free_sd[own] / math.sqrt(error.points)
-                residual, variance = log_ratio[rows] - log_q, free_sd[own] ** 2
-            elif data["error_is_estimated"][s]:
-                variance = np.mean(residual[used] ** 2, axis=0) + 1e-16
-            q[s], sigma[rows] = np.exp(log_q), np.sqrt(variance)
-            expected[rows] = q[s] * numbers[rows]
-            log_lik[rows] = _normal_log_density(residual, sigma[rows])
-            sd[s] = np.sqrt(np.mean(sigma[rows] ** 2, axis=0))
-            nll[s] = -data["index_weight"][rows] @ log_lik[rows]
-        return {
-            "free_index_sd": free_sd,
-            "q_departure": departure,
-            "q": q,
-            "index_sd": sd,
-            "index_expected": expected,
-            "index_sigma": sigma,
-            "index_log_lik": log_lik,
-            "nll": nll,
+            "solver_miss": numbers[data["target_year"] - 1] / goal - 1,
         }

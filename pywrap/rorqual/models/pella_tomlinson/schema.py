@@ -2,13 +2,24 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, TableSpec, Year
+from rorqual.study.schema import (
+    Column,
+    PriorSpec,
+    Schema,
+    Section,
+    Settings,
+    TableSpec,
+    Year,
+    rising,
+)
 
 ErrorKind = Literal["integrated", "estimated", "given"]
 # Above this the threshold could pass MSYL, whose formula would then not hold.
 LARGEST_DEPENSATION = 0.35
+# That of the shapes allowed.
+MSYL_RANGE = (0.38, 0.92)
 
 
 class StruckAndLost(Section):
@@ -29,6 +40,15 @@ class PellaTomlinsonSettings(Settings):
     last_year: Year | None = Field(None, description="The last year reported.")
     shape: Annotated[float, Field(gt=0, le=50)] = Field(
         2.39, description="The exponent of density dependence; 2.39 puts MSYL at 0.6 K."
+    )
+    msyl: Annotated[float, Field(ge=MSYL_RANGE[0], le=MSYL_RANGE[1])] | None = Field(
+        None, description="The share of K at which the yield is greatest, in place of the shape."
+    )
+    capacity_years: Annotated[list[Year], Field(min_length=2), AfterValidator(rising)] | None = (
+        Field(None, description="K runs along straight lines between these years.")
+    )
+    survey_sd: Literal["cv", "lognormal"] = Field(
+        "cv", description="The SD of a survey's log is its CV, or sqrt(log(1 + cv^2))."
     )
     index_error: ErrorKind | dict[str, ErrorKind] = Field(
         "estimated", description="For all indices, or by series."
@@ -68,10 +88,11 @@ SCHEMA = Schema(
             (
                 Column("year", "year"),
                 Column("estimate", "positive", blank="drop", aliases=("abundance",)),
-                Column("cv", "cv"),
+                Column("cv", "cv", unless_table="abundance_covariance"),
                 Column("series", "label", required=False, default="abundance"),
             ),
             key=("series", "year"),
+            required=False,
         ),
         TableSpec(
             "indices",
@@ -85,14 +106,38 @@ SCHEMA = Schema(
             required=False,
             wide=("series", "value"),
         ),
+        *(
+            TableSpec(
+                name,
+                (
+                    Column("year", "year"),
+                    Column("other_year", "year"),
+                    Column("covariance", "number", blank="drop"),
+                    Column("series", "label", required=False),
+                ),
+                key=("series", "year", "other_year"),
+                required=False,
+                wide=("other_year", "covariance"),
+            )
+            for name in ("abundance_covariance", "index_covariance")
+        ),
     ),
     settings=PellaTomlinsonSettings,
     priors={
         "r": PriorSpec("The growth rate of a very small stock, per year.", (0, 2)),
         "shape": PriorSpec("The exponent of density dependence.", (0.05, 50)),
+        "msyl": PriorSpec("The share of K at which the yield is greatest.", MSYL_RANGE),
+        "target": PriorSpec("Animals in the target year.", (1, 1e12)),
+        "initial_depletion": PriorSpec("Numbers in the first year, over K.", (0.001, 2)),
+        "capacity_ratio": PriorSpec(
+            "K in a later year, over the first K.", (0.01, 100), named=None
+        ),
+        "process_sd": PriorSpec("The SD of the yearly deviations in log numbers.", (0, 1)),
+        "process_variance": PriorSpec("The square of that.", (0, 1)),
+        "q": PriorSpec("An index over abundance.", (1e-30, 1e30), named=True),
         "loss_factor": PriorSpec("Animals killed for each one landed.", (1, 100), named=True),
         "catch_position": PriorSpec("From the low series (0) to the high (1).", (0, 1), named=True),
         "index_sd": PriorSpec("The SD of the log of an integrated index.", (1e-4, 10), named=True),
-        "additional_cv": PriorSpec("Added in quadrature to an index's CVs.", (0, 10), named=True),
+        "additional_cv": PriorSpec("Added in quadrature to a series' CVs.", (0, 10), named=True),
     },
 )

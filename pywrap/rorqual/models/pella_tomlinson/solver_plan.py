@@ -1,72 +1,79 @@
-"""A first guess for the solver of K, and how many steps it then needs.
+"""A first guess for the Stan program's solver, and how many steps it then needs.
 
 Neither can change a result: Stan reports how far its solution misses, and a miss fails the fit.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from rorqual.models.base import Values
-from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS, chebyshev
+from rorqual.models.pella_tomlinson.dynamics import chebyshev
 from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
 
-# Terms along r, and along the target. So many are cheap, and mostly leave one Newton step to take.
-_SURFACE = (64, 48)
-_TRIALS = 512
-_FEW_STEPS = 3
-# Log-likelihood units below the best trial, past which the posterior has nothing to speak of.
-_IMPLAUSIBLE = 20
+_TRIALS = 384
+# Units of log density below the best trial, past which the posterior has nothing to speak of.
+_IMPLAUSIBLE = 11
+_FEWEST_PLAUSIBLE = 30
+# Terms along r and along the target. Process error is noise that more terms would only follow.
+_TERMS, _TERMS_WITH_NOISE = (12, 9), (3, 3)
+_MOST_STEPS, _STEPS_FOR_EDITED_DYNAMICS = 30, 12
 
 
-def plan_solver(sampler: Sampler) -> Values:
-    """The Stan data that describe the guess, and solver_steps."""
-    rng, prior = np.random.default_rng(0), sampler.priors["r"][0]
-    trials = rng.random((_TRIALS, sampler.dimensions))
-    flat = {name: [p.flattened() for p in priors] for name, priors in sampler.priors.items()}
-    anywhere = replace(sampler, priors=flat).parameters(np.vstack([trials[:64].round(), trials]))
-    plan = _plan(sampler, prior.lower, prior.upper, anywhere)
-    if plan["solver_steps"] <= _FEW_STEPS:
-        return plan
-    # The far tails of a wide prior can be chaotic, so plan only for where the posterior may be.
-    weights = replace(sampler, data=sampler.data | plan).log_weights(trials)
-    plausible = trials[weights > weights.max() - _IMPLAUSIBLE]
-    if len(plausible) < 30:
-        return plan
-    parameters = sampler.parameters(plausible)
-    low, high = parameters["r"].min(), parameters["r"].max()
-    margin = (high - low) / 5
-    narrow = _plan(
-        sampler, max(low - margin, prior.lower), min(high + margin, prior.upper), parameters
+def plan_solver(sampler: Sampler, everywhere: bool, is_rough: bool) -> Values:
+    """`everywhere` is for a search of the whole prior; `is_rough`, for other dynamics than ours."""
+    data, rng = sampler.data, np.random.default_rng(0)
+    points = rng.random((_TRIALS, sampler.dimensions))
+    if not everywhere:
+        # Again, with r and the target where the first trials say that the posterior may be.
+        scouts = points[: _TRIALS // 2]
+        plausible = scouts[_try(sampler, scouts, rng)[2], :2]
+        margin = np.ptp(plausible, axis=0) / 5
+        low, high = np.clip([plausible.min(axis=0) - margin, plausible.max(axis=0) + margin], 0, 1)
+        points[:, :2] = low + (high - low) * np.sin(np.pi / 2 * points[:, :2]) ** 2
+    parameters, shares, is_plausible = _try(sampler, points, rng)
+    r, log_target = parameters["r"], parameters["log_N_target"]
+    ranges = [r.min(), r.max(), log_target.min(), log_target.max()]
+    terms = _TERMS_WITH_NOISE if data["n_process"] else _TERMS
+    along_r = chebyshev(r, ranges[0], ranges[1], terms[0])
+    along_target = chebyshev(log_target, ranges[2], ranges[3], terms[1])
+    features = (along_target[:, :, None] * along_r[:, None, :]).reshape(len(r), -1)
+    weights = np.where(is_plausible, 1, 0.03) * (shares > 0).all(axis=0)
+    logs = np.log(np.clip(np.nan_to_num(shares), 1e-4, 7)).T
+    weighted = features.T * weights**2
+    paths = np.linalg.solve(weighted @ features + 1e-6 * np.eye(len(weighted)), weighted @ logs).T
+
+    stocks = sampler.stocks(parameters)
+    judged = is_plausible | everywhere
+    may_overshoot = bool(np.max((r * stocks.shape)[judged]) > 0.7) or is_rough
+    guess = np.exp(np.minimum(paths @ features.T, 2))[:, judged]
+    needed = stocks.subset(judged).newton_steps(
+        guess, np.exp(log_target[judged]), data["target_year"] - 1, LARGEST_MISS / 2, _MOST_STEPS
     )
-    narrow["solver_steps"] += 1  # the draws will reach further than so few trials
-    return min(plan, narrow, key=lambda option: option["solver_steps"])
-
-
-def _plan(sampler: Sampler, least_r: float, greatest_r: float, trials: Values) -> Values:
-    ranges = ([least_r, greatest_r], sampler.data["log_target_bounds"])
-    nodes = [
-        low + (high - low) * (0.5 + np.cos(np.pi * (np.arange(n) + 0.5) / n) / (2 * 0.999))
-        for (low, high), n in zip(ranges, _SURFACE, strict=True)
-    ]
-    r, log_goal = (axis.ravel() for axis in np.meshgrid(*nodes, indexing="ij"))
-    # The other parameters stay at their prior medians.
-    medians = sampler.parameters(np.full((1, sampler.dimensions), 0.5))
-    on_grid = {name: np.repeat(value, len(r), axis=-1) for name, value in medians.items()}
-    goal, target_year = np.exp(log_goal), sampler.data["target_year"] - 1
-    with np.errstate(all="ignore"):
-        capacity = sampler.stocks(on_grid | {"r": r}).solve_capacity(goal, goal, target_year)[0]
-    surface = np.log(np.where(capacity > 0, capacity, goal)).reshape(_SURFACE)
-    for axis, (low, high) in zip(nodes, ranges, strict=True):
-        surface = np.linalg.solve(chebyshev(axis, low, high, len(axis)), surface).T
-    plan = {
-        "guess_r_range": ranges[0],
-        "n_guess_r": _SURFACE[0],
-        "n_guess_target": _SURFACE[1],
-        "guess_surface": surface,
+    # A trial that never settles is no guide: more steps would not help it.
+    steps = int(needed[needed < _MOST_STEPS].max(initial=2)) + 2 * everywhere
+    return {
+        "guess_ranges": ranges,
+        "guess_terms": list(terms),
+        "guess_paths": paths,
+        "solver_steps": max(steps, _STEPS_FOR_EDITED_DYNAMICS * is_rough),
+        "may_overshoot": int(may_overshoot),
     }
-    guided = replace(sampler, data=sampler.data | plan)
-    steps = guided.solve(trials, guided.stocks(trials), LARGEST_MISS / 10)[1]
-    # With kinks or bisection the count varies from point to point, so allow for worse ones.
-    spare = steps // 4 + bool(sampler.data["depensation"])
-    return plan | {"solver_steps": min(max(steps + spare, 1), MOST_STEPS)}
+
+
+def _try(
+    sampler: Sampler, points: np.ndarray, rng: np.random.Generator
+) -> tuple[Values, np.ndarray, np.ndarray]:
+    """The parameters, each year's share of the first K, and which points are plausible."""
+    prior, n_years = sampler.priors["r"][0], sampler.data["n_years"]
+    # Evenly over r, so that the guess is good in a thin tail too.
+    parameters = sampler.parameters(points) | {"r": prior.flattened().quantile(points[:, 0])}
+    if sampler.data["n_process"]:
+        parameters["standard_shock"] = rng.standard_normal((n_years - 1, len(points)))
+    stocks = sampler.stocks(parameters)
+    capacity = sampler.solve(parameters, stocks, LARGEST_MISS / 2)[0]
+    with np.errstate(all="ignore"):
+        shares = stocks.trajectory(capacity, n_years) / capacity
+    usual = prior.log_density(prior.quantile(0.5))
+    fit = sampler.log_likelihood(parameters, capacity)
+    fit += np.minimum(prior.log_density(parameters["r"]), usual)
+    least = min(fit.max() - _IMPLAUSIBLE, np.sort(fit)[-_FEWEST_PLAUSIBLE])
+    return parameters, shares, (fit >= least) & ((fit > -np.inf) | (fit.max() == -np.inf))

@@ -1,14 +1,16 @@
 """Abundance estimates and indices: which are fitted, and their Stan data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from rorqual.errors import InputError
 from rorqual.models.base import Values
+from rorqual.models.pella_tomlinson.covariance import COVARIANCE_OF, read_covariance
+from rorqual.models.pella_tomlinson.free import Free
 from rorqual.models.pella_tomlinson.names import match_series
-from rorqual.study.priors import Prior, parse_prior
+from rorqual.study.priors import parse_prior
 from rorqual.study.scenario import Scenario
 
 # Without a prior of the user's: 95% of it lies from 0.03 to 1.4. Under mle, only bounds.
@@ -17,130 +19,207 @@ INDEX_SD_PRIOR = "lognormal(log(0.2), 1) T[0.001, 10]"
 _SAFE_POINTS = 10
 
 
-@dataclass(frozen=True)
-class Indices:
-    rows: pd.DataFrame
-    series: list[str]
-    # The series with an additional CV, each with the key of its prior.
-    additional: dict[str, str]
-    # The series whose q and sigma are parameters, each with the key of its prior, and that prior.
-    integrated: dict[str, tuple[str, Prior]]
+@dataclass
+class Surveys:
+    # Rows with `observed` and `fitted`; `cv` is that which a covariance implies, if there is one.
+    abundance: pd.DataFrame
+    indices: pd.DataFrame
+    free: list[Free] = field(default_factory=list)
     # How many q and sigma of fitted series have a formula.
-    closed_form: int
-    data: Values
-    notices: list[str]
-    warnings: list[str]
+    closed_form: int = 0
+    data: Values = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def series(self) -> list[str]:
+        return list(self.indices["series"].unique())
+
+    def having(self, name: str) -> list[str]:
+        """The series with a parameter of this kind, in its order."""
+        return [f.label[len(name) + 1 : -1] for f in self.free if f.label.startswith(f"{name}[")]
 
 
-def survey_rows(scenario: Scenario, table: str, column: str) -> pd.DataFrame:
-    """With `observed` and `fitted`."""
+def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys:
+    data: Values = {"sd_is_exact": int(scenario.settings.survey_sd == "lognormal")}
+    abundance = _rows(scenario, "abundance", "estimate", "abundance", data)
+    indices = _rows(scenario, "indices", "value", "index", data)
+    indices["fitted"] &= indices["year"] <= (scenario.settings.last_index_year or np.inf)
+    surveys = Surveys(abundance, indices, data=data)
+    errors = _errors(scenario, indices)
+    given = indices["series"].map(errors) == "given"
+    if table := scenario.tables.get("abundance"):
+        table.refuse(abundance["cv"].isna(), "cv", "no CV, and no covariance in its place")
+    if table := scenario.tables.get("indices"):
+        table.refuse(given & indices["cv"].isna(), "cv", 'no CV, which index_error = "given" needs')
+    _arrange_series(scenario, surveys, errors, method)
+    _add_additional_cvs(scenario, surveys, errors)
+    for name, rows in (("abundance", abundance), ("index", indices)):
+        data[f"n_{name}"] = len(rows)
+        data[f"{name}_year"] = rows["year"].to_numpy() - first_year + 1
+        data[f"{name}_weight"] = rows["fitted"].to_numpy(dtype=float)
+        partly = rows.groupby("series")["has_covariance"].transform("any") & ~rows["has_covariance"]
+        if partly.any():
+            years = ", ".join(map(str, rows.loc[partly, "year"]))
+            surveys.notices.append(f"The covariances lack {years}: those rows keep their CVs.")
+    data |= {
+        "abundance": abundance["observed"].to_numpy(),
+        "abundance_cv": abundance["cv"].to_numpy(),
+        "index_value": indices["observed"].to_numpy(),
+        "index_cv": np.where(given, indices["cv"], 1.0),
+    }
+    surveys.notices += [
+        f"The CVs of the index '{series}' are not used: its error is {errors[series]}."
+        for series in indices.loc[
+            indices["fitted"] & ~given & indices["cv"].notna(), "series"
+        ].unique()
+    ]
+    with_q = indices["series"].isin(surveys.having("q"))
+    surveys.indices = indices.assign(relative=True, own_error=~given, has_q_prior=with_q)
+    return surveys
+
+
+def _rows(scenario: Scenario, table: str, column: str, name: str, data: Values) -> pd.DataFrame:
+    """Also adds the covariances to `data`."""
     if table in scenario.tables:
         frame = scenario.tables[table].frame
     else:
         empty = {"series": str, "year": int, column: float, "cv": float, "row": int}
         frame = pd.DataFrame(columns=list(empty)).astype(empty)
     rows = frame.rename(columns={column: "observed"}).reset_index(drop=True)
-    return rows.assign(fitted=rows["year"] <= (scenario.settings.last_survey_year or np.inf))
+    covariance = read_covariance(scenario, table, rows)
+    data[f"n_{name}_pairs"] = len(covariance.pairs)
+    data[f"{name}_pairs"] = covariance.pairs
+    data[f"{name}_pair_covariance"] = covariance.values
+    variances = np.expm1(covariance.variances) if data["sd_is_exact"] else covariance.variances
+    return rows.assign(
+        fitted=rows["year"] <= (scenario.settings.last_survey_year or np.inf),
+        cv=np.where(np.isnan(variances), rows["cv"], np.sqrt(variances)),
+        has_covariance=~np.isnan(variances),
+    )
 
 
-def arrange_indices(scenario: Scenario, first_year: int, method: str) -> Indices:
-    rows, settings = survey_rows(scenario, "indices", "value"), scenario.settings
-    rows["fitted"] &= rows["year"] <= (settings.last_index_year or np.inf)
-    shown_only = {_named(scenario, name, "settings.shown_only") for name in settings.shown_only}
-    errors = _errors(scenario, shown_only)
-    extra_keys = _prior_keys(scenario, "additional_cv", "given", errors)
-    sd_keys = _prior_keys(scenario, "index_sd", "integrated", errors)
-    given = rows["series"].map(errors) == "given"
-    if table := scenario.tables.get("indices"):
-        table.refuse(given & rows["cv"].isna(), "cv", 'no CV, which index_error = "given" needs')
-    all_series, firsts, lasts, lasts_used, warnings = [], [], [], [], []
-    integrated: dict[str, tuple[str, Prior]] = {}
-    closed_form = 0
+def _arrange_series(
+    scenario: Scenario, surveys: Surveys, errors: dict[str, str], method: str
+) -> None:
+    rows, priors = surveys.indices, scenario.priors
+    shown_only, q_keys, sd_keys = (
+        _shown_only(scenario),
+        _keys(scenario, "q"),
+        _keys(scenario, "index_sd"),
+    )
+    _require_error(scenario, sd_keys, errors, "integrated")
+    firsts, lasts, lasts_used = [], [], []
     for series, own in rows.groupby("series", sort=False):
-        n_used, error = int(own["fitted"].sum()), errors[series]
+        n_used, error, has_q = int(own["fitted"].sum()), errors[series], series in q_keys
         at_best_value = error == "estimated" or (
             error == "integrated" and method == "mle" and series not in sd_keys
         )
-        all_series.append(series)
         firsts.append(int(own.index[0]) + 1)
         lasts.append(int(own.index[-1]) + 1)
         lasts_used.append(firsts[-1] + (n_used or len(own)) - 1)
-        # One point is absorbed by q; with two, a sigma that has no prior can be driven to zero.
-        if series in shown_only or n_used < 2 + at_best_value:
+        # One point is absorbed by a free q; with two, a sigma with no prior can be driven to zero.
+        if series in shown_only or n_used < (3 if at_best_value else 2 - has_q):
             rows.loc[own.index, "fitted"] = False
-            warnings += [] if series in shown_only else [_too_few(series, n_used)]
+            surveys.warnings += [] if series in shown_only else [_too_few(series, n_used)]
+            if has_q or series in sd_keys:
+                surveys.notices.append(f"The index '{series}' is not fitted, so has no priors.")
             continue
         if at_best_value and n_used < _SAFE_POINTS:
-            warnings.append(_too_precise(series, n_used, error, method))
-        if error != "integrated":
-            closed_form += 1 + at_best_value
-        elif series in sd_keys:
-            integrated[series] = sd_keys[series], scenario.priors[sd_keys[series]]
+            surveys.warnings.append(_too_precise(series, n_used, error, method))
+        if has_q:
+            surveys.free.append(Free(f"q[{series}]", q_keys[series], priors[q_keys[series]]))
+        if error == "integrated":
+            key, default = sd_keys.get(series, f"index_sd.{series}"), parse_prior(INDEX_SD_PRIOR)
+            prior = priors.get(key, default.flattened() if at_best_value else default)
+            surveys.free.append(Free(f"index_sd[{series}]", key, prior))
         else:
-            default = parse_prior(INDEX_SD_PRIOR)
-            integrated[series] = (
-                f"index_sd.{series}",
-                default.flattened() if at_best_value else default,
-            )
-    # A parameter of a series that is not fitted would have nothing to inform it.
-    fitted = set(rows.loc[rows["fitted"], "series"])
-    additional = {s: extra_keys[s] for s in all_series if s in extra_keys and s in fitted}
-    data = {
-        "n_index": len(rows),
-        "index_year": rows["year"].to_numpy() - first_year + 1,
-        "index_value": rows["observed"].to_numpy(),
-        "index_cv": np.where(given, rows["cv"], 1.0),
-        "index_weight": rows["fitted"].to_numpy(dtype=float),
-        "n_series": len(all_series),
+            surveys.closed_form += (not has_q) + at_best_value
+    integrated, with_q = surveys.having("index_sd"), surveys.having("q")
+    departing = [series for series in integrated if series not in with_q]
+    surveys.data |= {
+        "n_series": len(firsts),
         "series_first": firsts,
         "series_last": lasts,
         "series_last_used": lasts_used,
         "error_is_estimated": [
-            int(errors[s] != "given" and s not in integrated) for s in all_series
+            int(errors[s] != "given" and s not in integrated) for s in surveys.series
         ],
-        "n_integrated": len(integrated),
-        "series_integrated": _places(all_series, list(integrated)),
-        "flat_in_log_q": int(method != "mle"),
-        "n_additional": len(additional),
-        "series_additional": _places(all_series, list(additional)),
+        "series_integrated": _places(surveys.series, integrated),
+        "series_q": _places(surveys.series, with_q),
+        "n_departures": len(departing),
+        "series_departure": _places(surveys.series, departing),
     }
-    notices = [
-        f"The CVs of the index '{series}' are not used: its error is {errors[series]}."
-        for series in rows.loc[rows["fitted"] & ~given & rows["cv"].notna(), "series"].unique()
+
+
+def _add_additional_cvs(scenario: Scenario, surveys: Surveys, errors: dict[str, str]) -> None:
+    """A name that both tables have means the index, if that has CVs to add to."""
+    absolute = scenario.labels("abundance", "series")
+    keys = _keys(scenario, "additional_cv", absolute)
+    of_indices = {
+        s: key for s, key in keys.items() if errors.get(s) == "given" or s not in absolute
+    }
+    _require_error(scenario, of_indices, errors, "given")
+    surveys.notices += [
+        f"priors.{key} is for the index '{series}', and not for the estimates of that name."
+        for series, key in of_indices.items()
+        if series in absolute
     ]
-    rows = rows.assign(relative=True, own_error=~given)
-    return Indices(rows, all_series, additional, integrated, closed_form, data, notices, warnings)
+    for name, rows in (("index", surveys.indices), ("abundance", surveys.abundance)):
+        own = [s for s in keys if (s in of_indices) == (name == "index")]
+        # A parameter of a series that is not fitted would have nothing to inform it.
+        own = [s for s in rows.loc[rows["fitted"], "series"].unique() if s in own]
+        surveys.free += [
+            Free(f"additional_cv[{s}]", keys[s], scenario.priors[keys[s]]) for s in own
+        ]
+        places = _places(list(rows["series"]), surveys.having("additional_cv"))
+        surveys.data[f"{name}_additional"] = (
+            np.array(places, dtype=int) * rows["series"].isin(own).to_numpy()
+        )
 
 
-def _named(scenario: Scenario, name: str, key: str) -> str:
-    return match_series(name, scenario.labels("indices", "series"), f"{scenario.source}: {key}")
+def _shown_only(scenario: Scenario) -> set[str]:
+    known, place = scenario.labels("indices", "series"), f"{scenario.source}: settings.shown_only"
+    return {match_series(name, known, place) for name in scenario.settings.shown_only}
 
 
-def _errors(scenario: Scenario, shown_only: set[str]) -> dict[str, str]:
-    """settings.index_error, by series."""
-    setting = scenario.settings.index_error
-    errors = dict.fromkeys(scenario.labels("indices", "series"), "estimated")
-    if isinstance(setting, str):
-        return {
-            s: "estimated" if s in shown_only and setting == "given" else setting for s in errors
-        }
-    return errors | {_named(scenario, k, "settings.index_error"): v for k, v in setting.items()}
+def _errors(scenario: Scenario, rows: pd.DataFrame) -> dict[str, str]:
+    """settings.index_error, by series. Covariances make it "given"."""
+    setting, known = scenario.settings.index_error, scenario.labels("indices", "series")
+    place, shown = f"{scenario.source}: settings.index_error", _shown_only(scenario)
+    covered = set(rows.loc[rows["has_covariance"], "series"])
+    if isinstance(setting, dict):
+        asked = {match_series(name, known, place): error for name, error in setting.items()}
+    else:
+        is_set = "index_error" in scenario.settings.model_fields_set
+        others = set(known) - covered - shown
+        asked = dict.fromkeys(others or (covered if is_set else ()), setting)
+    for series in sorted(s for s in covered if asked.get(s, "given") != "given"):
+        raise InputError(
+            f"{place}: data.{COVARIANCE_OF['indices']} gives the error of '{series}', so it cannot "
+            f'be "{asked[series]}"; set index_error = "given"'
+        )
+    return dict.fromkeys(known, "estimated") | asked | dict.fromkeys(covered, "given")
 
 
-def _prior_keys(
-    scenario: Scenario, prior: str, error: str, errors: dict[str, str]
-) -> dict[str, str]:
-    """By series, the keys of a prior that only this kind of error has."""
-    keys = {
-        _named(scenario, key.partition(".")[2], f"priors.{key}"): key
+def _keys(scenario: Scenario, prior: str, others: list[str] | None = None) -> dict[str, str]:
+    """By series, the keys of a named prior."""
+    known = [*(others or ()), *scenario.labels("indices", "series")]
+    return {
+        match_series(key.partition(".")[2], known, f"{scenario.source}: priors.{key}"): key
         for key in scenario.priors
         if key.startswith(f"{prior}.")
     }
-    for series in sorted(series for series in keys if errors[series] != error):
-        raise InputError(
-            f'{scenario.source}: priors.{keys[series]} needs index_error = "{error}" for its series'
-        )
-    return keys
+
+
+def _require_error(
+    scenario: Scenario, keys: dict[str, str], errors: dict[str, str], error: str
+) -> None:
+    for series in sorted(keys.keys() - _shown_only(scenario)):
+        if errors[series] != error:
+            raise InputError(
+                f'{scenario.source}: priors.{keys[series]} needs index_error = "{error}"'
+            )
 
 
 def _places(all_series: list[str], some: list[str]) -> list[int]:

@@ -1,31 +1,114 @@
-"""The target year as a prior: flat on log numbers in one year is not flat in another."""
+"""The target: the year whose numbers have a prior. Flat in one year is not flat in another."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from rorqual.models.base import OtherPrior, Problem, Values
+from rorqual.errors import InputError, suggest
+from rorqual.models.base import Fitted, OtherPrior, Values
+from rorqual.models.pella_tomlinson.surveys import Surveys
+from rorqual.study.priors import Prior, parse_prior
 from rorqual.study.scenario import Scenario
 
 # Far above the solver's error, and far below the spread of any posterior.
 _NUDGE = 1e-4
+# The SD allowed for the log of an index point, where it stands in for an estimate.
+_INDEX_SD = 0.4
 
 
-def presses_on_edge(problem: Problem, draws: Values) -> bool:
-    low, high = problem.data["log_target_bounds"]
-    position = (draws.get("log_N_target", (low + high) / 2) - low) / (high - low)
-    return bool(np.mean(np.abs(position - 0.5) > 0.45) > 0.02)
+@dataclass(frozen=True)
+class Target:
+    year: int
+    prior: Prior  # on numbers
+    notices: list[str]
 
 
-def other_targets(
-    scenario: Scenario, problem: Problem, draws: Values, evaluate: Callable[[Values], Values]
-) -> list[OtherPrior]:
+def choose_target(scenario: Scenario, surveys: Surveys, years: np.ndarray) -> Target:
+    """By default, the most precise estimate, and of equals the latest, centres a flat prior."""
+    settings, wanted = scenario.settings, scenario.settings.target_year
+    fitted = surveys.abundance[surveys.abundance["fitted"]]
+    if "target" in scenario.priors:
+        return _given(scenario, fitted, years)
+    name = "abundance" if len(fitted) or not surveys.having("q") else "indices"
+    source = scenario.tables[name].source if name in scenario.tables else scenario.source
+    if name == "indices":
+        fitted = _scaled_indices(scenario, surveys)
+    if fitted.empty:
+        left = (
+            f"is left up to {settings.last_data_year}" if scenario.cut_labels else "is left to fit"
+        )
+        raise InputError(
+            f"{source}: no estimate of absolute abundance {left}, so nothing gives the stock its "
+            "size; give one in data.abundance, or give priors.target or priors.q"
+        )
+    known = sorted(set(getattr(surveys, name)["year"]))
+    if wanted and wanted not in known and wanted <= (settings.last_data_year or wanted):
+        raise InputError(
+            f"{scenario.source}: settings.target_year: {source} has no {wanted}; "
+            f"{suggest('', known)}, or give priors.target"
+        )
+    # A peel or a hindcast may have removed the wanted year.
+    best = _most_precise(
+        fitted[fitted["year"] == wanted] if wanted in set(fitted["year"]) else fitted
+    )
+    reach = math.exp(settings.target_range * best["cv"])
+    notices = [
+        *[f"The estimate of {wanted}, the target year, is not fitted."]
+        * (wanted not in (None, best["year"])),
+        f"Abundance in {best['year']} has a log-uniform prior: {best['observed']:,.0f}, give or "
+        f"take {settings.target_range:g} CVs.",
+    ]
+    prior = parse_prior(f"loguniform({best['observed'] / reach}, {best['observed'] * reach})")
+    return Target(int(best["year"]), prior, notices)
+
+
+def _most_precise(rows: pd.DataFrame) -> pd.Series:
+    return rows.sort_values(["cv", "year"], ascending=[True, False]).iloc[0]
+
+
+def _given(scenario: Scenario, fitted: pd.DataFrame, years: np.ndarray) -> Target:
+    settings, place = scenario.settings, scenario.source
+    if "target_range" in settings.model_fields_set:
+        raise InputError(f"{place}: give priors.target or settings.target_range, not both")
+    if not settings.target_year and fitted.empty:
+        raise InputError(f"{place}: priors.target needs settings.target_year")
+    year = settings.target_year or int(_most_precise(fitted)["year"])
+    if year not in years:
+        raise InputError(
+            f"{place}: settings.target_year: {year} is outside the model, which runs from "
+            f"{years[0]} (the first catch row) to {years[-1]} (settings.last_year)"
+        )
+    prior = scenario.priors["target"]
+    return Target(year, prior, [f"Abundance in {year} has the prior {prior.text}."])
+
+
+def _scaled_indices(scenario: Scenario, surveys: Surveys) -> pd.DataFrame:
+    """The indices with a prior on q, as rough estimates of abundance."""
+    parts = []
+    for free in (free for free in surveys.free if free.label.startswith("q[")):
+        low, middle, high = np.log(free.prior.quantile([0.025, 0.5, 0.975]))
+        rows = surveys.indices[
+            surveys.indices["fitted"] & (surveys.indices["series"] == free.label[2:-1])
+        ]
+        spread = math.hypot((high - low) / 3, _INDEX_SD)
+        parts.append(rows.assign(observed=rows["observed"] / math.exp(middle), cv=spread))
+    return pd.concat(parts)
+
+
+def other_targets(fitted: Fitted, evaluate: Callable[[Values], Values]) -> list[OtherPrior]:
     """The ratio of the priors is d log N[other] / d log N[target], with all else held."""
+    scenario, problem, draws = fitted.scenario, fitted.problem, fitted.pooled
+    estimates = [data.rows for data in problem.observations if data.name == "abundance"]
+    if "target" in scenario.priors or not estimates or not {"N", "log_N_target"} <= draws.keys():
+        return []
     first = problem.coords["year"][0]
-    rows = problem.observations[0].rows.query("fitted").sort_values("cv").drop_duplicates("year")
     own = first + problem.data["target_year"] - 1
+    rows = estimates[0].query("fitted").sort_values("cv").drop_duplicates("year")
     rows = rows[rows["year"] != own].sort_values("year")
-    if rows.empty or not {"N", "log_N_target"} <= draws.keys():
+    if rows.empty:
         return []
     target, at = draws["log_N_target"], rows["year"].to_numpy() - first
     nudge = _NUDGE * np.where(target > np.mean(problem.data["log_target_bounds"]), -1, 1)

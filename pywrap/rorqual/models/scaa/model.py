@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rorqual.models.base import Finding, Future, Model, Problem, Shares, Values
+from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, Values
 from rorqual.models.scaa.future import future
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.review import unfinished_curves, unsupplied_catches
@@ -29,8 +29,11 @@ class CatchAtAge(Model):
     ) -> Future:
         return future(scenario, problem, shares)
 
-    def review(self, scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
-        return unsupplied_catches(problem, draws) + unfinished_curves(problem, draws)
+    def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
+        fitted = runner.fit(scenario)
+        fitted.findings += unsupplied_catches(fitted.problem, fitted.pooled)
+        fitted.findings += unfinished_curves(fitted.problem, fitted.pooled)
+        return fitted
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
