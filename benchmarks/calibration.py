@@ -18,12 +18,13 @@ from calibration_designs import FAULTS, flags, rank, rank_design
 from scipy import stats
 
 import rorqual
+from rorqual.api.scaffold import template_of
 from rorqual.checks import self_test
-from rorqual.checks.replicates import Journal, Origin, Replicates, failures, replicate_seed
+from rorqual.checks.replicates import Journal, Origin, Replicates, failures
 from rorqual.checks.storage import journal_file
+from rorqual.inference.draws import replicate_seed
 from rorqual.inference.run import run
-from rorqual.parallel import workers
-from rorqual.scaffold import template_of
+from rorqual.support.parallel import workers
 
 MODELS = ("pella_tomlinson", "scaa", "adapt_vpa")
 VPA = "minke-vpa-2005"

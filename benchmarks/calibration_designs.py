@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 import rorqual
+from rorqual.api.scaffold import template_of
 from rorqual.checks import self_test, suite
 from rorqual.checks.plan import Plan
-from rorqual.checks.replicates import Journal, Replicates, replicate_seed
+from rorqual.checks.replicates import Journal, Replicates
 from rorqual.inference import setup
+from rorqual.inference.draws import replicate_seed
 from rorqual.inference.run import prepare, run
 from rorqual.models import find_model
-from rorqual.parallel import workers
-from rorqual.scaffold import template_of
+from rorqual.support.parallel import workers
 
 FAULTS = ("clean", "drift", "unreported catch")
 # Catchability grows by this much each year, over the last years of a series.

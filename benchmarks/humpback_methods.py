@@ -12,7 +12,7 @@ import pandas as pd
 
 import rorqual
 from rorqual.inference.diagnostics import chain_diagnostics
-from rorqual.parallel import workers
+from rorqual.support.parallel import workers
 
 QUANTITIES = ("r", "K", "N_min", "N[2006]", "depletion[2006]")
 PROBABILITIES = (0.05, 0.5, 0.95)

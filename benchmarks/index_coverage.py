@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import rorqual
+from rorqual.api.scaffold import template_of
 from rorqual.inference.run import run
-from rorqual.parallel import workers
-from rorqual.scaffold import template_of
+from rorqual.support.parallel import workers
 
 TRUE_R, TRUE_K, TRUE_SD = (0.02, 0.06), (5800, 7000), (0.05, 0.3)
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 import rorqual
-from rorqual.scaffold import template_of
+from rorqual.api.scaffold import template_of
 from rorqual.study.scenario import Scenario
 
 

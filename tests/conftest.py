@@ -5,8 +5,8 @@ import pytest
 from hypothesis import settings
 
 import rorqual
+from rorqual.api.scaffold import new_study, template_of
 from rorqual.engines.install import find_cmdstan
-from rorqual.scaffold import new_study, template_of
 
 # Tests name CmdStan where they mean it.
 os.environ["RORQUAL_ENGINE"] = "embedded"

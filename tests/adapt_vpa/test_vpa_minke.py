@@ -9,7 +9,7 @@ from vpa_studies import away_from_start, fit
 
 import rorqual
 from rorqual.engines import choose_engine
-from rorqual.paths import STUDIES
+from rorqual.support.paths import STUDIES
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 REFERENCE_CASES = [

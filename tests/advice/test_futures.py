@@ -8,7 +8,7 @@ import pytest
 
 import advice_studies as studies
 import rorqual
-from rorqual.checks import likelihood_draws, projection
+from rorqual.advice import likelihood_draws, projection
 from rorqual.inference.run import run
 from rorqual.models import model_names
 from rorqual.study.priors import parse_prior

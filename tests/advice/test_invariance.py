@@ -10,9 +10,9 @@ import tomli_w
 
 import rorqual
 from editing import configure
-from rorqual.checks.projection import future_of
+from rorqual.advice.projection import future_of
+from rorqual.api.scaffold import template_of
 from rorqual.models import find_model, model_names
-from rorqual.scaffold import template_of
 
 pytestmark = pytest.mark.parametrize("model", model_names())
 

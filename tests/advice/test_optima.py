@@ -11,6 +11,7 @@ from editing import configure
 from rorqual.engines import optimiser
 from rorqual.inference.run import prepare, run
 from rorqual.models import find_model
+from rorqual.models.pella_tomlinson.review import missed_mass
 from rorqual.study.priors import parse_prior
 
 
@@ -80,10 +81,8 @@ def test_points_that_the_solver_gives_up_on_are_reported():
 
 def test_chains_that_miss_part_of_the_posterior_have_not_converged():
     scenario = capped(rorqual.load_study("humpback-2006").scenario(), 0.2)
-    model, problem = find_model(scenario.model), prepare(scenario, "nuts")
+    sampler = find_model(scenario.model).importance(prepare(scenario, "nuts"))
     draws = run(scenario, "sir").draws("r")
-    assert model.review_chains(scenario, problem, {"r": draws}) == []
-    (finding,) = model.review_chains(
-        scenario, problem, {"r": draws[draws < np.quantile(draws, 0.85)]}
-    )
+    assert missed_mass(sampler, draws) == []
+    (finding,) = missed_mass(sampler, draws[draws < np.quantile(draws, 0.85)])
     assert finding.failure and "never reached" in finding.message

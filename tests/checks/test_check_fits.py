@@ -10,8 +10,8 @@ from scipy import optimize, stats
 import rorqual
 from editing import configure
 from rorqual.checks import convergence
-from rorqual.checks.draws import posterior_points, program_of
 from rorqual.checks.predictive import _residuals
+from rorqual.inference.draws import posterior_points, program_of
 from rorqual.inference.run import run
 from rorqual.inference.storage import fit_id
 

@@ -8,8 +8,8 @@ from check_fixtures import humpback
 
 import rorqual
 from editing import configure
-from rorqual.checks.catch_options import catch_options
-from rorqual.checks.draws import normal_points, outputs_at, program_of
+from rorqual.advice.catch_options import catch_options
+from rorqual.inference.draws import normal_points, outputs_at, program_of
 
 
 def test_a_projection_matches_the_recursion_written_out():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rorqual.checks import statistics
-from rorqual.checks.replicates import replicate_seed
 from rorqual.checks.verdicts import grade_p
+from rorqual.inference.draws import replicate_seed
 
 
 def test_rho_is_the_mean_relative_difference():

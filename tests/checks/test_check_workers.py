@@ -12,7 +12,7 @@ from check_fixtures import one_core  # noqa: F401
 import rorqual
 from rorqual.checks.replicates import Journal, Origin, Replicates, failures
 from rorqual.inference.run import run
-from rorqual.parallel import Workers, workers
+from rorqual.support.parallel import Workers, workers
 
 
 @pytest.fixture(scope="module")

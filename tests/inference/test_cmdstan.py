@@ -14,11 +14,11 @@ import pytest
 import rorqual
 from editing import configure, replace_in
 from processes import ends
+from rorqual.api.scaffold import new_study
 from rorqual.engines import choose_engine
 from rorqual.engines.base import Sampling, causes_of
 from rorqual.engines.program import Program
 from rorqual.models import model_names
-from rorqual.scaffold import new_study
 from rorqual.study.stan_source import load_source
 
 pytestmark = pytest.mark.cmdstan
@@ -121,8 +121,8 @@ def test_each_model_is_fitted_projected_and_checked_without_stanli(model, tmp_pa
     template_fit(model).save(tmp_path / "embedded", report=False)
     script = f"""
 import rorqual
-from rorqual.scaffold import template_of
-from rorqual.validation import validate
+from rorqual.api.scaffold import template_of
+from rorqual.api.validation import validate
 assert not validate("stock").problems
 fits = [rorqual.fit("stock", method=method) for method in ("mle", "nuts")]
 assert fits[0].converged and [fit.engine for fit in fits] == ["cmdstan"] * 2

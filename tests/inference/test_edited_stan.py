@@ -7,9 +7,9 @@ import pytest
 
 import rorqual
 from editing import configure, replace_in
+from rorqual.api.scaffold import new_study
 from rorqual.engines import choose_engine
 from rorqual.models import model_names
-from rorqual.scaffold import new_study
 from rorqual.study.stan_source import load_source
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "editing-stan.md").read_text(encoding="utf-8")

@@ -3,6 +3,7 @@ import pytest
 
 import rorqual
 from editing import configure
+from rorqual.api.scaffold import new_study, template_of
 from rorqual.engines import choose_engine
 from rorqual.engines.base import Sampling
 from rorqual.engines.optimiser import maximise
@@ -10,7 +11,6 @@ from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.run import prepare
 from rorqual.models import model_names
-from rorqual.scaffold import new_study, template_of
 from rorqual.study.stan_source import StanSource
 
 cmdstan = pytest.mark.cmdstan

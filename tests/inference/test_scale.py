@@ -3,8 +3,8 @@
 import pytest
 
 import rorqual
+from rorqual.api.scaffold import template_of
 from rorqual.inference.run import run
-from rorqual.scaffold import template_of
 
 # For each model: the columns that count the stock (not the sample), a size, and scale-free results.
 MODELS = {

@@ -10,10 +10,10 @@ import pytest
 
 import rorqual
 from editing import configure, replace_in
+from rorqual.api.scaffold import new_study
 from rorqual.inference.arviz_io import arviz
 from rorqual.inference.encoding import encode
 from rorqual.models import model_names
-from rorqual.scaffold import new_study
 
 # Written by the first release. Never regenerate these: later releases must open them as they are.
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -9,9 +9,9 @@ from editing import configure
 from rorqual.inference import setup
 from rorqual.inference.run import prepare
 from rorqual.models import find_model
-from rorqual.models.pella_tomlinson.sampler import MIRRORED
-from rorqual.paths import STUDIES
+from rorqual.models.pella_tomlinson.program import MIRRORED
 from rorqual.study.stan_source import bundled_source
+from rorqual.support.paths import STUDIES
 
 
 def program_of(study, scenario="base", method="nuts"):
@@ -116,7 +116,7 @@ def test_the_gradient_passes_through_the_solver(scenario):
 def test_the_solver_needs_no_good_guess(name):
     scenario = rorqual.load_study("humpback-2006").scenario(name)
     problem = prepare(scenario, "sir")
-    sampler = find_model(scenario.model).importance(scenario, problem)
+    sampler = find_model(scenario.model).importance(problem)
     drawn = sampler.parameters(np.random.default_rng(1).random((20_000, 2)))
     stocks, goal = sampler.stocks(drawn), np.exp(drawn["log_N_target"])
     capacity = stocks.solve_capacity(goal, goal, problem.data["target_year"] - 1)[0]

@@ -103,7 +103,7 @@ def test_a_solver_that_misses_fails_the_fit(modern_stock):
 
 
 def test_the_search_finds_the_least_threshold_that_clears_the_floor(tmp_path):
-    from rorqual.scaffold import new_study
+    from rorqual.api.scaffold import new_study
 
     new_study(tmp_path, None, "humpback-2006", with_stan=False)
     configure(tmp_path, {"sampler.sir_points": 4096, "method": "sir"})

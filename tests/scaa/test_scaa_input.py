@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scaa_studies import edited_template, prepared, template_table
 
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 
 def changed(name, index, column, value):

@@ -12,8 +12,8 @@ import xlwt
 
 import rorqual
 from editing import configure
+from rorqual.api.scaffold import new_study, template_of
 from rorqual.inference.run import prepare
-from rorqual.scaffold import new_study, template_of
 
 PT, VPA, SCAA = "pella_tomlinson", "adapt_vpa", "scaa"
 FORMATS = ["csv", "dat", "xlsx", "xls", "ods"]

@@ -8,7 +8,7 @@ import pytest
 from table_studies import FORMATS, PT, SCAA, VPA, template, write
 
 import rorqual
-from rorqual.scaffold import template_of
+from rorqual.api.scaffold import template_of
 
 TRIALS = 30
 CATCHES, INDEX = template(PT, "catches"), template(PT, "indices")

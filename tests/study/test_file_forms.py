@@ -10,11 +10,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from rorqual.api.scaffold import template_of
 from rorqual.models import find_model, model_names
-from rorqual.paths import STUDIES
-from rorqual.scaffold import template_of
 from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
+from rorqual.support.paths import STUDIES
 
 _SAMPLES = {("adapt_vpa", "numbers_aged"): "year,area,fleet,aged\n1990,A,x,1200\n1991,A,x,35.5\n"}
 NUMERIC = ("count", "positive", "cv", "fraction")

@@ -8,8 +8,8 @@ from table_studies import PT, SCAA, VPA, numbers, python_remedy, same_numbers, t
 
 import rorqual
 from rorqual import plots
+from rorqual.api.scaffold import new_study, template_of
 from rorqual.inference.encoding import scenario_digest
-from rorqual.scaffold import new_study, template_of
 from rorqual.study.published import read_published
 
 TABLES = {name: template(PT, name) for name in ("catches", "abundance", "indices")}

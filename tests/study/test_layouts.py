@@ -27,7 +27,7 @@ from table_studies import (
 
 import rorqual
 from editing import configure, replace_in
-from rorqual.scaffold import template_of
+from rorqual.api.scaffold import template_of
 
 CATCHES, SURVEYS, INDEX = (template(PT, name) for name in ("catches", "abundance", "indices"))
 YEAR, CATCH = CATCHES["year"], CATCHES["catch"]

@@ -4,9 +4,9 @@ from scipy import integrate, stats
 
 import rorqual
 from editing import configure, replace_in
+from rorqual.api.validation import validate
 from rorqual.study.priors import parse_prior
 from rorqual.study.study import bundled_studies
-from rorqual.validation import validate
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.draws import shared_program
 from rorqual.checks.plan import Plan
-from rorqual.checks.replicates import Origin, Record, Replicates, replicate_seed
+from rorqual.checks.replicates import Origin, Record, Replicates
 from rorqual.checks.verdicts import FAIL, WARN, Outcome, Verdict, grade, sentences
-from rorqual.errors import FitError
 from rorqual.inference import mle, nuts, setup, sir
+from rorqual.inference.draws import replicate_seed, shared_program
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
 from rorqual.inference.starts import other_starts
+from rorqual.support.errors import FitError
 
 STARTS = 20
 

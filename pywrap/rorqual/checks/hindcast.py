@@ -9,20 +9,13 @@ from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, failures
 from rorqual.checks.series import fitted_years, series_title
 from rorqual.checks.statistics import mase
-from rorqual.checks.verdicts import (
-    WARN,
-    Outcome,
-    Verdict,
-    grade,
-    not_computable,
-    sentences,
-    years_text,
-)
+from rorqual.checks.verdicts import WARN, Outcome, Verdict, grade, not_computable, sentences
 from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import fitted_rows
 from rorqual.inference.run import as_fitted, prepare
 from rorqual.models import find_model
 from rorqual.study.scenario import Scenario
+from rorqual.support.wording import years_text
 
 FEWEST_PREDICTIONS = 3
 # Above the first the model has no skill; above the second its errors are twice the naive ones.

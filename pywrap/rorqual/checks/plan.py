@@ -4,24 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from rorqual.checks.verdicts import reason_of
 from rorqual.engines import engine_for
-from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
 from rorqual.inference.run import prepare
 from rorqual.models.base import Problem
 from rorqual.study.scenario import Scenario
+from rorqual.support.arguments import require_whole
+from rorqual.support.errors import InputError
 
 MOST_PEELS = 100
 MOST_REPLICATES = 100_000
-
-
-def require_whole(name: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{name} should be a whole number from {least} to {most}, not {value!r}")
 
 
 @dataclass(frozen=True)

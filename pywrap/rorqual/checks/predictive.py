@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.draws import outputs_at, program_of, thinned_points
 from rorqual.checks.series import FEWEST_WITH_OWN_ERROR, mean_age_residuals, series_title
 from rorqual.checks.verdicts import Outcome, Verdict, grade_p, not_computable, p_text
 from rorqual.inference.age_replicates import replicate_samples
+from rorqual.inference.draws import outputs_at, program_of, thinned_points
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import sample_starts
 from rorqual.models.base import Observations, Values

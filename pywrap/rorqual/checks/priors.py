@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.verdicts import Outcome, Verdict, grade, number, sentences
+from rorqual.checks.verdicts import Outcome, Verdict, grade, sentences
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import prepare
 from rorqual.study.priors import Prior
+from rorqual.support.wording import number
 
 # The largest gap between the two distribution functions, below which the prior decides.
 LEAST_SHIFT = 0.1

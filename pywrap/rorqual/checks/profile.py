@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rorqual.checks.draws import column_of, program_of
 from rorqual.checks.plan import Plan
 from rorqual.checks.profiler import Profiler
 from rorqual.checks.replicates import Origin, Record, Replicates
-from rorqual.checks.verdicts import Outcome, Verdict, grade, not_computable, number, sentences
-from rorqual.errors import InputError, suggest
+from rorqual.checks.verdicts import Outcome, Verdict, grade, not_computable, sentences
+from rorqual.inference.draws import column_of, program_of
 from rorqual.inference.fit import FitData
 from rorqual.inference.mle import SAME_OPTIMUM
 from rorqual.models import find_model
+from rorqual.support.errors import InputError, suggest
+from rorqual.support.wording import number
 
 TOTAL, REST = "total", "priors and other penalties"
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from rorqual.engines.optimiser import maximise, scale_of
 from rorqual.engines.program import AT_BOUND, Program
-from rorqual.errors import FitError
+from rorqual.support.errors import FitError
 
 _MOST_STEPS = 30
 # In the root of twice the rise, which is about standard errors: the step aimed at, and how far

@@ -8,29 +8,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rorqual.checks.verdicts import reason_of
 from rorqual.engines import choose_engine
-from rorqual.errors import FitError, InputError
 from rorqual.inference import setup
 from rorqual.inference.fit import FitData
-from rorqual.inference.run import LARGEST_SEED, run
-from rorqual.parallel import Progress, Workers
+from rorqual.inference.run import run
 from rorqual.study.released import is_released
 from rorqual.study.scenario import Scenario
-from rorqual.version import __version__
+from rorqual.support.errors import FitError, InputError
+from rorqual.support.parallel import Progress, Workers
+from rorqual.support.version import __version__
 
 # Plain JSON. That of a replicate that failed holds only "failure", the reason.
 Record = dict[str, Any]
 
 # A Dask worker may have several threads, but thread limits and Stan's state are the process's.
 _ONE_AT_A_TIME = threading.RLock()
-
-
-def replicate_seed(seed: int, index: int) -> int:
-    return int(np.random.SeedSequence([seed, index]).generate_state(1)[0] % LARGEST_SEED)
 
 
 @dataclass(frozen=True)

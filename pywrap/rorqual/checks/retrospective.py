@@ -15,9 +15,9 @@ from rorqual.checks.verdicts import (
     not_computable,
     sentences,
     unless_too_little,
-    years_text,
 )
 from rorqual.inference.fit import FitData
+from rorqual.support.wording import years_text
 
 # For long-lived species (Hurtado-Ferro et al. 2015).
 RHO_LIMITS = (-0.15, 0.20)

@@ -7,23 +7,30 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rorqual.checks.draws import column_of, draw_count, posterior_points, program_of, shared_program
 from rorqual.checks.plan import Plan
-from rorqual.checks.replicates import Origin, Record, Replicates, failures, replicate_seed
+from rorqual.checks.replicates import Origin, Record, Replicates, failures
 from rorqual.checks.verdicts import (
     SIGNIFICANCE,
     Outcome,
     Verdict,
     cannot_fail,
     grade,
-    number,
     sentences,
     unless_too_little,
+)
+from rorqual.inference.draws import (
+    column_of,
+    draw_count,
+    posterior_points,
+    program_of,
+    replicate_seed,
+    shared_program,
 )
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import as_fitted
 from rorqual.models import find_model
 from rorqual.study.scenario import Scenario
+from rorqual.support.wording import number
 
 FEWEST_REPLICATES = 10
 # Only when they are also beyond chance: a shortfall in coverage that fails, and a bias that warns.

@@ -12,17 +12,11 @@ import pandas as pd
 from rorqual.checks.plan import Plan
 from rorqual.checks.priors import priors_of
 from rorqual.checks.replicates import Replicates
-from rorqual.checks.verdicts import (
-    Outcome,
-    Verdict,
-    grade,
-    not_computable,
-    number,
-    unless_too_little,
-)
+from rorqual.checks.verdicts import Outcome, Verdict, grade, not_computable, unless_too_little
 from rorqual.inference.fit import FitData
 from rorqual.inference.reweighting import LEAST_ESS, Move, effective_size, moves
 from rorqual.study.priors import Prior
+from rorqual.support.wording import number
 
 # The log of how much more a tilted prior gives to one end of its range than to the other.
 TILT = 2.0

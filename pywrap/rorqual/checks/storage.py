@@ -10,7 +10,7 @@ from rorqual.checks.verdicts import Outcome, Verdict
 from rorqual.inference.encoding import decode, encode
 from rorqual.inference.fit import FitData
 from rorqual.inference.storage import fit_id
-from rorqual.output import starts_with
+from rorqual.support.output import starts_with
 
 FOLDER, INDEX, FORMAT = "checks", "checks.json", 1
 

@@ -15,8 +15,8 @@ from rorqual.checks import (
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Replicates
 from rorqual.checks.verdicts import Outcome, not_computable
-from rorqual.errors import InputError, suggest
 from rorqual.inference.fit import FitData
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,8 @@
 """What a check returns."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pandas as pd
 
 from rorqual.study.scenario import Scenario
@@ -60,22 +58,6 @@ def grade_p(p: float, tests: int) -> str:
 
 def p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-
-
-def number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
-
-
-def years_text(years: Iterable[int]) -> str:
-    ordered = sorted(set(map(int, years)))
-    if len(ordered) > 2 and ordered[-1] - ordered[0] == len(ordered) - 1:
-        return f"{ordered[0]} to {ordered[-1]}"
-    return ", ".join(map(str, ordered))
-
-
-def spans_text(years: Iterable[int]) -> str:
-    ordered = np.unique(list(years))
-    return ", ".join(map(years_text, np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)))
 
 
 def reason_of(error: Exception, scenario: Scenario) -> str:

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from rorqual.cli import checking, fitting, studies
-from rorqual.errors import InputError, RorqualError
-from rorqual.signals import handling
-from rorqual.version import __version__
+from rorqual.support.errors import InputError, RorqualError
+from rorqual.support.signals import handling
+from rorqual.support.version import __version__
 
 app = typer.Typer(
     add_completion=False,

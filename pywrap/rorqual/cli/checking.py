@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from rorqual.cli import options
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 if TYPE_CHECKING:
+    from rorqual.api.results import Results
     from rorqual.inference.fit import FitData
-    from rorqual.report.results import Results
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "bold red", "not computable": "dim"}
 
@@ -62,20 +62,20 @@ def check(
     out: options.Out = None,
 ) -> None:
     """Check whether a fit can be trusted. If interrupted, run it again to resume."""
-    from rorqual import api, checking
+    import rorqual
     from rorqual.checks import plan, suite
     from rorqual.cli import printing
     from rorqual.engines import choose_engine
     from rorqual.inference.run import choose_method, prepare
-    from rorqual.output import require_writable
     from rorqual.study.study import BASE
+    from rorqual.support.output import require_writable
 
     if _is_saved_fit(study):
         if scenario or method:
             raise InputError(f"{study} is a saved fit, so its scenario and method are settled")
-        fit, out = api.load_fit(study), out or Path(study)
+        fit, out = rorqual.load_fit(study), out or Path(study)
     else:
-        loaded = api.load_study(study)
+        loaded = rorqual.load_study(study)
         chosen = loaded.scenario(scenario or BASE)
         method = choose_method(chosen, method)
         out = out or options.default_out(loaded.name, f"{chosen.name}-{method}")
@@ -84,9 +84,11 @@ def check(
         name = choose_engine(engine).name
         suite.choose(plan.Plan.of(chosen, method, problem, peels, profile, replicates, name), only)
         with printing.working("Fitting"):
-            fit = api.fit(loaded, scenario, method, engine=engine, seed=1 if seed is None else seed)
+            fit = rorqual.fit(
+                loaded, scenario, method, engine=engine, seed=1 if seed is None else seed
+            )
     with printing.progress_bar() as progress:
-        checks = checking.check(
+        checks = rorqual.check(
             fit,
             only,
             peels=peels,
@@ -133,12 +135,12 @@ def compare(
     report: Annotated[bool, Option(help="Write the page and the figures.")] = True,
 ) -> None:
     """Set fits or scenarios side by side, rank them, and pool them."""
-    from rorqual import api, checking
-    from rorqual.checks import pooling
+    import rorqual
+    from rorqual.advice import pooling
     from rorqual.cli import printing
     from rorqual.inference.run import choose_method
-    from rorqual.output import require_writable
     from rorqual.study.study import BASE
+    from rorqual.support.output import require_writable
 
     out = out or options.default_out("compare")
     require_writable(out)
@@ -149,10 +151,10 @@ def compare(
     methods = []
     for source in sources:
         if _is_saved_fit(source):
-            entries.append(saved := api.load_fit(source))
+            entries.append(saved := rorqual.load_fit(source))
             methods.append((source, saved.method))
             continue
-        study = api.load_study(source)
+        study = rorqual.load_study(source)
         for name in _split(scenario) or [BASE]:
             entries.append((study, name))
             methods.append((name, choose_method(study.scenario(name), method)))
@@ -165,13 +167,13 @@ def compare(
             pooling.require_posterior(name, own)
     with printing.working("Fitting"):
         fits = [
-            api.fit(e[0], e[1], method, engine=engine, seed=seed) if isinstance(e, tuple) else e
+            rorqual.fit(e[0], e[1], method, engine=engine, seed=seed) if isinstance(e, tuple) else e
             for e in entries
         ]
         named = _by_folder_if_alike(fits, [name for name, _ in methods])
-        results: list[Results] = [checking.compare(named, quantity)]
+        results: list[Results] = [rorqual.compare(named, quantity)]
         if weights is not None:
-            results.append(checking.pool(named, weights))
+            results.append(rorqual.pool(named, weights))
     _finish(results, out, report)
 
 
@@ -230,22 +232,22 @@ def project(
     report: Annotated[bool, Option(help="Write the page and the figures.")] = True,
 ) -> None:
     """Project a saved fit or pool under constant catches or catch schedules."""
-    from rorqual import api, checking
+    import rorqual
+    from rorqual.api.pool import saved_pool
     from rorqual.cli import printing
-    from rorqual.output import require_writable
-    from rorqual.report.pooled_posterior import saved_pool
+    from rorqual.support.output import require_writable
 
     if not catch and not schedule:
         raise InputError("give the future catches, as in --catch 0 --catch 50, or --schedule FILE")
     shares = _shares(share)
     pool = None if (folder / "run.json").exists() else saved_pool(folder)
-    fit = api.load_fit(folder) if pool is None else next(iter(pool.fits.values()))
+    fit = rorqual.load_fit(folder) if pool is None else next(iter(pool.fits.values()))
     name = f"{fit.scenario.name}-{fit.method}" if pool is None else "pool"
     # Not the fit's own folder, where it would outlast the fit that it was made from.
     out = out or options.default_out(fit.scenario.study, f"{name}-projection")
     require_writable(out)
     with printing.working("Projecting"):
-        projected = checking.project(
+        projected = rorqual.project(
             pool or fit,
             [*(catch or ()), *(schedule or ())],
             first_year=first_year,

@@ -21,14 +21,14 @@ def fit(
     report: options.Report = True,
 ) -> None:
     """Fit one scenario."""
-    from rorqual import api
+    import rorqual
     from rorqual.cli import printing
-    from rorqual.output import require_writable
+    from rorqual.support.output import require_writable
 
-    loaded = api.load_study(study)
+    loaded = rorqual.load_study(study)
     require_writable(out or options.default_out())
     with printing.working("Fitting"):
-        result = api.fit(loaded, scenario, method, engine=engine, seed=seed)
+        result = rorqual.fit(loaded, scenario, method, engine=engine, seed=seed)
         out = out or options.default_out(loaded.name, f"{result.scenario.name}-{result.method}")
         result.save(out, report=report)
     print_fit(result)
@@ -79,14 +79,14 @@ def reproduce(
     report: options.Report = True,
 ) -> None:
     """Refit published assessments, and compare them with the papers."""
-    from rorqual import api
+    import rorqual
     from rorqual.cli import printing
-    from rorqual.output import require_writable
+    from rorqual.support.output import require_writable
 
     out = out or options.default_out("reproduce")
     require_writable(out)
     with printing.progress_bar() as progress:
-        result = api.reproduce(
+        result = rorqual.reproduce(
             studies or [], method=method, engine=engine, seed=seed, progress=progress
         )
     with printing.working("Writing the results"):
@@ -104,11 +104,11 @@ def reproduce(
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A saved fit.")]) -> None:
     """Rebuild report.html from a saved fit."""
-    from rorqual import api
+    import rorqual
     from rorqual.cli import printing
     from rorqual.report.fit_page import rebuild_page
 
-    rebuild_page(api.load_fit(folder), folder)
+    rebuild_page(rorqual.load_fit(folder), folder)
     printing.say(f"Wrote {folder / 'report.html'}")
 
 

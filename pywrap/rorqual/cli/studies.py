@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rorqual.cli.options import StudyName
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 
 def list_studies(study: Annotated[str | None, Argument(metavar="[STUDY]")] = None) -> None:
@@ -43,8 +43,8 @@ def new(
     ] = False,
 ) -> None:
     """Write a study that runs as it stands. Nothing is ever overwritten."""
+    from rorqual.api.scaffold import new_study
     from rorqual.cli import printing
-    from rorqual.scaffold import new_study
 
     for file in new_study(folder, model, source, with_stan):
         printing.say(f"Wrote {file}")
@@ -57,7 +57,7 @@ def validate(
     scenario: Annotated[str | None, Option(metavar="NAME", help="By default, all.")] = None,
 ) -> None:
     """Report every problem in a study, and what it read."""
-    from rorqual import validation
+    from rorqual.api import validation
     from rorqual.cli import printing
 
     with printing.working("Validating"):

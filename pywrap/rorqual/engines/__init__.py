@@ -5,7 +5,7 @@ import os
 from functools import cache
 from typing import TYPE_CHECKING
 
-from rorqual.errors import InputError, suggest
+from rorqual.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from rorqual.engines.base import Engine

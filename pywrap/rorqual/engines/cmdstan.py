@@ -18,15 +18,15 @@ import numpy as np
 import psutil
 import stanio
 
-from rorqual.cores import usable_cores
 from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Failure, Sampling
 from rorqual.engines.compiler import Compiler, compact, evaluator_beside
 from rorqual.engines.evaluator import CompiledEvaluator
 from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import AT_BOUND, Program, Rejected, stan_message, to_json
 from rorqual.engines.toolchain import cmdstan_version
-from rorqual.errors import FitError
 from rorqual.study.stan_source import StanSource
+from rorqual.support.cores import usable_cores
+from rorqual.support.errors import FitError
 
 
 class CmdStan:

@@ -17,12 +17,12 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from rorqual.cores import usable_cores
 from rorqual.engines.program import stan_message
 from rorqual.engines.toolchain import EXE, MakeFailed, Toolchain, build_folder, cmdstan_version
-from rorqual.errors import FitError, InputError
-from rorqual.paths import cache_folder
 from rorqual.study.stan_source import StanSource
+from rorqual.support.cores import usable_cores
+from rorqual.support.errors import FitError, InputError
+from rorqual.support.paths import cache_folder
 
 _EVALUATOR = Path(__file__).with_name("evaluator.cpp")
 _REPORT_EVERY = 30  # seconds

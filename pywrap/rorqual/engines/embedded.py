@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import stanli
 
-from rorqual.cores import usable_cores
 from rorqual.engines import interpreter
 from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Sampling
 from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import Program, Rejected, stan_message
-from rorqual.errors import FitError
-from rorqual.signals import termination_as_interrupt
 from rorqual.study.stan_source import StanSource
+from rorqual.support.cores import usable_cores
+from rorqual.support.errors import FitError
+from rorqual.support.signals import termination_as_interrupt
 
 _ACCEPTANCE = list(stanli.SAMPLER_COLUMNS).index("accept_stat__")
 # Stan's defaults for dual averaging (Hoffman & Gelman 2014).

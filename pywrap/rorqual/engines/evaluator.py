@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from rorqual.engines.program import Evaluator, Rejected, stan_message
-from rorqual.errors import FitError, InputError
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import FitError, InputError
 
 _BIND, _LOG_DENSITY, _CONSTRAIN, _UNCONSTRAIN, _OUTPUTS = range(5)
 _HEAD = struct.Struct("=qq")

@@ -10,7 +10,6 @@ import urllib.request
 from collections.abc import Callable
 from pathlib import Path
 
-from rorqual.cores import usable_cores
 from rorqual.engines.toolchain import (
     UNFINISHED,
     MakeFailed,
@@ -21,8 +20,9 @@ from rorqual.engines.toolchain import (
     is_recent,
     suits_make,
 )
-from rorqual.errors import FitError, InputError, suggest
-from rorqual.paths import cache_folder
+from rorqual.support.cores import usable_cores
+from rorqual.support.errors import FitError, InputError, suggest
+from rorqual.support.paths import cache_folder
 
 __all__ = ["SOURCES", "cmdstan_version", "find_cmdstan", "install_cmdstan"]
 

@@ -11,8 +11,8 @@ import numpy as np
 import stanli
 
 from rorqual.engines.program import Evaluator, Rejected, Unsupported, stan_message
-from rorqual.errors import InputError, RorqualError
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import InputError, RorqualError
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")

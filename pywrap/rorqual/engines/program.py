@@ -10,8 +10,8 @@ import numpy as np
 
 from rorqual.engines import engine_for
 from rorqual.engines.columns import arrange
-from rorqual.errors import FitError, InputError
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from rorqual.engines.base import Engine

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rorqual.errors import FitError, InputError
-from rorqual.paths import cache_folder
+from rorqual.support.errors import FitError, InputError
+from rorqual.support.paths import cache_folder
 
 EXE = ".exe" if os.name == "nt" else ""
 OLDEST = (2, 37)

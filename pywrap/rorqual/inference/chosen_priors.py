@@ -9,6 +9,7 @@ from rorqual.inference.fit import FitData
 from rorqual.inference.reweighting import LEAST_ESS, Move, effective_size, moves
 from rorqual.models.base import Finding, OtherPrior
 from rorqual.study.scenario import Scenario
+from rorqual.support.wording import number
 
 
 def review(
@@ -56,7 +57,7 @@ def review(
 def _moved(moved: list[tuple[OtherPrior, list[Move]]]) -> str:
     (other, own), *more = moved
     changes = "; ".join(
-        f"{move.label} from {_number(move.before)} to {_number(move.after)}"
+        f"{move.label} from {number(move.before)} to {number(move.after)}"
         for move in own
         if move.is_material
     )
@@ -66,7 +67,3 @@ def _moved(moved: list[tuple[OtherPrior, list[Move]]]) -> str:
         f"{other.choice} is a choice of prior, and here it matters. This fit has "
         f"{other.own_title}; {other.title} would move {changes}.{also} Report both, or pool them."
     )
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
 from rorqual.models.base import Values
-from rorqual.version import __version__
+from rorqual.support.errors import InputError
+from rorqual.support.version import __version__
 
 _DRAWS = ("chain", "draw")
 

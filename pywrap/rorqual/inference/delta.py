@@ -5,10 +5,10 @@ from scipy import special
 
 from rorqual.engines.optimiser import scale_of
 from rorqual.engines.program import Program
-from rorqual.errors import FitError
 from rorqual.inference.bounds import parameter_bounds
 from rorqual.inference.curvature import WIDEST_SD, Curvature
 from rorqual.inference.labels import Labels
+from rorqual.support.errors import FitError
 
 
 class Delta:

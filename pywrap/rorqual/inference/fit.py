@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.inference.labels import Labels
 from rorqual.inference.result import STATISTICS
 from rorqual.models.base import Finding, Problem, Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(eq=False, repr=False)
@@ -88,12 +88,6 @@ class FitData:
             raise InputError(f"'{label}' is not a quantity with draws")
         chains, draws = self.posterior[name].shape[:2]
         return self.posterior[name].reshape(chains * draws, -1)[:, cell]
-
-    def to_arviz(self) -> Any:
-        """An InferenceData under ArviZ 0.x, and a DataTree under 1.x."""
-        from rorqual.inference.arviz_io import to_arviz
-
-        return to_arviz(self)
 
     def without_draws(self) -> "FitData":
         """Small enough to keep by the hundred; it still has every estimate and interval."""

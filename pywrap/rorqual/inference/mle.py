@@ -8,7 +8,6 @@ import numpy as np
 from rorqual.engines.base import Engine, causes_of
 from rorqual.engines.optimiser import Optimum, safe_inverse
 from rorqual.engines.program import Program
-from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.curvature import WIDEST_SD, Curvature, onto_bounds
 from rorqual.inference.delta import Delta
@@ -17,6 +16,7 @@ from rorqual.inference.result import Result
 from rorqual.inference.starts import other_starts
 from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import FitError
 
 # In log-likelihood units: what a further step may promise at a converged optimum, and how close
 # two optima must be to count as one.

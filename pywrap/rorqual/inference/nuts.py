@@ -8,13 +8,13 @@ import numpy as np
 from rorqual.engines.base import Chains, Engine, Sampling
 from rorqual.engines.optimiser import Optimum, hessian, maximise, restricted, safe_inverse
 from rorqual.engines.program import Program
-from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
 from rorqual.inference.result import Result, describe_draws, require_room
 from rorqual.inference.starts import Screen, jittered
 from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import FitError
 
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400

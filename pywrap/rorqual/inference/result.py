@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.inference.diagnostics import sorted_quantiles
 from rorqual.inference.labels import Labels
 from rorqual.models.base import Finding, OtherPrior, Problem, Values
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import InputError
 
 STATISTICS = ("estimate", "sd", "lower", "upper")
 

@@ -12,7 +12,6 @@ from threadpoolctl import ThreadpoolController
 
 from rorqual.engines import ENGINES, choose_engine
 from rorqual.engines.base import Engine
-from rorqual.errors import InputError, RorqualError, suggest
 from rorqual.inference import chosen_priors, setup
 from rorqual.inference.assembly import assemble
 from rorqual.inference.fit import FitData
@@ -25,7 +24,8 @@ from rorqual.models.base import Finding, Fitted, Model, Problem, Refine, Values
 from rorqual.study.cut import cut_tables
 from rorqual.study.released import without_unedited_copies
 from rorqual.study.scenario import Scenario
-from rorqual.version import __version__
+from rorqual.support.errors import InputError, RorqualError, suggest
+from rorqual.support.version import __version__
 
 LARGEST_SEED = 2**31 - 1
 

@@ -10,11 +10,11 @@ import numpy as np
 from rorqual.engines.base import Engine
 from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
-from rorqual.errors import FitError, InputError, suggest
 from rorqual.inference.labels import Labels
 from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource, bundled_source
+from rorqual.support.errors import FitError, InputError, suggest
 
 _MAX_REFINEMENTS = 60
 

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.stats import qmc
 
-from rorqual.errors import FitError
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
 from rorqual.inference.result import Result, describe_draws
 from rorqual.inference.reweighting import effective_size, resample
 from rorqual.models.base import Finding, Importance, Problem
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import FitError
 
 LEAST_ESS = 1000
 _WANTED_ESS = 5000

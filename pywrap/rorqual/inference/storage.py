@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rorqual.errors import InputError
 from rorqual.inference.datasets import arviz_groups, estimates_group
 from rorqual.inference.encoding import decode, digest, encode, scenario_digest, table_digest
 from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import residual_table
 from rorqual.models.base import Finding
-from rorqual.output import starts_with, write_csv
+from rorqual.support.errors import InputError
+from rorqual.support.output import starts_with, write_csv
 
 FORMAT = 1
 _INPUTS = ("scenario", "problem", "source", "labels", "parameters")

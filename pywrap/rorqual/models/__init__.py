@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from typing import TYPE_CHECKING
 
-from rorqual.errors import InputError, suggest
+from rorqual.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from rorqual.models.base import Model

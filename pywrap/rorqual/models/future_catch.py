@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.base import Shares
+from rorqual.support.errors import InputError, suggest
 
 # A projected catch is split as in this many of the last years that had a catch.
 RECENT_YEARS = 5

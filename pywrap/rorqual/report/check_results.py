@@ -10,9 +10,9 @@ from rorqual.checks import storage
 from rorqual.checks.suite import CHECKS
 from rorqual.checks.verdicts import FAIL, NOT_COMPUTABLE, PASS, WARN, Outcome
 from rorqual.inference.fit import FitData
-from rorqual.output import staged, write_csv
 from rorqual.report.pages import render
-from rorqual.report.results import Figures, as_svg, gallery, marked
+from rorqual.report.pictures import Figures, as_svg, gallery, marked
+from rorqual.support.output import staged, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ from typing import Any
 from rorqual.inference.encoding import table_digest
 from rorqual.inference.fit import FitData
 from rorqual.models import find_model
-from rorqual.output import staged
 from rorqual.report import verdict
 from rorqual.report.inputs import describe_columns, describe_tables
 from rorqual.report.pages import render
+from rorqual.support.output import staged
 
 # Longer arrays are left to summary.csv and the figures.
 _LONGEST_LISTED = 12

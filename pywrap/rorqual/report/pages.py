@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from rorqual.report.numbers import show
-from rorqual.version import __version__
+from rorqual.support.version import __version__
 
 
 @cache

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
-from rorqual.report.comparison import Outcomes, count_verdicts
+from rorqual.replication.verdicts import Outcomes, count_verdicts
 from rorqual.report.figures import style
 from rorqual.report.figures.catalogue import catalogue
 from rorqual.report.figures.intervals import draw_published
@@ -16,6 +15,7 @@ from rorqual.report.numbers import show
 from rorqual.report.pages import render
 from rorqual.study.published import matches
 from rorqual.study.study import Study
+from rorqual.support.errors import InputError
 
 _STATISTICS = {
     "estimate": "",

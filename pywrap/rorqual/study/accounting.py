@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.study import cells, headings, sums, totals, wide
 from rorqual.study.groups import find_groups
 from rorqual.study.header import year_in
@@ -13,6 +12,7 @@ from rorqual.study.rows import separate_rows
 from rorqual.study.schema import PRECISION
 from rorqual.study.selection import Mentions
 from rorqual.study.workbooks import NO_RESULT
+from rorqual.support.errors import InputError, suggest
 
 
 def account_for_columns(layout: Layout, mentions: Mentions) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
-from rorqual.errors import suggest
 from rorqual.study.schema import Section
+from rorqual.support.errors import suggest
 
 FORMAT = 1
 S = TypeVar("S", bound=BaseModel)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from rorqual.errors import InputError
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema
+from rorqual.support.errors import InputError
 
 
 def cut_tables(scenario: Scenario, schema: Schema) -> Scenario:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.study import cells, headings, limits
+from rorqual.support.errors import InputError
 
 
 def as_csv(table: pd.DataFrame | pd.Series, name: str, value: str) -> bytes:

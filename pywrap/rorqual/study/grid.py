@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from rorqual.errors import InputError
 from rorqual.study import limits, workbooks
 from rorqual.study.remedies import Remedies
 from rorqual.study.text import decode
+from rorqual.support.errors import InputError
 
 # Text, or from a workbook also a number or a date. A blank is "".
 Cell = Any

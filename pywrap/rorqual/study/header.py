@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from rorqual.errors import InputError, suggest
 from rorqual.study import cells
 from rorqual.study.grid import HEADER_SEARCH_ROWS, Cell, Grid, at
 from rorqual.study.headings import simplify
 from rorqual.study.layout import Layout
 from rorqual.study.remedies import Remedies
 from rorqual.study.schema import TableSpec
+from rorqual.support.errors import InputError, suggest
 
 Own = Mapping[str, str | int]
 _ALIASES = {"year": ("season", "yr", "years"), "catch": ("catches",), "age": ("ages", "agegroup")}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 Keys = dict[str, Any]
 _DRAWS = re.compile(r"""(\s*draws\s*\(\s*)("[^"]*"|'[^']*'|[^,)]+)(.*)""", re.I | re.S)

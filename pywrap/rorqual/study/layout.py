@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.study import cells, headings
 from rorqual.study.grid import Cell, Row, at
 from rorqual.study.remedies import Remedies
 from rorqual.study.schema import TableSpec
+from rorqual.support.errors import InputError
 
 
 @dataclass

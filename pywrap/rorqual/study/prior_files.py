@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.study.config import DataFile
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.reader import read_table
 from rorqual.study.schema import Column, PriorSpec, TableSpec
+from rorqual.support.errors import InputError, suggest
 
 
 def load_priors(

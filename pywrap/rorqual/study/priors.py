@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rorqual.errors import suggest
+from rorqual.support.errors import suggest
 
 # In the order of functions/priors.stan, with each one's arguments.
 _FAMILIES = {

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
 from rorqual.study.schema import Column, TableSpec
 from rorqual.study.study import BASE, Study
+from rorqual.support.errors import InputError, suggest
 
 # Each statistic, and the key of its tolerance.
 STATISTICS = {"estimate": "estimate", "lower": "limit", "upper": "limit", "sd": "sd", "cv": "cv"}

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rorqual.errors import InputError
 from rorqual.study import cells, limits
 from rorqual.study.accounting import account_for_columns
 from rorqual.study.config import DataFile
@@ -15,6 +14,7 @@ from rorqual.study.schema import TableSpec
 from rorqual.study.selection import Mentions
 from rorqual.study.table import Table
 from rorqual.study.text import read_bytes
+from rorqual.support.errors import InputError
 
 _MOST_PROBLEMS = 50
 

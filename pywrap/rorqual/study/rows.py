@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.study import cells, headings
 from rorqual.study.grid import Row, at
 from rorqual.study.header import year_in
 from rorqual.study.layout import Layout
+from rorqual.support.errors import InputError
 
 
 def separate_rows(layout: Layout) -> None:

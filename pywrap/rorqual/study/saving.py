@@ -8,14 +8,14 @@ from pathlib import Path
 
 import tomli_w
 
-from rorqual.errors import InputError
-from rorqual.output import require_writable
-from rorqual.paths import STAN_MODELS
-from rorqual.signals import uninterrupted
 from rorqual.study.config import DataFile
 from rorqual.study.keys import Keys, rename_files
 from rorqual.study.stan_source import load_source
 from rorqual.study.text import read_bytes
+from rorqual.support.errors import InputError
+from rorqual.support.output import require_writable
+from rorqual.support.paths import STAN_MODELS
+from rorqual.support.signals import uninterrupted
 
 # Marks the name of a table that is held in memory.
 IN_MEMORY = "<DataFrame>/"

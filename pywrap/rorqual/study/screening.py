@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.study import headings, limits, sums
 from rorqual.study.headings import FILLER, HIGH, LOW, MIDDLE
 from rorqual.study.reader import Reading
@@ -14,6 +13,7 @@ from rorqual.study.remedies import Remedies, listed
 from rorqual.study.schema import TableSpec
 from rorqual.study.selection import Mentions
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 # Years with no data of any kind: past the first a lone year is doubted, past the second refused.
 _DOUBTFUL_GAP, _LONGEST_GAP = 25, 50

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.study import cells
 from rorqual.study.schema import TableSpec
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from rorqual.errors import InputError
-from rorqual.paths import STAN_MODELS
 from rorqual.study.text import read_text
+from rorqual.support.errors import InputError
+from rorqual.support.paths import STAN_MODELS
 
 _INCLUDE = re.compile(r"""\s*#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
 _SCALARS = ("int", "real", "complex")

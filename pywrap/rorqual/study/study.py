@@ -10,9 +10,6 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from rorqual.arguments import as_path, require, require_text
-from rorqual.errors import InputError, suggest
-from rorqual.paths import STUDIES
 from rorqual.study.config import (
     FORMAT,
     DataFile,
@@ -34,6 +31,9 @@ from rorqual.study.selection import Mentions, choose_rows
 from rorqual.study.stan_source import StanSource, bundled_source, load_source
 from rorqual.study.table import Table
 from rorqual.study.text import read_text
+from rorqual.support.arguments import as_path, require, require_text
+from rorqual.support.errors import InputError, suggest
+from rorqual.support.paths import STUDIES
 
 BASE = "base"
 Tables = Mapping[str, "pd.DataFrame | pd.Series | str | Path | None"]

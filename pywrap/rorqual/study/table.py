@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 
 @dataclass(frozen=True)

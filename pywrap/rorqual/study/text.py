@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from rorqual.errors import InputError, suggest
 from rorqual.study import limits
+from rorqual.support.errors import InputError, suggest
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.study import headings, sums
 from rorqual.study.layout import Layout
+from rorqual.support.errors import InputError
 
 _COUNTERS = {"", "no", "n", "nr", "row", "rowno", "id", "index", "obs", "record", "level0"}
 

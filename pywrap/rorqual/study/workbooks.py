@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from rorqual.errors import InputError, suggest
 from rorqual.study import limits
 from rorqual.study.remedies import Remedies
+from rorqual.support.errors import InputError, suggest
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Stands in a cell that libraries would report as blank.

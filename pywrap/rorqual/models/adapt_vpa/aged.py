@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.catches import Catches
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 
 def aged_share(table: Table | None, catches: Catches, fitted: np.ndarray) -> np.ndarray:

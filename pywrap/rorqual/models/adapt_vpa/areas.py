@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, stock_label
 from rorqual.models.base import Chart, Observations, Variable
+from rorqual.support.errors import InputError
 
 START_CONCENTRATION = 30.0
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.stocks import WHOLE_RANGE
 from rorqual.models.base import Chart, Variable
+from rorqual.support.errors import InputError
 
 # A year with a catch at fewer ages, or in fewer groups, has no slope.
 FEWEST_GROUPS = 2

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.adapt_vpa.settings import Period, VpaSettings
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError, suggest
 
 # Of sources by years by ages.
 MAX_CELLS = 5_000_000

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.catches import Catches
 from rorqual.models.adapt_vpa.compositions import SampledBlock
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 DEFAULT_SMOOTHING = 0.3
 

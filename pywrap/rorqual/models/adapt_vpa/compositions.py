@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.age_spans import span_label
 from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import Catches, age_groups
@@ -14,6 +13,7 @@ from rorqual.models.adapt_vpa.stocks import Stocks
 from rorqual.models.base import Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 
 @dataclass(frozen=True)

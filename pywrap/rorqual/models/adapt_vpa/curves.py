@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.age_spans import linear_basis, parse_spans
 from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.compositions import run_starts
 from rorqual.models.adapt_vpa.forward import numbers_at_age
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.base import Chart, Problem, Values, Variable
+from rorqual.support.errors import InputError
 
 
 def check(inputs: Inputs) -> None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.trends import mean_weights
@@ -18,6 +17,7 @@ from rorqual.models.future_catch import (
 )
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import InputError
 
 _ONE_SELECTIVITY = (
     "Stan program is from an earlier release, and takes the whole catch with one selectivity"

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from rorqual.errors import InputError
 from rorqual.models.base import Chart, Values, Variable
 from rorqual.study.priors import Prior, PriorError
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.age_spans import linear_basis
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, inside, stock_label
 from rorqual.models.base import Chart, Variable
+from rorqual.support.errors import InputError
 
 
 def mortality_part(inputs: Inputs, bayesian: bool) -> Part:

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.adapt_vpa.age_spans import parse_spans, span_label
 from rorqual.models.adapt_vpa.compositions import SampledBlock, block_settings
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between
 from rorqual.models.base import Chart, Variable
 from rorqual.study.priors import Prior
+from rorqual.support.errors import InputError, suggest
 
 
 def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.adapt_vpa.forward import numbers_at_age
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import inside
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.base import Chart, Finding, Problem, Values, Variable
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 STAN_FILE = "stock_recruit.stan"
 # Below 1, K would leap in the first year, and K1 would mean little.

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.adapt_vpa.catches import Catches
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, suggest
 
 WHOLE_RANGE = "All areas"
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.adapt_vpa.catches import Catches, survey_weights
 from rorqual.models.adapt_vpa.cohorts import Cohorts
 from rorqual.models.adapt_vpa.settings import VpaSettings
@@ -11,6 +10,7 @@ from rorqual.models.adapt_vpa.stocks import Stocks
 from rorqual.models.future_catch import not_predicted
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError, suggest
 
 
 def read_surveys(

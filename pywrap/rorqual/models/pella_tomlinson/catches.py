@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.pella_tomlinson.names import match_series
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

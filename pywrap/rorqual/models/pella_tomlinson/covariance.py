@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.pella_tomlinson.names import match_series
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 COVARIANCE_OF = {"abundance": "abundance_covariance", "indices": "index_covariance"}
 

@@ -4,12 +4,12 @@ from bisect import bisect_left
 from dataclasses import replace
 from functools import cache
 
-from rorqual.errors import FitError
 from rorqual.models.base import Runner
 from rorqual.models.pella_tomlinson.population import process_key
 from rorqual.models.pella_tomlinson.program import is_edited
 from rorqual.models.pella_tomlinson.schema import LARGEST_DEPENSATION
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import FitError
 
 _STEPS_PER_UNIT = 1000
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.base import Future, Problem, Projection, Shares, Values
 from rorqual.models.pella_tomlinson.catches import arrange_catches
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 
 def projection_terms(first_year: int, data: Values) -> Projection:

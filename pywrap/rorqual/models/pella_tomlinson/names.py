@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rorqual.errors import InputError, suggest
+from rorqual.support.errors import InputError, suggest
 
 
 def match_series(name: str, known: Iterable[str], place: str) -> str:

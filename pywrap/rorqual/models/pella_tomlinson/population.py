@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import shape_for_msyl
 from rorqual.models.pella_tomlinson.free import Free
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, suggest
 
 # Keys under [priors] that stand alone, with their labels in the summary.
 _LABELS = {

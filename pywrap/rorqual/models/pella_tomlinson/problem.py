@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, collecting
 from rorqual.models.base import Observations, Problem, Values
 from rorqual.models.pella_tomlinson import first_release, outputs
 from rorqual.models.pella_tomlinson.capacity_guess import plan_capacity
@@ -22,6 +21,7 @@ from rorqual.models.pella_tomlinson.target import choose_target
 from rorqual.models.pella_tomlinson.years import model_years
 from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, collecting
 
 _POINTS_WITHOUT_FUNNEL = 8
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.covariance import COVARIANCE_OF, read_covariance
 from rorqual.models.pella_tomlinson.free import Free
 from rorqual.models.pella_tomlinson.names import match_series
 from rorqual.study.priors import parse_prior
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 # Without a prior of the user's: 95% of it lies from 0.03 to 1.4. Under mle, only bounds.
 INDEX_SD_PRIOR = "lognormal(log(0.2), 1) T[0.001, 10]"

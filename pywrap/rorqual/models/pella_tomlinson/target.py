@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.base import Fitted, OtherPrior, Values
 from rorqual.models.pella_tomlinson.surveys import Surveys
 from rorqual.study.priors import Prior, parse_prior
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, suggest
 
 # Far above the solver's error, and far below the spread of any posterior.
 _NUDGE = 1e-4

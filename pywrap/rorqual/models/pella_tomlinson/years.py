@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from rorqual.errors import InputError, collecting
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, collecting
 
 # Unless last_year is set, an index this long after all other data is taken for a mistyped year.
 _LONGEST_SILENCE = 25

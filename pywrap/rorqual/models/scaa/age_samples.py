@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.base import Observations, Values
 from rorqual.models.scaa.fishery import Fishery, of_sex, positions
 from rorqual.models.scaa.schema import SEXES
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 SAMPLE = ["region", "sex", "year"]
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.future_catch import recent_total
 from rorqual.models.scaa.schema import SEXES, UNNAMED
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

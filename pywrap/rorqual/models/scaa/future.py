@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.base import Future, Problem, Projection, Shares
 from rorqual.models.future_catch import RECENT_YEARS, given_shares, shares_text
 from rorqual.models.scaa.age_samples import age_samples
 from rorqual.models.scaa.fishery import Fishery, fishery
 from rorqual.models.scaa.selectivity import curves
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 
 def projection_terms(fished: Fishery, by_region: np.ndarray | None = None) -> Projection:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
+from rorqual.support.errors import InputError
 
 # Below this share of mature females in the plus group, the ogive is taken for a mistake.
 LEAST_MATURITY = 0.5

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rorqual.errors import InputError
 from rorqual.models.base import Problem, Values
 from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples
@@ -14,6 +13,7 @@ from rorqual.models.scaa.selectivity import curves, starting_curves
 from rorqual.models.scaa.surveys import surveys
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"

@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from rorqual.errors import InputError, suggest
 from rorqual.models.base import Values
 from rorqual.models.scaa.age_samples import AgeSamples
 from rorqual.models.scaa.fishery import Fishery
 from rorqual.models.scaa.life_history import LifeHistory, logistic
 from rorqual.models.scaa.schema import SEXES, UNNAMED, Selectivity
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.models.base import Observations, Values
 from rorqual.models.future_catch import not_predicted
 from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown
 from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import UNNAMED
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import InputError
 
 # The values of the column `counted`, and how results name them.
 COUNTED = {"mature_females": "mature females", "ages_1_plus": "ages 1+"}

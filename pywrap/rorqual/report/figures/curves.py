@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rorqual.errors import InputError, suggest
 from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import fitted_rows
 from rorqual.models.base import Chart
 from rorqual.report.figures import style
 from rorqual.report.figures.data_fits import draw_observed
+from rorqual.support.errors import InputError, suggest
 
 # More bands than this in one panel hide each other.
 _MOST_BANDS = 4

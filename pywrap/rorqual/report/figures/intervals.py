@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.report.figures import style
+from rorqual.support.errors import InputError
 
 _VERDICTS = {
     "agrees": ("Agrees", style.COLOURS[0], "o"),

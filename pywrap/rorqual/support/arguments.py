@@ -1,10 +1,11 @@
 """Checking the types of what users pass to the public functions."""
 
 import os
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 
 def require(name: str, value: object, kinds: Any, wanted: str) -> None:
@@ -27,3 +28,8 @@ def require_flag(**values: object) -> None:
 def as_path(name: str, value: Any) -> Path:
     require(name, value, str | os.PathLike, "a path")
     return Path(value)
+
+
+def require_whole(name: str, value: object, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} should be a whole number from {least} to {most}, not {value!r}")

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
-from rorqual.cores import usable_cores
-from rorqual.errors import FitError, InputError
-from rorqual.signals import handling
+from rorqual.support.cores import usable_cores
+from rorqual.support.errors import FitError, InputError
+from rorqual.support.signals import handling
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

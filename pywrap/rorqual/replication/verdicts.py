@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.study.published import matches
 from rorqual.study.study import Study
+from rorqual.support.errors import InputError
 
 VERDICTS = ("agrees", "explained", "differs", "not_compared")
 COLUMNS = ["study", "table", "scenario", "quantity", "statistic", "published", "ours"]

@@ -1,22 +1,18 @@
-"""The functions that users call."""
+"""Studies and fits."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rorqual.arguments import as_path, require, require_flag, require_text
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import check_run_options, run
 from rorqual.models import find_model
-from rorqual.output import require_writable, staged
-from rorqual.parallel import Progress
-from rorqual.report.reproduction import Reproduction, reproduce_studies
-from rorqual.study.study import BASE, Study, Tables, bundled_studies
+from rorqual.study.study import BASE, Study, Tables
+from rorqual.support.arguments import as_path, require, require_flag, require_text
+from rorqual.support.errors import InputError
+from rorqual.support.output import staged
 
 StudyLike = str | Path | Study
 
@@ -79,7 +75,7 @@ def new_study(model: str, tables: Tables | None = None, **keys: Any) -> Study:
     return Study.new(find_model, tables, {"model": model, **keys})
 
 
-def _check_options(method: str | None, engine: str | None, seed: int) -> None:
+def check_options(method: str | None, engine: str | None, seed: int) -> None:
     require_text(optional=True, method=method, engine=engine)
     require("seed", seed, int | np.integer, "a whole number")
     check_run_options(engine, seed)
@@ -95,7 +91,7 @@ def fit(
 ) -> Fit:
     """Fit one scenario. The method defaults to the study's. See `converged` before you use it."""
     require_text(optional=True, scenario=scenario)
-    _check_options(method, engine, seed)
+    check_options(method, engine, seed)
     return Fit(**vars(run(load_study(study).scenario(scenario or BASE), method, engine, seed)))
 
 
@@ -106,26 +102,6 @@ def load_fit(folder: str | Path) -> Fit:
     return Fit(**vars(read_fit(as_path("folder", folder))))
 
 
-def reproduce(
-    *studies: StudyLike | Iterable[StudyLike],
-    method: str | None = None,
-    engine: str | None = None,
-    seed: int = 1,
-    out: str | Path | None = None,
-    progress: Progress | None = None,
-) -> Reproduction:
-    """Refit these studies, or all the bundled ones, and compare with their published values."""
-    _check_options(method, engine, seed)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress should be a function, not {type(progress).__name__}")
-    named: list[Any] = []
-    for given in studies:
-        is_one = isinstance(given, str | bytes | pd.DataFrame) or not isinstance(given, Iterable)
-        named += [given] if is_one else list(given)  # type: ignore[arg-type]
-    if out is not None:
-        require_writable(as_path("out", out))
-    loaded = [load_study(study) for study in named or bundled_studies()]
-    reproduction = reproduce_studies(loaded, method, engine, seed, progress)
-    if out is not None:
-        reproduction.save(out)
-    return reproduction
+def require_fit(fit: object) -> None:
+    if not isinstance(fit, FitData):
+        raise InputError(f"expected a fit, from rorqual.fit or rorqual.load_fit, not {fit!r}")

@@ -13,6 +13,7 @@ from scipy import special, stats
 from rorqual.engines.optimiser import hessian, maximise, safe_inverse
 from rorqual.engines.program import Program
 from rorqual.inference.bounds import two_sided
+from rorqual.inference.draws import noise, symmetric_root
 from rorqual.inference.fit import FitData
 from rorqual.inference.reweighting import effective_size, resample
 
@@ -74,16 +75,3 @@ def _log_target(fit: FitData, program: Program, points: np.ndarray) -> np.ndarra
         values[:] = -math.inf
         values[plausible] = np.where(outputs.get(flag or "", 1) > 0, adjusted, -math.inf)
     return values
-
-
-def noise(fit: FitData, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Standard normal, dealt out by the size of the estimates, so their order changes nothing."""
-    assert fit.mode is not None
-    rank = fit.mode.round(3).argsort(stable=True).argsort()
-    return rng.standard_normal((count, len(rank)))[:, rank]
-
-
-def symmetric_root(covariance: np.ndarray) -> np.ndarray:
-    """It does not depend on the signs that the eigenvectors happen to have."""
-    sizes, directions = np.linalg.eigh(covariance)
-    return directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rorqual.checks.projection import COLLAPSE, Part
+from rorqual.advice.projection import COLLAPSE, Part
+from rorqual.api.results import Grid, Results, not_converged
 from rorqual.inference.storage import fit_id
-from rorqual.report.results import Figures, Grid, Results, not_converged
+from rorqual.report.pictures import Figures
 from rorqual.report.verdict import METHODS
 
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from rorqual.checks.likelihood_draws import noise, symmetric_root
-from rorqual.checks.replicates import replicate_seed
 from rorqual.engines import engine_for
 from rorqual.engines.program import Program, to_json
-from rorqual.errors import FitError
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import Labels
+from rorqual.inference.run import LARGEST_SEED
 from rorqual.models.base import Values
 from rorqual.study.stan_source import StanSource
+from rorqual.support.errors import FitError
 
 _BATCH = 100
 # Give up if the model rules out more than nine draws in ten.
@@ -99,3 +98,20 @@ def outputs_at(program: Program, points: np.ndarray, names: Iterable[str], seed:
         for name, own in parts.items():
             own.append(values[name].copy())
     return {name: np.concatenate(own) for name, own in parts.items()}
+
+
+def replicate_seed(seed: int, index: int) -> int:
+    return int(np.random.SeedSequence([seed, index]).generate_state(1)[0] % LARGEST_SEED)
+
+
+def noise(fit: FitData, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Standard normal, dealt out by the size of the estimates, so their order changes nothing."""
+    assert fit.mode is not None
+    rank = fit.mode.round(3).argsort(stable=True).argsort()
+    return rng.standard_normal((count, len(rank)))[:, rank]
+
+
+def symmetric_root(covariance: np.ndarray) -> np.ndarray:
+    """It does not depend on the signs that the eigenvectors happen to have."""
+    sizes, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T

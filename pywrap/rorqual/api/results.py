@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from rorqual.arguments import as_path, require_flag
 from rorqual.inference.fit import FitData
-from rorqual.output import staged, starts_with, write_csv
 from rorqual.report.pages import render
+from rorqual.report.pictures import Figures, as_svg, gallery, marked
+from rorqual.support.arguments import as_path, require_flag
+from rorqual.support.output import staged, starts_with, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# By the name of its file: a figure's title, and the figure.
-Figures = dict[str, tuple[str, "Figure"]]
 
 
 @dataclass(frozen=True)
@@ -28,26 +26,6 @@ class Grid:
     headings: list[str]
     rows: list[list[str]]
     left: int = 1
-
-
-def as_svg(figures: Figures, converged: bool) -> dict[str, tuple[str, bytes]]:
-    from rorqual.report.figures.style import to_svg
-
-    return {name: (title, to_svg(f)) for name, (title, f) in marked(figures, converged).items()}
-
-
-def marked(figures: Figures, converged: bool) -> Figures:
-    from rorqual.report.figures.catalogue import mark_not_converged
-
-    for _, figure in () if converged else figures.values():
-        mark_not_converged(figure)
-    return figures
-
-
-def gallery(pictures: Mapping[str, tuple[str, bytes]]) -> list[dict[str, str]]:
-    from rorqual.report.figures.style import data_uri
-
-    return [{"title": title, "source": data_uri(svg)} for title, svg in pictures.values()]
 
 
 def not_converged(fits: Mapping[str, FitData]) -> list[str]:

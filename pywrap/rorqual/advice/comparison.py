@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from rorqual.errors import InputError
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
+from rorqual.support.errors import InputError
 
 # Above this, importance sampling for that observation is unreliable (Vehtari et al. 2024).
 LARGEST_PARETO_K = 0.7

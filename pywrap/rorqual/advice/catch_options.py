@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.plan import require_whole
-from rorqual.errors import InputError
 from rorqual.study import limits
 from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
 from rorqual.study.schema import Column, TableSpec
+from rorqual.support.arguments import require_whole
+from rorqual.support.errors import InputError
 
 DEFAULT_YEARS = 20
 MOST_YEARS = 500

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from rorqual.engines import choose_engine, engine_for
 from rorqual.engines.program import Unsupported
-from rorqual.errors import InputError
 from rorqual.inference import setup
 from rorqual.inference.run import choose_method, prepare
 from rorqual.models import find_model
@@ -13,6 +12,7 @@ from rorqual.report.inputs import describe_columns, describe_tables
 from rorqual.study.published import has_published, read_published
 from rorqual.study.scenario import Scenario
 from rorqual.study.study import Study
+from rorqual.support.errors import InputError
 
 
 @dataclass

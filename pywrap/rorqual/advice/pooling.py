@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rorqual.checks.comparison import data_difference
-from rorqual.checks.draws import draw_count
-from rorqual.errors import FitError, InputError, suggest
+from rorqual.advice.comparison import data_difference
+from rorqual.inference.draws import draw_count
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
 from rorqual.inference.reweighting import weighted_quantiles
 from rorqual.inference.run import as_fitted, run_sir
 from rorqual.models import find_model
+from rorqual.support.errors import FitError, InputError, suggest
 
 Weights = str | Sequence[float] | Mapping[str, float]
 _BY_NAME = ("equal", "marginal-likelihood")

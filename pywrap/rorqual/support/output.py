@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from rorqual.errors import InputError
-from rorqual.signals import uninterrupted
+from rorqual.support.errors import InputError
+from rorqual.support.signals import uninterrupted
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries these folders inside the package; an editable install reads the checkout.
 _ROOT = _PACKAGE if (_PACKAGE / "stan_models").is_dir() else _PACKAGE.parents[1]
 STAN_MODELS = _ROOT / "stan_models"

@@ -1,74 +1,29 @@
 """Refitting every scenario that has published values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
-from rorqual.arguments import as_path, require_flag
 from rorqual.engines import choose_engine
-from rorqual.errors import InputError, RorqualError
 from rorqual.inference.encoding import scenario_digest
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import check_run_options, choose_method, run
 from rorqual.models import find_model
-from rorqual.output import staged, starts_with, write_csv
-from rorqual.parallel import Progress, workers
-from rorqual.report.comparison import (
-    COLUMNS,
+from rorqual.replication.verdicts import (
     Outcomes,
     compare_published,
-    count_verdicts,
     scenarios_to_run,
 )
 from rorqual.study.published import read_published
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource, bundled_source
 from rorqual.study.study import Study
+from rorqual.support.errors import InputError, RorqualError
+from rorqual.support.parallel import Progress, workers
 
 _DIAGNOSTICS = ("max_r_hat", "min_ess_bulk", "divergences", "ess", "max_weight", "max_gradient")
-
-
-@dataclass(eq=False, repr=False)
-class Reproduction:
-    """`comparison` has a row for each published value, and `runs` one for each scenario."""
-
-    comparison: pd.DataFrame
-    runs: pd.DataFrame
-    _studies: list[Study]
-    _outcomes: dict[str, Outcomes]
-
-    @property
-    def converged(self) -> bool:
-        return bool(self.runs["converged"].all())
-
-    def counts(self) -> pd.DataFrame:
-        """How many values have each verdict, by study."""
-        return count_verdicts(self.comparison)
-
-    def save(self, folder: str | Path, *, report: bool = True) -> None:
-        folder = as_path("folder", folder)
-        require_flag(report=report)
-        ours = starts_with(folder / "comparison.csv", ",".join(COLUMNS))
-        with staged(folder, ours, stale=["report.html"] if ours else []) as scratch:
-            write_csv(self.comparison, scratch / "comparison.csv")
-            write_csv(self.runs, scratch / "runs.csv")
-            if report:
-                from rorqual.report.reproduction_page import reproduction_page
-
-                page = reproduction_page(self._studies, self._outcomes, self.comparison, self.runs)
-                (scratch / "report.html").write_text(page, encoding="utf-8")
-
-    def __repr__(self) -> str:
-        return f"{self._warning()}\n{self.counts()}".strip()
-
-    def _repr_html_(self) -> str:
-        return f"<p><b>{self._warning()}</b></p>{self.counts().to_html()}"
-
-    def _warning(self) -> str:
-        return "" if self.converged else "Some fits did not converge; see .runs."
 
 
 def reproduce_studies(
@@ -77,7 +32,8 @@ def reproduce_studies(
     engine: str | None,
     seed: int,
     progress: Progress | None,
-) -> Reproduction:
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Outcomes]]:
+    """The comparison, a row for each run, and the fits by study."""
     check_run_options(engine, seed)
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two of the studies have the same name")
@@ -109,7 +65,7 @@ def reproduce_studies(
         [compare_published(s, published[s.name], outcomes[s.name]) for s in studies],
         ignore_index=True,
     )
-    return Reproduction(comparison, _runs(outcomes), list(studies), outcomes)
+    return comparison, _runs(outcomes), outcomes
 
 
 def _programs(scenario: Scenario) -> list[StanSource]:

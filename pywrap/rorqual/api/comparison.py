@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rorqual.api.results import Grid, Results, not_converged
 from rorqual.inference.fit import FitData
 from rorqual.report.numbers import show
-from rorqual.report.results import Figures, Grid, Results, not_converged
+from rorqual.report.pictures import Figures
 from rorqual.report.verdict import interval
 
 _HEADINGS = {

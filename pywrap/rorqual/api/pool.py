@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rorqual.arguments import require_text
-from rorqual.checks.pooling import mixed_draws, summarise
-from rorqual.errors import InputError, suggest
+from rorqual.advice.pooling import mixed_draws, summarise
+from rorqual.api.fits import load_fit
+from rorqual.api.results import Grid, Results, not_converged
 from rorqual.inference.fit import FitData
-from rorqual.inference.storage import read_fit, write_fit
+from rorqual.inference.storage import write_fit
 from rorqual.report.numbers import show
-from rorqual.report.results import Figures, Grid, Results, not_converged
+from rorqual.report.pictures import Figures
 from rorqual.report.verdict import interval
+from rorqual.support.arguments import require_text
+from rorqual.support.errors import InputError, suggest
 
 _FITS, _WEIGHTS = "pool_fits", "weights.json"
 
@@ -89,5 +91,7 @@ def saved_pool(folder: Path) -> Pool | None:
         names, values = weights["fit"], weights["weight"].to_numpy()
     except (ValueError, KeyError) as error:
         raise InputError(f"{folder}: the saved pool is damaged ({error})") from None
-    fits = {name: read_fit(folder / _FITS / str(i)) for i, name in enumerate(names, start=1)}
+    fits: dict[str, FitData] = {
+        name: load_fit(folder / _FITS / str(i)) for i, name in enumerate(names, start=1)
+    }
     return Pool(fits, weights, summarise(list(fits.values()), values))

@@ -6,14 +6,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from rorqual.errors import InputError
 from rorqual.models import find_model, model_names
-from rorqual.output import require_writable
-from rorqual.paths import STAN_MODELS
 from rorqual.study.saving import write_new
 from rorqual.study.stan_source import bundled_source
 from rorqual.study.study import Study
 from rorqual.study.text import read_text
+from rorqual.support.errors import InputError
+from rorqual.support.output import require_writable
+from rorqual.support.paths import STAN_MODELS
 
 
 def template_of(model: str) -> Path:

@@ -7,19 +7,19 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from rorqual.checks.catch_options import CatchOptions
-from rorqual.checks.draws import normal_points, outputs_at, program_of, thinned_points
-from rorqual.checks.likelihood_draws import LEAST_ESS, weighted_draws
-from rorqual.checks.plan import require_whole
-from rorqual.checks.verdicts import spans_text
+from rorqual.advice.catch_options import CatchOptions
+from rorqual.advice.likelihood_draws import LEAST_ESS, weighted_draws
 from rorqual.engines.program import Program
-from rorqual.errors import FitError, InputError
+from rorqual.inference.draws import normal_points, outputs_at, program_of, thinned_points
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
 from rorqual.inference.reweighting import weighted_quantiles
 from rorqual.inference.run import as_fitted
 from rorqual.models import find_model
 from rorqual.models.base import Future, Shares, Values
+from rorqual.support.arguments import require_whole
+from rorqual.support.errors import FitError, InputError
+from rorqual.support.wording import spans_text
 
 # A draw has collapsed once it has been below this share of its size at the start.
 COLLAPSE = 0.01

@@ -2,7 +2,7 @@
 
 import os
 
-from rorqual.errors import InputError
+from rorqual.support.errors import InputError
 
 
 def usable_cores() -> int:

@@ -1,0 +1,1 @@
+"""Refitting a paper, and judging each printed value."""
