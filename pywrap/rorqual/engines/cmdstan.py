@@ -81,8 +81,8 @@ class CmdStan:
                 point = program.unconstrain(found[: program.n_parameter_columns])
             except (RuntimeError, ValueError, IndexError, OSError) as error:
                 return Failure(start, -math.inf, cause=_cause(program, error, folder))
-            exhausted = "Maximum number of iterations" in _console(folder)
-        return Optimum(point, density(point)[0], exhausted=exhausted)
+        # Even at those tolerances it stops sooner along a flat direction than the other engine.
+        return maximise(density, point)
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
         program = program.on(self)
