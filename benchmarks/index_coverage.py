@@ -2,7 +2,8 @@
 
     python benchmarks/index_coverage.py [--replicates 500] [--method sir|nuts]
 
-Each stock has the template's catches and survey years, with its own r, K and index error.
+Each stock has the template's catches and survey years, an index error of its own, and 3,700 animals
+in 2019. Its r is the template's, or is drawn from the prior.
 """
 
 import argparse
@@ -11,26 +12,33 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 import rorqual
 from rorqual.api.scaffold import template_of
 from rorqual.inference.run import run
 from rorqual.support.parallel import workers
 
-TRUE_R, TRUE_K, TRUE_SD = (0.02, 0.06), (5800, 7000), (0.05, 0.3)
+TRUE_R, TRUE_NUMBERS, TRUE_SD = 0.035, 3700, (0.05, 0.3)
 
 
-def simulated(scenario, points, seed):
+def simulated(scenario, truth, points, seed):
     """The scenario with new surveys, and the true r."""
     rng = np.random.default_rng([seed, points])
-    r, capacity, sd = (rng.uniform(*ends) for ends in (TRUE_R, TRUE_K, TRUE_SD))
+    r = TRUE_R if truth == "template" else float(scenario.priors["r"].quantile(rng.random()))
+    sd = rng.uniform(*TRUE_SD)
     catches, abundance, index = (
         scenario.tables[n].frame for n in ("catches", "abundance", "indices")
     )
-    numbers, now = {}, capacity
-    for year, catch in catches[["year", "catch"]].to_numpy():
-        numbers[year] = now
-        now += r * now * (1 - (now / capacity) ** scenario.settings.shape) - catch
+
+    def forwards(capacity):
+        numbers, now = {}, capacity
+        for year, catch in catches[["year", "catch"]].to_numpy().tolist():
+            numbers[year] = now
+            now += r * now * (1 - (max(now, 0) / capacity) ** scenario.settings.shape) - catch
+        return numbers
+
+    numbers = forwards(optimize.brentq(lambda k: forwards(k)[2019] - TRUE_NUMBERS, 1000, 20_000))
     index = index.iloc[np.linspace(0, len(index) - 1, points).round().astype(int)]
     estimate = rng.lognormal(np.log(abundance["year"].map(numbers)), abundance["cv"])
     value = rng.lognormal(np.log(0.02 * index["year"].map(numbers)), sd)
@@ -39,11 +47,14 @@ def simulated(scenario, points, seed):
 
 
 def replicate(scenario, method, task):
-    error, points, seed = task
-    scenario, r = simulated(scenario.with_settings(index_error=error, last_year=2021), points, seed)
+    truth, error, points, seed = task
+    scenario, r = simulated(
+        scenario.with_settings(index_error=error, last_year=2021), truth, points, seed
+    )
     fit = run(scenario, method, "embedded", seed, follow_ups=False)
     found = fit.statistics("r")
     return {
+        "truth": truth,
         "error": error,
         "points": points,
         "coverage": found["lower"] <= r <= found["upper"],
@@ -56,6 +67,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--method", choices=("sir", "nuts"), default="sir")
+    parser.add_argument("--truths", nargs="+", default=("template", "prior"))
     parser.add_argument("--errors", nargs="+", default=("integrated", "estimated"))
     parser.add_argument("--points", nargs="+", type=int, default=(3, 5, 19))
     options = parser.parse_args()
@@ -65,11 +77,12 @@ if __name__ == "__main__":
         small = base.sampler.model_copy(update={"sir_points": 2**15, "draws": 1000})
         base = replace(base, sampler=small)
     tasks = [
-        (error, points, seed)
+        (truth, error, points, seed)
+        for truth in options.truths
         for error in options.errors
         for points in options.points
         for seed in range(1, options.replicates + 1)
     ]
     with workers() as pool:
         rows = [row for _, row in pool.map(partial(replicate, base, options.method), tasks)]
-    print(pd.DataFrame(rows).groupby(["error", "points"]).mean().round(3).to_string())
+    print(pd.DataFrame(rows).groupby(["truth", "error", "points"]).mean().round(3).to_string())

@@ -24,11 +24,13 @@ def forwards(r, capacity, catches):
     return np.array(numbers)
 
 
-def whaled_stock(index_years=range(1985, 2016, 3), survey_years=(1995, 2012), sd=0.1, seed=3):
-    """r = 0.06 and K = 9,000; hunted from 1930 to 1965, and lightly until 2015."""
+def whaled_stock(
+    index_years=range(1985, 2016, 3), survey_years=(1995, 2012), sd=0.1, seed=3, r=0.06
+):
+    """K is 9,000. It was hunted from 1930 to 1965, and lightly until 2015."""
     rng, years = np.random.default_rng(seed), np.arange(1930, 2016)
-    catches = np.where(years < 1966, 370.0, 8.0)
-    numbers = pd.Series(forwards(0.06, 9000, catches)[:-1], years)
+    catches = np.where(years < 1966, round(190 + 3000 * r), 8.0)
+    numbers = pd.Series(forwards(r, 9000, catches)[:-1], years)
     surveyed, indexed = numbers[list(survey_years)], numbers[list(index_years)]
     return {
         "catches": pd.DataFrame({"year": years, "catch": catches}),

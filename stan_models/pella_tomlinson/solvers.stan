@@ -37,8 +37,8 @@ vector solve_backwards(vector guess, real goal, data int target_year, real start
       fall_with_u = (next - next_shares(now, higher_u, taken, ratio, r, shape, depensation))
                     / (higher_u - u);
     }
-    // The last step is so short that the slopes before it will do.
-    if (i == 1 || i < n_steps) {
+    // The last step or two are so short that the slopes before them will do.
+    if (i == 1 || i < n_steps - (n_steps > 5)) {
       vector[n] nudged = now + 1e-7;
       vector[n] direction = rep_vector(1, n);
       slope = 1e7 * (next_shares(nudged, u, taken, ratio, r, shape, depensation) - next);
@@ -110,11 +110,11 @@ vector maximum_yield(real K, real r, real shape, data real depensation) {
   vector[24] on_grid = removals_leaving(K * grid, K * grid, K, r, shape, depensation);
   real level = dot_product(grid, softmax(1e4 * on_grid / (max(abs(on_grid)) + 1e-200)));
   vector[3] yield;
-  for (i in 1:4) {
-    vector[3] numbers = K * (level + [-1e-4, 0, 1e-4]');
+  for (i in 1:3) {
+    vector[3] numbers = K * (level + [-1e-3, 0, 1e-3]');
     yield = removals_leaving(numbers, numbers, K, r, shape, depensation);
     real bend = fmin(yield[1] - 2 * yield[2] + yield[3], -1e-200);
-    level += fmax(fmin(0.5e-4 * (yield[1] - yield[3]) / bend, 0.02), -0.02);
+    level += fmax(fmin(0.5e-3 * (yield[1] - yield[3]) / bend, 0.02), -0.02);
   }
   return [level, yield[2]]';
 }

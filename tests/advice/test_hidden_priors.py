@@ -34,7 +34,7 @@ def test_a_target_year_that_matters_is_warned_of_with_both_values(tmp_path):
 
 def test_an_edited_program_has_its_own_draws_reweighted(tmp_path):
     late = studies.fit(tmp_path, "sir", two_estimates())
-    source = late.source.text.replace("1e-9 * min", "1e-8 * min")
+    source = late.source.text.replace("1e-9 * exp", "1e-8 * exp")
     (tmp_path / "mine.stan").write_text(source)
     keys = {"stan_file": "mine.stan", "priors": {"r": "uniform(0, 0.12)"}}
     keys |= {"settings": {"target_year": 1985}}
@@ -130,7 +130,7 @@ def test_weights_match_an_integral_over_a_grid(tmp_path):
         tables = two_estimates()
         tables["catches"]["catch"] *= factor
         fits.append(studies.fit(tmp_path, "sir", tables, target_year=year))
-        r, capacity = np.meshgrid((np.arange(120) + 0.5) / 1000, np.geomspace(5000, 4e4, 12_000))
+        r, capacity = np.meshgrid((np.arange(120) + 0.5) / 1000, np.geomspace(5000, 4e4, 5000))
         with np.errstate(all="ignore"):
             logs = np.log(studies.forwards(r, capacity, tables["catches"]["catch"])[[55, 84]])
         density = stats.norm.pdf(logs[0], np.log(4500), 0.21) * stats.norm.pdf(

@@ -36,3 +36,35 @@ def index_log_likelihood(observed, numbers, sigma=None):
     if sigma is None:
         return -len(residuals) / 2 * np.log(np.sum((residuals - residuals.mean()) ** 2))
     return stats.norm.logpdf(residuals, np.average(residuals, weights=sigma**-2), sigma).sum()
+
+
+def general_backwards(r, goal, position, catches, shape, start, ratios, shocks):
+    """With a start below K, a K that changes, and process error (Romero et al. 2022)."""
+
+    def run(capacity):
+        numbers = [start * capacity]
+        for catch, ratio, shock in zip(catches, ratios, shocks, strict=True):
+            now = max(numbers[-1], 0)
+            numbers.append(
+                (now + r * now * (1 - (now / ratio / capacity) ** shape) - catch) * shock
+            )
+        return np.array(numbers)
+
+    return run(optimize.bisect(lambda k: run(k)[position] - goal, 10, 1e7, xtol=1e-9, rtol=1e-15))
+
+
+def shape_of(msyl):
+    return optimize.brentq(lambda z: (1 + z) ** (-1 / z) - msyl, 0.01, 100, xtol=1e-14)
+
+
+def with_additional_cv(covariance, cv):
+    """The CVs add in quadrature, and each variance of a log is log(1 + cv^2)."""
+    variances = np.diag(covariance)
+    return covariance + np.diag(np.log(np.exp(variances) + cv**2) - variances)
+
+
+def correlated_index_log_likelihood(observed, numbers, covariance):
+    """With q at its best value."""
+    residuals, precision = np.log(np.asarray(observed) / numbers), np.linalg.inv(covariance)
+    log_q = precision.sum(axis=0) @ residuals / precision.sum()
+    return stats.multivariate_normal(cov=covariance).logpdf(residuals - log_q)

@@ -15,7 +15,8 @@ from rorqual.support.paths import STUDIES
 
 
 def program_of(study, scenario="base", method="nuts"):
-    scenario = rorqual.load_study(study).scenario(scenario)
+    # The points tried here may lie far from the posterior, for which the steps are planned.
+    scenario = rorqual.load_study(study).scenario(scenario).with_settings(solver_steps=14)
     return setup.build(scenario, prepare(scenario, method))
 
 

@@ -46,7 +46,7 @@ class Delta:
         """A parameter's bounds hold too for an output that is linear or log-linear in it alone."""
         own = parameter_bounds(program)
         self._narrow(slice(own.shape[1]), own)
-        depends = np.abs(self._slopes) > 1e-6 * np.abs(self._slopes).max(axis=1, initial=0)[:, None]
+        depends = np.abs(self._slopes) > 1e-3 * np.abs(self._slopes).max(axis=1, initial=0)[:, None]
         alone = depends & (depends.sum(axis=1) == 1)[:, None]
         for parameter in np.flatnonzero(
             np.isfinite(own).any(axis=0) & alone[: own.shape[1]].any(1)

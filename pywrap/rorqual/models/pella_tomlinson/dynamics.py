@@ -94,7 +94,12 @@ class Stocks:
         return solved, MOST_STEPS
 
     def newton_steps(
-        self, shares: np.ndarray, goal: np.ndarray, target_year: int, tolerance: float, most: int
+        self,
+        shares: np.ndarray,
+        goal: np.ndarray,
+        target_year: int,
+        tolerance: np.ndarray | float,
+        most: int,
     ) -> np.ndarray:
         """How many steps the Stan program's solver needs from this guess, for each set."""
         n, ones = len(shares) - 1, np.ones((1, len(goal)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,10 +39,23 @@ class IntegratedError:
         largest = terms.max(axis=0)
         return np.exp(terms - largest), largest
 
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        """The integral depends on one number, and smoothly, so it is worked out only at these."""
+        ends = np.log([self.edges[0] ** 2 / 1e4, self.edges[-1] ** 2 * self.points * 4])
+        logs = np.linspace(ends[0], ends[1], 4000)
+        terms, largest = self._terms(np.exp(logs))
+        return logs, largest + np.log(terms.sum(axis=0))
+
     def log_likelihood(self, squares: np.ndarray) -> np.ndarray:
         """`squares` is the sum of squared log residuals, about their mean if q is flat."""
-        terms, largest = self._terms(squares)
-        return largest + np.log(terms.sum(axis=0)) - self.has_flat_q * math.log(self.points) / 2
+        logs = np.log(np.maximum(squares, 1e-300))
+        inside = np.minimum(logs, self._table[0][-1])
+        # Past the table only the widest cell counts.
+        beyond = np.maximum(squares - np.exp(inside), 0) / (2 * self.edges[-1] * self.edges[-2])
+        return (
+            np.interp(inside, *self._table) - beyond - self.has_flat_q * math.log(self.points) / 2
+        )
 
     def draw_sd(self, squares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         below = self._terms(squares)[0].cumsum(axis=0)

@@ -11,12 +11,14 @@ from rorqual.models.pella_tomlinson.depensation_search import search_depensation
 from rorqual.models.pella_tomlinson.future import future
 from rorqual.models.pella_tomlinson.problem import build_problem
 from rorqual.models.pella_tomlinson.program import STAN_FILE
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
+from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
 from rorqual.models.pella_tomlinson.target import other_targets
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
+# From here Newton's method needs only a few more steps.
+_NEAR_MISS = 1e-2
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
@@ -35,11 +37,9 @@ class PellaTomlinson(Model):
             build_problem(scenario, runner.method)  # so that bad input is refused before the search
             scenario = search_depensation(scenario, runner)
         fitted = runner.fit(scenario)
-        if (
-            not scenario.settings.solver_steps
-            and not review.worst_miss(fitted.pooled) < LARGEST_MISS
-        ):
-            steps = min(5 + 3 * fitted.problem.data["solver_steps"], 200)
+        miss, steps = review.worst_miss(fitted.pooled), fitted.problem.data["solver_steps"]
+        if not scenario.settings.solver_steps and miss:
+            steps = steps + 3 if miss < _NEAR_MISS else min(5 + 3 * steps, 200)
             fitted = runner.fit(scenario.with_settings(solver_steps=steps))
         fitted.findings += review.findings(fitted, runner.method)
         if runner.is_whole and runner.method != "mle":

@@ -202,7 +202,7 @@ def _sampler_defaults(sampler: Sampler, surveys: Surveys) -> Values:
         defaults["warmup"] = 100  # for r and the target alone, the inverse Hessian is metric enough
     if data["n_process"] and not data["n_q"]:
         # With the target pinned, the posterior is close to independent normals.
-        defaults["metric"] = "diagonal"
+        defaults |= {"metric": "diagonal", "warmup": 140}
     return defaults
 
 

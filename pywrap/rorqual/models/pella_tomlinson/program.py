@@ -6,7 +6,7 @@ from rorqual.study.stan_source import bundled_source
 STAN_FILE = "pella_tomlinson.stan"
 # The code digest of the program that sampler.py and dynamics.py mirror. After changing that
 # program, make the same change there, then update the digest; until then sir is refused.
-MIRRORED = "4a5e469192eb41aaf0ca36911b4232fdc71c99a89842f573cb86bb1d872c9a0e"
+MIRRORED = "ac06c6353e797d18bc5f4c3753972ecac8b50173fb3f3122d360e729842e6dbd"
 
 
 def is_edited(scenario: Scenario) -> bool:

@@ -4,19 +4,21 @@ import numpy as np
 
 from rorqual.models.base import Finding, Fitted, Values
 from rorqual.models.pella_tomlinson.program import is_edited
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler, presses_on_edge
+from rorqual.models.pella_tomlinson.sampler import Sampler, allowed_miss, presses_on_edge
 
 _PRIOR_POINTS, _MOST_MISSED = 4096, 0.025
 
 
 def worst_miss(draws: Values) -> float:
-    return float(np.abs(draws.get("solver_miss", 0)).max())
+    """Of those that are too large; zero if none is."""
+    miss = np.abs(draws.get("solver_miss", 0))
+    return float(np.max(np.where(miss < allowed_miss(draws.get("process_sd", 0)), 0, miss)))
 
 
 def findings(fitted: Fitted, method: str) -> list[Finding]:
     draws, data = fitted.pooled, fitted.problem.data
     found = []
-    if not (miss := worst_miss(draws)) < LARGEST_MISS:
+    if miss := worst_miss(draws):
         message = (
             f"The solver for K missed by up to {miss:.2g} of the abundance. Raise "
             f"settings.solver_steps from {data['solver_steps']}, or narrow the prior on r."

@@ -15,6 +15,11 @@ from rorqual.study.priors import Prior, parse_prior
 LARGEST_MISS = 1e-6
 
 
+def allowed_miss(process_sd: np.ndarray | float) -> np.ndarray | float:
+    """A miss acts as a change in that year's deviation, in which a hundredth of an SD is nothing."""
+    return LARGEST_MISS + 0.01 * process_sd
+
+
 def presses_on_edge(data: Values, draws: Values) -> bool:
     low, high = data["log_target_bounds"]
     position = (draws.get("log_N_target", (low + high) / 2) - low) / (high - low)
@@ -84,6 +89,11 @@ class Sampler:
         medians = self.parameters(np.full((1, self.dimensions), 0.5))
         return {name: values[..., 0] for name, values in medians.items()}
 
+    def process_sd(self, parameters: Values) -> np.ndarray:
+        return parameters["free_noise"].sum(axis=0) ** (
+            0.5 if self.data["prior_is_on_variance"] else 1
+        )
+
     def stocks(self, parameters: Values) -> Stocks:
         data = self.data
         scales = np.ones((data["n_parts"], 1))
@@ -97,8 +107,7 @@ class Sampler:
             basis = np.column_stack([np.interp(years, data["capacity_years"], k) for k in knots])
             ratios = basis[:, :1] + basis[:, 1:] @ parameters["capacity_ratio"]
         if "standard_shock" in parameters:
-            sd = parameters["free_noise"][0] ** (0.5 if data["prior_is_on_variance"] else 1)
-            shocks = np.exp(sd * parameters["standard_shock"])
+            shocks = np.exp(self.process_sd(parameters) * parameters["standard_shock"])
         return Stocks(
             parameters["r"],
             shape_for_msyl(shape) if data["prior_is_on_msyl"] else shape,

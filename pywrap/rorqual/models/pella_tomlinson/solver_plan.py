@@ -7,7 +7,7 @@ import numpy as np
 
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import chebyshev
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
+from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler, allowed_miss
 
 _TRIALS = 384
 # Units of log density below the best trial, past which the posterior has nothing to speak of.
@@ -45,11 +45,14 @@ def plan_solver(sampler: Sampler, everywhere: bool, is_rough: bool) -> Values:
     judged = is_plausible | everywhere
     may_overshoot = bool(np.max((r * stocks.shape)[judged]) > 0.7) or is_rough
     guess = np.exp(np.minimum(paths @ features.T, 2))[:, judged]
+    # With a deviation for every year, the draws reach much further than so few trials.
+    tolerance = allowed_miss(sampler.process_sd(parameters)[judged] / 20) / 2
     needed = stocks.subset(judged).newton_steps(
-        guess, np.exp(log_target[judged]), data["target_year"] - 1, LARGEST_MISS / 2, _MOST_STEPS
+        guess, np.exp(log_target[judged]), data["target_year"] - 1, tolerance, _MOST_STEPS
     )
     # A trial that never settles is no guide: more steps would not help it.
     steps = int(needed[needed < _MOST_STEPS].max(initial=2)) + 2 * everywhere
+    steps += steps >= 5  # from six on, Stan takes a second cheap step, which is a margin
     return {
         "guess_ranges": ranges,
         "guess_terms": list(terms),
