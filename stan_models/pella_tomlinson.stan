@@ -165,7 +165,8 @@ generated quantities {
     vector[2] next = next_numbers(now, [0, future_catch[year]]', limit, r, shape, depensation);
     real possible = fmin(fmax(next[1], 0) / fmax(next[1] - next[2], 1e-200), 1);
     projected_catch[year] = possible * future_catch[year];
-    projected_abundance[year + 1] = fmax(next[2], 0) * exp(process_sd * normal_rng(0, 1));
+    real shock = exp(future_shocks * process_sd * normal_rng(0, 1));
+    projected_abundance[year + 1] = fmax(next[2], 0) * shock;
   }
   vector[n_future + 1] projected_depletion
       = projected_abundance ./ (K * segment(K_ratio, future_start, n_future + 1));

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from rorqual.api.advice import compare, pool, project
     from rorqual.api.checking import check
     from rorqual.api.fits import Fit, fit, load_fit, load_study, new_study
+    from rorqual.api.limits import limits
     from rorqual.api.reproduction import reproduce
 
 # The module of each name that is not in api/fits.py.
-_HOMES = {"check": "checking", "reproduce": "reproduction"}
+_HOMES = {"check": "checking", "limits": "limits", "reproduce": "reproduction"}
 _HOMES |= dict.fromkeys(("compare", "pool", "project"), "advice")
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "check",
     "compare",
     "fit",
+    "limits",
     "load_fit",
     "load_study",
     "new_study",

@@ -92,3 +92,4 @@ vector[n_levels] levels;
 int<lower=1, upper=n_years> future_start;
 int<lower=0> n_future;
 vector<lower=0>[n_future] future_catch;
+int<lower=0, upper=1> future_shocks; // 0 leaves out any process error

@@ -95,6 +95,11 @@ def fit(
     return Fit(**vars(run(load_study(study).scenario(scenario or BASE), method, engine, seed)))
 
 
+def is_saved_fit(folder: Path) -> bool:
+    """A study folder that also holds a fit is taken as the study, which may have changed since."""
+    return (folder / "run.json").is_file() and not (folder / "study.toml").exists()
+
+
 def load_fit(folder: str | Path) -> Fit:
     """Open a saved fit. Its study folder is not needed."""
     from rorqual.inference.storage import read_fit

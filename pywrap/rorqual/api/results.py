@@ -72,12 +72,13 @@ class Results(ABC):
         """Write the tables and notes, and with `report` the figures and a page: all or none."""
         require_flag(report=report)
         folder, stem, tables = as_path("folder", folder), self._STEM, self._tables()
-        ours = starts_with(folder / f"{stem}_{next(iter(tables))}.csv", self._OPENING)
+        files = {name: f"{stem}_{name}.csv" if name else f"{stem}.csv" for name in tables}
+        ours = starts_with(folder / files[next(iter(tables))], self._OPENING)
         stale = [f"{stem}.html", *(f"{stem}_{name}" for name in self._OPTIONAL)]
         with staged(folder, ours, stale if ours else ()) as scratch:
             for name, table in tables.items():
                 whole = {} if "converged" in table else {"converged": self.converged}
-                write_csv(table.assign(**whole), scratch / f"{stem}_{name}.csv")
+                write_csv(table.assign(**whole), scratch / files[name])
             lines = [self._title(), *self._failures(), *self.notes, ""]
             (scratch / f"{stem}_notes.txt").write_text("\n".join(lines), encoding="utf-8")
             self._write_more(scratch)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rorqual.cli import checking, fitting, studies
+from rorqual.cli import checking, fitting, limits, studies
 from rorqual.support.errors import InputError, RorqualError
 from rorqual.support.signals import handling
 from rorqual.support.version import __version__
@@ -25,6 +25,7 @@ app.command()(fitting.fit)
 app.command()(checking.check)
 app.command()(checking.compare)
 app.command()(checking.project)
+app.command()(limits.limits)
 app.command()(fitting.reproduce)
 app.command()(fitting.report)
 app.command()(fitting.install_cmdstan)

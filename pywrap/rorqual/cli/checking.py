@@ -16,8 +16,9 @@ _COLOURS = {"pass": "green", "warn": "yellow", "fail": "bold red", "not computab
 
 
 def _is_saved_fit(place: str) -> bool:
-    """A study folder that also holds a fit is taken as the study, which may have changed since."""
-    return (Path(place) / "run.json").is_file() and not (Path(place) / "study.toml").exists()
+    from rorqual.api.fits import is_saved_fit
+
+    return is_saved_fit(Path(place))
 
 
 def _split(values: list[str] | None) -> list[str]:
@@ -174,7 +175,7 @@ def compare(
         results: list[Results] = [rorqual.compare(named, quantity)]
         if weights is not None:
             results.append(rorqual.pool(named, weights))
-    _finish(results, out, report)
+    finish(results, out, report)
 
 
 def _by_folder_if_alike(fits: list["FitData"], places: list[str]) -> Any:
@@ -258,10 +259,10 @@ def project(
             shares=shares,
             seed=seed,
         )
-    _finish([projected], out, report)
+    finish([projected], out, report)
 
 
-def _finish(results: list["Results"], out: Path, report: bool) -> None:
+def finish(results: list["Results"], out: Path, report: bool) -> None:
     from rorqual.cli import printing
 
     for result in results:

@@ -116,6 +116,18 @@ class Future:
 
 
 @dataclass(frozen=True)
+class StockRecord:
+    """What a rule for catch limits is told of one stock."""
+
+    name: str  # blank where the study has only one
+    source: str  # of the estimates, to start a message
+    catches: pd.Series  # animals killed, by each year that has a row
+    estimates: pd.DataFrame  # year, estimate and cv, of all the stock's animals
+    covariance: np.ndarray  # of their logs
+    notes: list[str]
+
+
+@dataclass(frozen=True)
 class OtherPrior:
     """A prior that the model could as well have had."""
 
@@ -288,6 +300,10 @@ class Model(ABC):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         """`source` is the fit's program; `shares`, the user's split of the catch."""
+
+    @abstractmethod
+    def records(self, scenario: Scenario) -> list[StockRecord | str]:
+        """For each stock, its record, or why no rule can be applied to it. Nothing is fitted."""
 
     @abstractmethod
     def simulate(

@@ -8,8 +8,9 @@ import numpy as np
 from rorqual.models.adapt_vpa import curves, future, review, simulation, stock_recruit, tuning
 from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
+from rorqual.models.adapt_vpa.record import records
 from rorqual.models.adapt_vpa.tables import SCHEMA
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, Values
+from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
@@ -51,6 +52,9 @@ class AdaptVpa(Model):
             "selectivity_curves.stan": scenario.settings.selectivity_curves,
         }
         return [file for file, is_wanted in wanted.items() if is_wanted]
+
+    def records(self, scenario: Scenario) -> list[StockRecord | str]:
+        return records(scenario)
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, Values
+from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
 from rorqual.models.pella_tomlinson import review
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
 from rorqual.models.pella_tomlinson.future import future
 from rorqual.models.pella_tomlinson.problem import build_problem
 from rorqual.models.pella_tomlinson.program import STAN_FILE
+from rorqual.models.pella_tomlinson.record import record
 from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
 from rorqual.models.pella_tomlinson.target import other_targets
@@ -53,6 +54,9 @@ class PellaTomlinson(Model):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         return future(scenario, problem, shares)
+
+    def records(self, scenario: Scenario) -> list[StockRecord | str]:
+        return [record(scenario)]
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

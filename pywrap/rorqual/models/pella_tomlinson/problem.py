@@ -78,6 +78,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "future_start": min(last_datum + 1, last) - first + 1,
         "n_future": 0,
         "future_catch": [],
+        "future_shocks": 1,
     }
     data |= _solver_data(scenario, Sampler.of(data, priors), method)
     sampler = Sampler.of(data, priors)

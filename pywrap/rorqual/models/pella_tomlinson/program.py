@@ -6,7 +6,7 @@ from rorqual.study.stan_source import bundled_source
 STAN_FILE = "pella_tomlinson.stan"
 # The code digest of the program that sampler.py and dynamics.py mirror. After changing that
 # program, make the same change there, then update the digest; until then sir is refused.
-MIRRORED = "ac06c6353e797d18bc5f4c3753972ecac8b50173fb3f3122d360e729842e6dbd"
+MIRRORED = "83fb0122f9e6fbadae0f6b88a5398273ef2960bbe45b90f656329b4c479e7fff"
 
 
 def is_edited(scenario: Scenario) -> bool:

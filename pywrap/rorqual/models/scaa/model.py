@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, Values
+from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
 from rorqual.models.scaa.future import future
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
+from rorqual.models.scaa.record import records
 from rorqual.models.scaa.review import unfinished_curves, unsupplied_catches
 from rorqual.models.scaa.schema import SCHEMA
 from rorqual.models.scaa.simulation import simulate_tables
@@ -34,6 +35,9 @@ class CatchAtAge(Model):
         fitted.findings += unsupplied_catches(fitted.problem, fitted.pooled)
         fitted.findings += unfinished_curves(fitted.problem, fitted.pooled)
         return fitted
+
+    def records(self, scenario: Scenario) -> list[StockRecord | str]:
+        return records(scenario)
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
