@@ -62,7 +62,13 @@ vector solve_backwards(vector guess, real goal, data int target_year, real start
     vector[n + 1] A
         = cumulative_sum(append_row(start, discount .* (next - slope .* now + u * fall_with_u)));
     u = G[target_year] * A[target_year] / (G[target_year] * B[target_year] + goal);
-    shares = G .* (A - u * B);
+    // An early step that overshoots K by far would land where growth is too steep to return from.
+    if (i < n_steps - 2) {
+      vector[n + 1] highest = fmax(shares, head(K_ratio, n + 1)) * (1 + 1 / (1 + shape));
+      shares = fmin(G .* (A - u * B), highest);
+    } else {
+      shares = G .* (A - u * B);
+    }
   }
   return append_row(1, shares) / u;
 }

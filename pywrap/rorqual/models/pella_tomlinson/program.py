@@ -6,7 +6,7 @@ from rorqual.study.stan_source import bundled_source
 STAN_FILE = "pella_tomlinson.stan"
 # The code digest of the program that sampler.py and dynamics.py mirror. After changing that
 # program, make the same change there, then update the digest; until then sir is refused.
-MIRRORED = "83fb0122f9e6fbadae0f6b88a5398273ef2960bbe45b90f656329b4c479e7fff"
+MIRRORED = "bd032a010eafbe0f3bdbf1236d53b1dbe292c4d0350cc9512e1585055782b9f4"
 
 
 def is_edited(scenario: Scenario) -> bool:
