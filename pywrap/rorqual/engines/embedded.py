@@ -62,9 +62,9 @@ class Embedded:
         return program.on(self).log_density(point, jacobian=True)[1]
 
 
-def _run(program: Program, sampling: Sampling, **options: Any) -> Any:
+def _run(program: Program, sampling: Sampling, silent: bool = False, **options: Any) -> Any:
     assert isinstance(program.evaluator, interpreter.Interpreter)
-    sampler = program.evaluator.sampler
+    sampler = program.evaluator.silent_sampler if silent else program.evaluator.sampler
     try:
         with termination_as_interrupt():
             return sampler.sample(
@@ -94,7 +94,9 @@ def _tune_step_size(program: Program, sampling: Sampling) -> dict[str, Any]:
     centre, shortfall, average = log_step + math.log(10), 0.0, 0.0
     for count, transitions in enumerate(rounds, start=1):
         batch = {"samples": len(transitions), "seed": int(rng.integers(2**31)), **fixed}
-        run = _run(program, sampling, inits=points, step_size=math.exp(log_step), **batch)
+        run = _run(
+            program, sampling, silent=True, inits=points, step_size=math.exp(log_step), **batch
+        )
         for point, row in zip(points, run.draws()[:, -1], strict=True):
             _move(program, point, row[: program.n_parameter_columns])
         # The chains share a step size, and take turns to inform it. Their mean would be less

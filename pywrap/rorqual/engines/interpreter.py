@@ -95,6 +95,21 @@ class Interpreter:
         return self._build(stanli.Model, self.source.code)
 
     @cached_property
+    def silent_sampler(self) -> Any:
+        """For many short runs: stanli spends longer on the names of the outputs than on a run.
+
+        The transformed parameters become local to the model, where Stan allows it.
+        """
+        code, model = self.source.code, self.source.block("model")
+        derived = self.source.block("transformed parameters")
+        _, end = self.source.block("parameters") or (0, -1)
+        body = "\n".join(code[slice(*block)] for block in (derived, model) if block)
+        try:
+            return self._build(stanli.Model, f"{code[: end + 1]}\nmodel {{{body}}}")
+        except InputError:
+            return self.sampler
+
+    @cached_property
     def _transform(self) -> Any:
         """The program cut after its parameters, whose density is just the log Jacobian."""
         _, end = self.source.block("parameters") or (0, -1)
