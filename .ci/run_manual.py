@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/your-own-stock.md", "docs/results.md")
+PAGES = ("README.md", "docs/your-own-stock.md", "docs/results.md", "docs/limits.md")
 BLOCK = re.compile(r"(?:as\s`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
 
