@@ -124,3 +124,9 @@ def test_new_copies_a_bundled_study_and_never_overwrites(rorqual_cli, tmp_path):
     assert contents(tmp_path) == {"indices.csv": b"mine"}
     assert rorqual_cli("new", tmp_path / "copy", "--from", "humpback-2006")[0] == 0
     assert "g_felix" in rorqual_cli("list", tmp_path / "copy")[1]
+
+
+def test_a_prior_that_the_model_supplies_is_named(stock, rorqual_cli, tmp_path):
+    printed = rorqual_cli("fit", stock, "--method", "sir", "--out", tmp_path / "out")[1]
+    for text in (printed, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
+        assert "lognormal(log(0.2), 1)" in text and "by default" in text

@@ -170,7 +170,9 @@ def test_process_error_widens_a_projection_as_a_hand_loop_does(with_noise, deter
 def test_the_deviations_are_reported_and_reach_the_checks(with_noise):
     from rorqual.checks import hindcast, self_test
 
-    assert "deviations" in rorqual.plots.available(with_noise)
+    low, high = rorqual.plots.figure(with_noise, "deviations").axes[0].get_ylim()
+    bands = with_noise.summary().filter(like="process_deviation", axis=0)
+    assert low <= bands["lower"].min() and bands["upper"].max() <= high
     assert "process_deviation[2000]" in with_noise.summary().index
     _, point = self_test.tasks(with_noise, 1, 1)[0]
     scenario, truth = self_test.simulate(with_noise, point, 1)

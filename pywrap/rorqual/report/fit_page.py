@@ -55,7 +55,8 @@ def fit_page(fit: FitData, folder: Path) -> str:
         priors=[
             (fit.labels.title(label), scenario.priors[key].text)
             for label, key in fit.problem.priors.items()
-        ],
+        ]
+        + [(fit.labels.title(label), text) for label, text in verdict.default_priors(fit)],
         settings=list(_flattened(scenario.settings.model_dump(exclude_none=True))),
         hashes={name: table_digest(table) for name, table in scenario.tables.items()},
     )

@@ -47,4 +47,14 @@ def headline(fit: FitData) -> list[dict[str, str]]:
 
 def priors(fit: FitData) -> list[tuple[str, str]]:
     """Each prior in use: its key, and its text."""
-    return [(key, fit.scenario.priors[key].text) for key in fit.priors_used]
+    given = [(key, fit.scenario.priors[key].text) for key in fit.priors_used]
+    return given + default_priors(fit)
+
+
+def default_priors(fit: FitData) -> list[tuple[str, str]]:
+    """Those that the model supplied, by summary label."""
+    return [
+        (label, f"{prior.text}, by default")
+        for label, prior in fit.problem.priors_in_force.items()
+        if label not in fit.problem.priors
+    ]

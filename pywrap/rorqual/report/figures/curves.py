@@ -75,16 +75,17 @@ def _draw(ax: Axes, curve: Curve, position: int, label: str, band: bool, points:
 def _finish(figure: Figure, fit: FitData, chart: Chart, drawn: list[Curve]) -> Figure:
     variables = fit.labels.variables
     top = max(curve.statistics[0].max() for curve in drawn)
+    # Deviations lie on both sides of zero, and their intervals are what there is to see.
+    is_size = all(curve.statistics[0].min() >= 0 for curve in drawn)
     for ax in figure.axes:
         style.from_zero(ax)
         # A few very wide intervals must not flatten the estimates.
-        if top > 0 and ax.get_ylim()[1] > 3 * top:
+        if top > 0 and is_size and ax.get_ylim()[1] > 3 * top:
             ax.set_ylim(top=3 * top)
         if not chart.against and drawn[0].x.dtype.kind == "i":
             style.whole_numbers(ax.xaxis, 8 if len(figure.axes) == 1 else 4)
-    x_label = (
-        style.axis_label(variables[chart.against]) if chart.against else chart.along.capitalize()
-    )
+    along = "year" if chart.along.endswith("_year") else chart.along
+    x_label = style.axis_label(variables[chart.against]) if chart.against else along.capitalize()
     return style.finish(figure, x_label, style.axis_label(variables[drawn[0].variable]))
 
 
