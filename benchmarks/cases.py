@@ -93,7 +93,7 @@ def mle(name: str, repeats: int) -> Figures:
     scenario = replace(load(name), optimiser=Optimiser(starts=1))
     problem = replace(settled_problem(scenario, "mle"), start=prepare(scenario, "mle").start)
     engine = choose_engine("embedded")
-    runs = [timed(lambda: fit_mle(None, scenario, problem, engine, 1)) for _ in range(repeats)]
+    runs = [timed(lambda: fit_mle(scenario, problem, engine, 1, None)) for _ in range(repeats)]
     whole = [timed(lambda: run(load(name), "mle", "embedded"))[0] for _ in range(repeats)]
     source, edits = bundled_source(problem.stan_file), []
     for count in range(repeats):

@@ -2,10 +2,12 @@
 // recruitment from a VPA: equations 28 to 37 of Mori, Butterworth and Kitakado (2006).
 //
 // The stock starts at equilibrium in the first change year. From there it is projected with the
-// model's own recruits and the known catches. Ages count from 1 at recruitment.
+// model's own recruits and the known catches. Ages count from 1 at recruitment. The yearly step
+// is the VPA's, and the curve is recruits_per_female, in functions/stock_recruitment.stan.
 functions {
-#include functions/cohorts.stan
-#include functions/sustainable_yield.stan
+#include functions/cohort_dynamics.stan
+#include functions/searches.stan
+#include functions/stock_recruitment.stan
 }
 data {
   int<lower=1> n_stocks;
@@ -41,11 +43,19 @@ transformed data {
       = append_row(rep_vector(0, adult_age - 1), rep_vector(0.5, n_ages - adult_age + 1));
   array[n_stocks] vector[n_ages] unexploited; // numbers at age for each adult female
   vector[n_stocks] fecundity;                 // recruits for each adult female at K
+  array[n_stocks] vector[n_ages] least_left;  // the share that outlives even too large a catch
   for (s in 1:n_stocks) {
-    vector[n_ages] survival = survival_to_age(natural_mortality[s]);
-    unexploited[s] = survival / dot_product(adult_female, survival);
-    real outlived = unexploited[s, n_ages] * exp(-natural_mortality[s, n_ages]);
+    vector[n_ages] survival = yearly_survival(0, natural_mortality[s]);
+    vector[n_ages] reaching = survival_to_age(survival);
+    unexploited[s] = reaching / dot_product(adult_female, reaching);
+    real outlived = unexploited[s, n_ages] * survival[n_ages];
     fecundity[s] = unexploited[s, 1] - (1 - exact_balance) * outlived;
+    least_left[s] = 0.001 * survival;
+  }
+
+  matrix[n_ages, n_ages] is_younger; // the row's age than the column's
+  for (age in 1:n_ages) {
+    is_younger[age] = append_col(rep_row_vector(0, age), rep_row_vector(1, n_ages - age));
   }
 }
 parameters {
@@ -73,12 +83,14 @@ transformed parameters {
     vector[n_years] recruits = rep_vector(numbers[1], n_years);
     for (year in (start + 1):n_years) {
       int born = max(year - recruitment_lag, 1);
-      vector[n_ages] escaped = fmax(numbers - catch_at_age[s, year - 1]', 0.001 * numbers);
-      numbers = one_year_older(escaped, 0, natural_mortality[s]);
+      matrix[1, n_ages] caught = to_matrix(catch_at_age[s, year - 1]);
+      vector[n_ages] left
+          = to_vector(survivors(to_matrix(numbers, 1, n_ages), caught, natural_mortality[s]));
+      numbers = one_year_older(fmax(left, least_left[s] .* numbers), 0);
       females[year] = dot_product(adult_female, numbers);
-      // Equation 32.
-      recruits[year] = fecundity[s] * females[born]
-                       * kept_positive(1 + A[s] * (1 - (females[born] / capacity[born]) ^ shape));
+      real parents = females[born];
+      recruits[year]
+          = parents * recruits_per_female(parents / capacity[born], fecundity[s], A[s], shape);
       numbers[1] = recruits[year];
     }
     K[s] = capacity;
@@ -100,10 +112,10 @@ generated quantities {
   array[n_stocks] vector[n_years] parent_females; // in the year that each cohort was born
   array[n_stocks] vector[n_years] replacement;    // recruits that would keep them as they are
   for (s in 1:n_stocks) {
-    vector[n_ages] survival = survival_to_age(natural_mortality[s]);
-    MSYR[s] = msy_rate(survival, adult_female, fecundity[s], A[s], shape);
-    MSYL[s] = (equilibrium_level(MSYR[s], survival, adult_female, fecundity[s], A[s])
-               / equilibrium_level(0, survival, adult_female, fecundity[s], A[s])) ^ inv(shape);
+    vector[2] best = reference_points(natural_mortality[s], adult_female, fecundity[s], A[s], shape,
+                                      is_younger);
+    MSYR[s] = best[1];
+    MSYL[s] = best[2];
     for (year in 1:n_years) {
       parent_females[s, year] = adult_females[s, max(year - recruitment_lag, 1)];
     }

@@ -1,32 +1,26 @@
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import rorqual
 from editing import configure, replace_in
+from recipes import apply_recipe
 from rorqual.api.scaffold import new_study
 from rorqual.engines import choose_engine
 from rorqual.models import model_names
 from rorqual.study.stan_source import load_source
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "editing-stan.md").read_text(encoding="utf-8")
 ENGINES = ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)]
 
 
 def with_student_t(folder, model):
-    """The study with the manual's edits applied."""
     new_study(folder, model, None, with_stan=True)
-    for section in (MANUAL, MANUAL.partition(f"### `{model}.stan`")[2]):
-        for hunk in re.search(r"```diff\n(.*?)```", section, re.DOTALL)[1].split("@@\n"):
-            old, new = (
-                "".join(f"\n{line[1:]}" for line in hunk.splitlines() if line[0] in keep)
-                for keep in (" -", " +")
-            )
-            replace_in(folder / f"{model}.stan", old, new)
-    return configure(folder, {"stan_data.nu_mean": 20})
+    return apply_recipe(folder, model, "Student-t survey errors")
+
+
+def with_calves(folder):
+    return apply_recipe(with_student_t(folder, "pella_tomlinson"), "", "A new data source")
 
 
 @pytest.fixture
@@ -48,7 +42,7 @@ def test_the_documented_edits_run(template_fit, model, tmp_path):
 
 def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
     study = configure(
-        with_student_t(tmp_path, "pella_tomlinson"),
+        with_calves(tmp_path),
         {"sampler": {"draws": 30, "warmup": 30, "chains": 2}},
     )
     rorqual.fit(study).save(tmp_path / "out", report=False)
@@ -80,7 +74,7 @@ def test_an_edited_include_changes_the_fit_and_stops_sir(editable, template_fit)
     ("file", "old", "new"),
     [
         ("functions/production.stan", "return rate;", "return rates;"),
-        ("pella_tomlinson.stan", "N_min = min(N);", "N_min = min(N));"),
+        ("pella_tomlinson.stan", "real N_min = min(", "real N_min = min(("),
     ],
 )
 def test_a_mistake_shows_the_users_file_and_line(editable, engine, file, old, new):
@@ -114,7 +108,7 @@ def test_bad_extra_data_and_starts(tmp_path, keys, message):
 @pytest.fixture
 def beyond_stanli(tmp_path):
     """One edited program for all the tests on CmdStan, since each costs a minute to compile."""
-    study = with_student_t(tmp_path / "stock", "pella_tomlinson")
+    study = with_calves(tmp_path / "stock")
     file = study / "pella_tomlinson.stan"
     replace_in(file, "\nparameters {", "\nparameters {\n  real log_spare;")
     added = "real spare = exp(log_spare);\n  jacobian += log_spare;"

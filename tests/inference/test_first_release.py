@@ -11,6 +11,8 @@ import pytest
 import rorqual
 from advice_studies import two_fleets
 from editing import configure, replace_in
+from rorqual.advice.comparison import _pointwise
+from rorqual.checks.self_test import simulate
 from rorqual.inference.storage import fit_id
 from rorqual.models import model_names
 
@@ -74,3 +76,35 @@ def test_an_old_program_that_cannot_split_a_catch_says_so(tmp_path):
     assert "split among fleets was not applied" in warning and "block 'pelagic'" in warning
     with pytest.raises(rorqual.InputError, match="shares cannot be honoured"):
         rorqual.project(fit, 500, shares={"coastal": 1, "pelagic": 1})
+
+
+@pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
+def test_old_and_new_likelihoods_are_compared_on_one_scale(model):
+    saved = rorqual.load_fit(FORMAT_1 / model / "fit")
+    today = rorqual.fit(FORMAT_1 / model / "study", method="mle")
+    np.testing.assert_allclose(_pointwise(saved), _pointwise(today), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"), [("adapt_vpa", "fleet_share"), ("scaa", "search_for_msy")]
+)
+def test_an_old_program_keeps_its_own_data_and_finds_its_includes(model, name, tmp_path):
+    study = old_study(tmp_path, model)
+    shutil.rmtree(study / "functions")
+    replace_in(study / f"{model}.stan", "\ndata {", f"\ndata {{\n  real {name};")
+    replace_in(study / f"{model}.stan", "real mine = 1;", f"real mine = {name};")
+    fit = rorqual.fit(configure(study, {f"stan_data.{name}": 7}), method="mle")
+    assert fit.statistics("mine")["estimate"] == 7
+    assert len(rorqual.project(fit, 100, draws=20).decisions) == 1
+
+
+def test_an_old_vpa_with_other_dynamics_is_not_simulated_without_them(tmp_path):
+    study = old_study(tmp_path, "adapt_vpa")
+    replace_in(
+        study / "functions/cohorts.stan",
+        "= col(catch_at_age, age)",
+        "= 1.3 * col(catch_at_age, age)",
+    )
+    fit = rorqual.fit(study)
+    with pytest.raises(rorqual.InputError, match="cannot follow the dynamics"):
+        simulate(fit, fit.mode, 1)

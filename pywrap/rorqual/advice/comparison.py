@@ -8,6 +8,7 @@ import pandas as pd
 
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
+from rorqual.models import find_model
 from rorqual.support.errors import InputError
 
 # Above this, importance sampling for that observation is unreliable (Vehtari et al. 2024).
@@ -98,7 +99,14 @@ def _penalties(fit: FitData) -> list[str]:
 
 
 def _pointwise(fit: FitData) -> np.ndarray:
-    return np.concatenate([fit.log_likelihood[name] for name in sorted(fit.log_likelihood)], axis=2)
+    """On one scale, whichever release made the fit: for a survey, the density of its log."""
+    terms = dict(fit.log_likelihood)
+    if not find_model(fit.scenario.model).log_lik_is_of_log(fit.source):
+        for data in fit.problem.observations:
+            if data.kind == "lognormal" and data.name in terms:
+                observed = data.rows.loc[data.rows["fitted"].astype(bool), "observed"]
+                terms[data.name] = terms[data.name] + np.log(observed.to_numpy(float))
+    return np.concatenate([terms[name] for name in sorted(terms)], axis=2)
 
 
 def _aic(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:

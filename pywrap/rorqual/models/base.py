@@ -291,6 +291,10 @@ class Model(ABC):
         """The Stan files that `fit` is likely to run, for compiling beforehand."""
         return [self.stan_file]
 
+    def log_lik_is_of_log(self, source: StanSource) -> bool:
+        """False for an old program, whose `_log_lik` is the density of a survey itself."""
+        return True
+
     def importance(self, problem: Problem) -> Importance:
         """Needed only by a model that lists the method "sir"."""
         raise NotImplementedError

@@ -135,7 +135,8 @@ def load_source(path: Path) -> StanSource:
                 lines.append(line)
                 continue
             name = next(group for group in include.groups() if group)
-            places = [folder / name for folder in (file.parent, path.parent, STAN_MODELS)]
+            folders = file.parent, path.parent, STAN_MODELS, STAN_MODELS / "first_release"
+            places = [folder / name for folder in folders]
             target = next((place for place in places if place.is_file()), None)
             if target is None:
                 raise InputError(f"{file}, line {number}: cannot find the included file '{name}'")

@@ -5,10 +5,12 @@ import numpy as np
 from rorqual.models.adapt_vpa.age_spans import linear_basis, parse_spans
 from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.compositions import run_starts
-from rorqual.models.adapt_vpa.forward import numbers_at_age
+from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.base import Chart, Problem, Values, Variable
 from rorqual.support.errors import InputError
+
+STAN_FILE = "selectivity_curves.stan"
 
 
 def check(inputs: Inputs) -> None:
@@ -31,7 +33,7 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
     assessed = vpa.variables["recruits"].mask
     assert assessed is not None
     recruits = np.where(assessed, estimates["recruits"], 0)
-    numbers = numbers_at_age(recruits, estimates["natural_mortality"], vpa.data["catch_at_age"])
+    numbers = Step.of(estimates).numbers_at_age(recruits, vpa.data["catch_at_age"])
     known, total = numbers.min(axis=0) > 0, numbers.sum(axis=0)
 
     names: list[str] = []
@@ -68,7 +70,7 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
     term_place, term_numbers = map(np.concatenate, zip(*cells, strict=True))
     title = "Selectivity over all ages"
     problem = Problem(
-        stan_file="selectivity_curves.stan",
+        stan_file=STAN_FILE,
         data={
             "n_curves": len(names),
             "n_ages": len(ages),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rorqual.models.adapt_vpa import first_release
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.trends import mean_weights
@@ -18,10 +19,6 @@ from rorqual.models.future_catch import (
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError
-
-_ONE_SELECTIVITY = (
-    "Stan program is from an earlier release, and takes the whole catch with one selectivity"
-)
 
 
 @dataclass(frozen=True)
@@ -42,17 +39,8 @@ def future(
         raise InputError("cannot project: data that are not fitted lengthened this fit; fit again")
     inputs = read_inputs(scenario, problem.constants["catch_share"])
     part, terms = projection_part(inputs, shares)
-    taking = part.data["fleet_block"][part.data["fleet_share"] > 0]
-    if "fleet_share" in source.declared("data") or (taking == part.data["future_block"]).all():
-        return Future(terms, part.data, inputs.catches.notices)
-    if shares is not None:
-        raise InputError(f"shares cannot be honoured: the fit's {_ONE_SELECTIVITY}")
-    names = dict.fromkeys(inputs.blocks[number - 1].name for number in part.data["future_block"])
-    warning = (
-        f"The split among fleets was not applied. The fit's {_ONE_SELECTIVITY}, that of block "
-        f"'{' and '.join(names)}'. Fit again with today's program."
-    )
-    return Future(terms, part.data, inputs.catches.notices, (warning,))
+    today = Future(terms, part.data, inputs.catches.notices)
+    return first_release.future(inputs, today, shares) if first_release.applies(source) else today
 
 
 def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, Projection]:
@@ -80,7 +68,6 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
                 [np.bincount(fleet.years, minlength=len(catches.years)) for fleet in fleets], float
             ),
             "fleet_catch": np.array([fleet.recent_catch.T for fleet in fleets]),
-            "future_block": _main_blocks(inputs, fleets, shares),
         },
         variables={
             f"projected_{name}": Variable(f"Projected {name}", report="none")
@@ -113,18 +100,6 @@ def _fleet(inputs: Inputs, name: str) -> Fleet:
     fished = recent_catch.any(axis=1)
     # Fitted and observed selectivities are on different scales, so a fleet has only one kind.
     return Fleet(name, blocks * fished * blocks[fished].all(), years, recent_catch)
-
-
-def _main_blocks(inputs: Inputs, fleets: list[Fleet], shares: np.ndarray) -> np.ndarray:
-    """By stock, the block that takes most: all that a program of the first release can use."""
-
-    def importance(number: int) -> tuple[float, int, str]:
-        block = inputs.blocks[number - 1]
-        return shares @ [number in fleet.blocks for fleet in fleets], block.years[-1], block.name
-
-    ranked = sorted(range(1, len(inputs.blocks) + 1), key=importance)
-    main = {inputs.blocks[number - 1].stock: number for number in ranked}
-    return np.array([main[stock] for stock in sorted(main)])
 
 
 def _how_taken(

@@ -5,12 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from rorqual.models.adapt_vpa import curves, future, review, simulation, stock_recruit, tuning
+from rorqual.models.adapt_vpa import (
+    curves,
+    edits,
+    first_release,
+    future,
+    review,
+    simulation,
+    stock_recruit,
+    tuning,
+)
+from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
 from rorqual.models.adapt_vpa.record import records
 from rorqual.models.adapt_vpa.tables import SCHEMA
 from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
+from rorqual.models.multinomial import first_draw, other_age_error
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
@@ -19,6 +30,7 @@ class AdaptVpa(Model):
     name = "adapt_vpa"
     title = "ADAPT-VPA"
     stan_file = STAN_FILE
+    follow_up_files = (stock_recruit.STAN_FILE, curves.STAN_FILE)
     schema = SCHEMA
     methods = ("mle", "nuts")
     catch_table = "catch_at_age"
@@ -35,21 +47,33 @@ class AdaptVpa(Model):
         fitted = runner.fit(scenario, refine=partial(tuning.next_problem, scenario))
         problem, settings = fitted.problem, scenario.settings
         fitted.findings += review.findings(scenario, problem, fitted.pooled)
-        if runner.is_whole and stock_recruit.is_wanted(settings, problem.coords["year"][-1]):
+        fitted.findings += other_age_error(fitted)
+        if not runner.is_whole or not review.worst_miss(fitted.pooled) < review.LARGEST_MISS:
+            return fitted
+        if stock_recruit.is_wanted(settings, problem.coords["year"][-1]):
+            edits.require_same_step_for_recruits(scenario, problem, first_draw(fitted))
             curve = runner.follow_up(
                 fitted, stock_recruit.build_problem(scenario, problem, fitted.centre)
             )
-            curve.findings += stock_recruit.findings(curve.problem, curve.pooled)
-        if runner.is_whole and settings.selectivity_curves:
+            curve.findings += stock_recruit.findings(
+                curve.problem, curve.pooled, Step.of(fitted.centre)
+            )
+        if settings.selectivity_curves:
+            edits.require_known_step(
+                scenario, problem, first_draw(fitted), "settings.selectivity_curves"
+            )
             for own in curves.build_problems(read_inputs(scenario), problem, fitted.centre):
                 runner.follow_up(fitted, own)
         return fitted
+
+    def log_lik_is_of_log(self, source: StanSource) -> bool:
+        return not first_release.applies(source)
 
     def programs(self, scenario: Scenario) -> list[str]:
         wanted = {
             STAN_FILE: True,
             stock_recruit.STAN_FILE: scenario.settings.stock_recruit is not None,
-            "selectivity_curves.stan": scenario.settings.selectivity_curves,
+            curves.STAN_FILE: scenario.settings.selectivity_curves,
         }
         return [file for file, is_wanted in wanted.items() if is_wanted]
 
@@ -59,4 +83,5 @@ class AdaptVpa(Model):
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
     ) -> tuple[Scenario, Mapping[str, float]]:
+        edits.require_simulable(scenario, problem, truth)
         return simulation.simulate(scenario, problem, truth, rng)

@@ -98,6 +98,10 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
         variables={
             "log_survivors": Variable("Log survivors", ("cohort",), report="none"),
             "uncaught": Variable("Recruits never caught", report="none"),
+            "unfished_survival": Variable("Survival with no catch", report="none"),
+            "cost_of_catch": Variable("Animals lost for each one caught", report="none"),
+            "last_survivors": Variable("Survivors of the last year", report="none"),
+            "solver_miss": Variable("Miss of the backward recursion", report="none"),
             "stock_total": Variable("Abundance", ("stock", "catch_year"), report="none"),
             "recruits": Variable(
                 "Recruitment", by_year, "animals", scale="log", mask=cohorts.source > 0

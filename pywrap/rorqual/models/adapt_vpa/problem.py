@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorqual.models.adapt_vpa import areas, curves, overdispersion, stock_recruit, trends
+from rorqual.models.adapt_vpa import (
+    areas,
+    curves,
+    first_release,
+    overdispersion,
+    stock_recruit,
+    trends,
+)
 from rorqual.models.adapt_vpa.catch_curve import catch_curve_part
 from rorqual.models.adapt_vpa.compositions import composition_data, composition_rows
 from rorqual.models.adapt_vpa.future import projection_part
@@ -43,9 +50,12 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
     curves.check(inputs)
     notices = [*inputs.notices, *whole.notices, *stock_recruit.check(inputs)]
     ages = composition_rows(inputs.blocks, inputs.catches)
+    data = whole.data | {"bayesian": int(bayesian)}
+    if first_release.applies(scenario.edited.get(STAN_FILE)):
+        data = first_release.stan_data(inputs, data)
     problem = Problem(
         stan_file=STAN_FILE,
-        data=whole.data | {"bayesian": int(bayesian)},
+        data=data,
         start=whole.start,
         coords=whole.coords,
         variables=_without_empty(whole.variables, bayesian),

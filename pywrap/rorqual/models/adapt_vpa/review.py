@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rorqual.models.adapt_vpa.forward import STEP_OUTPUTS, Step
 from rorqual.models.adapt_vpa.tuning import tuned_stocks
 from rorqual.models.base import Finding, Problem, Values
 from rorqual.study.scenario import Scenario
@@ -10,6 +11,12 @@ from rorqual.study.scenario import Scenario
 # effective sample size over the catch.
 MOST_MISSING = 0.05
 LARGEST_FACTOR = 1.5
+# Fail past this share of the numbers of any age and year.
+LARGEST_MISS = 1e-6
+
+
+def worst_miss(draws: Values) -> float:
+    return float(np.max(draws.get("solver_miss", 0)))
 
 
 def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
@@ -24,6 +31,13 @@ def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Findin
         )
         if factor > LARGEST_FACTOR
     ]
+    if not (miss := worst_miss(draws)) < LARGEST_MISS:
+        message = (
+            f"The numbers worked backwards miss the yearly step by up to {miss:.2g} of their size. "
+            "A VPA needs survivors to be a fixed share of the numbers at each age, less what the "
+            "catch costs, and nothing where there are no animals."
+        )
+        found.append(Finding(message, failure=True))
     tuned = tuned_stocks(scenario.settings, problem)
     for stock, name in enumerate(problem.coords["stock"]):
         whose = f"stock '{name}'" if len(tuned) > 1 else "the stock"
@@ -47,9 +61,9 @@ def _missing_cohorts(problem: Problem, draws: Values, stock: int, whose: str) ->
     surveyed = data["survey_year"][home & (data["survey_weight"] > 0)]
     year = data["n_earlier"] + surveyed.min() - 1
     first = int((data["cohort_source"][stock] > 0).argmax())
-    rate = np.median(draws["natural_mortality"][:, stock], axis=0)
+    step = Step.of({name: np.median(draws[name], axis=0) for name in STEP_OUTPUTS if name in draws})
     size = np.median(draws["recruits"][:, stock, first : first + 5])
-    missing = size * np.exp(rate - rate.cumsum())[year - first + 1 :].sum()
+    missing = size * step.reaching[stock, year - first + 1 :].sum()
     share = missing / (missing + np.median(draws["abundance"][:, stock, year]))
     if share <= MOST_MISSING:
         return []

@@ -8,7 +8,7 @@ import pandas as pd
 from rorqual.models.adapt_vpa.age_spans import span_label
 from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import age_groups
-from rorqual.models.adapt_vpa.forward import first_year_numbers, one_year_on
+from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import stock_label
 from rorqual.models.base import Problem, Values
@@ -35,13 +35,16 @@ def simulate(
     expected *= (
         np.append(truth.get("q", []), 1)[data["survey_q"] - 1] / inputs.settings.surveys.scale
     )
-    drawn = rng.lognormal(np.log(expected), data["survey_sigma"])
+    # The errors are the program's own draws, moved to the new stock and freed of their weights.
+    errors = truth["surveys_rep"] / truth["surveys_expected"]
+    drawn = expected * errors ** (data["survey_sigma"] / truth["surveys_sigma"])
     scenario = _with_values(scenario, "surveys", "estimate", pd.Series(drawn, surveys["row"]))
     if len(genetics):
         mixture = present[:, data["genetic_year"] - 1, data["genetic_area"] - 1]
         share = mixture[data["genetic_stock"] - 1, np.arange(len(genetics))] / mixture.sum(axis=0)
         # Not cut to 0 to 1, which the normal likelihood does not do either.
-        drawn = rng.normal(share, data["genetic_sd"])
+        errors = truth["genetics_rep"] - truth["genetics_expected"]
+        drawn = share + errors * data["genetic_sd"] / truth["genetics_sigma"]
         scenario = _with_values(
             scenario, "genetics", "proportion", pd.Series(drawn, genetics["row"])
         )
@@ -82,12 +85,12 @@ def _draw_catches(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The new catch table, and the abundance that it leaves, by stock and year."""
     catches, n_earlier = inputs.catches, problem.data["n_earlier"]
-    rate, recruits = truth["natural_mortality"], truth["recruits"]
+    step, recruits = Step.of(truth), truth["recruits"]
     fitted = np.any([block.covers for block in inputs.blocks], axis=0)
     aged = aged_share(inputs.scenario.tables.get("numbers_aged"), catches, fitted)
     drawn = catches.numbers.copy()
-    numbers = first_year_numbers(recruits, rate, n_earlier)
-    total = np.zeros((len(rate), len(catches.years)))
+    numbers = step.first_year(recruits, n_earlier)
+    total = np.zeros((len(recruits), len(catches.years)))
     redrawn = []
     for year in range(len(catches.years)):
         total[:, year] = numbers.sum(axis=1)
@@ -110,12 +113,13 @@ def _draw_catches(
                 size = taken * aged[source, year] * problem.constants["overdispersion"][i]
                 exposed = (truth["selectivity"][i] * numbers[stock])[ages]
                 sample = _draw_composition(exposed / exposed.sum(), size, rng)
-                removed[stock, source, ages] = np.minimum(taken * sample, numbers[stock, ages])
+                most = numbers[stock, ages] / step.cost_of_catch[stock, ages]
+                removed[stock, source, ages] = np.minimum(taken * sample, most)
             drawn[source, year, ages] = removed[:, source, ages].sum(axis=0)
             redrawn.append((source, year, edges))
         if year + 1 < len(catches.years):
             entering = recruits[:, n_earlier + year + 1]
-            numbers = one_year_on(numbers, removed.sum(axis=1), rate, entering)
+            numbers = step.one_year_on(numbers, removed.sum(axis=1), entering)
     return _catch_table(replace(inputs, catches=replace(catches, numbers=drawn)), redrawn), total
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rorqual.models.adapt_vpa.forward import numbers_at_age
+from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import inside
 from rorqual.models.adapt_vpa.settings import VpaSettings
@@ -73,7 +73,7 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
         )
 
     # Each K starts at the adult females that the recruitment nearest its year would sustain.
-    females = 0.5 * np.exp(rate - rate.cumsum(axis=1))[:, ages >= options.adult_age].sum(axis=1)
+    females = 0.5 * Step.of(estimates).reaching[:, ages >= options.adult_age].sum(axis=1)
     start_k = [
         per_recruit * np.interp(options.change_years, years[used], sizes[used])
         for per_recruit, sizes, used in zip(females, recruits, fitted, strict=True)
@@ -172,17 +172,17 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
     )
 
 
-def findings(problem: Problem, draws: Values) -> list[Finding]:
+def findings(problem: Problem, draws: Values, step: Step) -> list[Finding]:
     """Stan keeps recruits and numbers positive; say so if the fit leans on that."""
     recruits, catch = draws["model_recruits"][0], problem.data["catch_at_age"]
     found = []
     if (recruits < 0.01 * draws["replacement"][0]).any():
         found.append(Finding("The stock is so far above K in some years that recruitment stops."))
     before = np.repeat(recruits[:, :1], problem.data["n_ages"] - 1, axis=1)
-    numbers = numbers_at_age(
-        np.hstack([before, recruits]), problem.data["natural_mortality"], catch
-    )
-    if (excess := np.maximum(catch - numbers, 0).sum() / catch.sum()) > 0.01:
+    numbers = step.numbers_at_age(np.hstack([before, recruits]), catch)
+    if (
+        excess := np.maximum(catch - numbers / step.cost_of_catch[:, None], 0).sum() / catch.sum()
+    ) > 0.01:
         found.append(Finding(f"{excess:.0%} of the catch is of more animals than the model has."))
     return found
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
+from rorqual.models.multinomial import other_age_error, require_multinomial
+from rorqual.models.scaa import first_release
 from rorqual.models.scaa.future import future
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.record import records
-from rorqual.models.scaa.review import unfinished_curves, unsupplied_catches
+from rorqual.models.scaa.review import moved_reference_points, unfinished_curves, unsupplied_catches
 from rorqual.models.scaa.schema import SCHEMA
 from rorqual.models.scaa.simulation import simulate_tables
 from rorqual.study.scenario import Scenario
@@ -34,7 +36,12 @@ class CatchAtAge(Model):
         fitted = runner.fit(scenario)
         fitted.findings += unsupplied_catches(fitted.problem, fitted.pooled)
         fitted.findings += unfinished_curves(fitted.problem, fitted.pooled)
+        fitted.findings += moved_reference_points(fitted.problem, fitted.pooled)
+        fitted.findings += other_age_error(fitted, scenario.settings.age_weight)
         return fitted
+
+    def log_lik_is_of_log(self, source: StanSource) -> bool:
+        return not first_release.applies(source)
 
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         return records(scenario)
@@ -42,4 +49,6 @@ class CatchAtAge(Model):
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
     ) -> tuple[Scenario, Mapping[str, float]]:
+        if scenario.edited:
+            require_multinomial(problem, truth, scenario.settings.age_weight)
         return simulate_tables(scenario, problem, truth, rng), {}

@@ -1,5 +1,8 @@
 """How the results are labelled and drawn."""
 
+from dataclasses import replace
+from typing import Literal
+
 import numpy as np
 
 from rorqual.models.base import Chart, Variable
@@ -8,20 +11,25 @@ BY_YEAR = ("stock", "year")
 CATCH_DIMS = ("region", "sex", "year")
 
 
-def variables(catches: np.ndarray) -> dict[str, Variable]:
+def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict[str, Variable]:
     """`catches` runs along CATCH_DIMS; its last year follows the data, and is left out."""
     with_catch = np.ones(catches.shape, dtype=bool)
     with_catch[..., -1] = False
     msyr = "Harvest proportion at MSY"
+    found = Variable(msyr, unit="a year", bounds=(0, 1))
+    if estimate_msyr:
+        # The parameter has the label MSYR. Only edited dynamics can give another.
+        report: Literal["summary", "none"] = "summary" if is_edited else "none"
+        found = replace(found, title=f"{msyr}, as found", name="MSYR_found", report=report)
     return {
         "K": Variable("Unexploited mature females", ("stock",), "animals", scale="log"),
         "log_K_ratio": Variable("Log of K over a rough guess", ("stock",), report="none"),
         "a50": Variable("Age at half selection", ("a50_curve",), "years"),
         "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
-        # MSYR is either a parameter of the Stan program or a constant.
         "msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log"),
-        "MSYR": Variable(msyr, unit="a year"),
-        "MSYL": Variable("Mature females at MSY, as a share of K"),
+        "MSYR": found,
+        "MSY": Variable("Maximum sustainable yield", ("stock",), "animals a year", scale="log"),
+        "MSYL": Variable("Mature females at MSY, as a share of K", bounds=(0, 1)),
         "A": Variable("Resilience", scale="log"),
         "z": Variable("Degree of compensation", bounds=(0, None)),
         "unseen_share": Variable(

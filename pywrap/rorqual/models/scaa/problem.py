@@ -3,7 +3,7 @@
 import numpy as np
 
 from rorqual.models.base import Problem, Values
-from rorqual.models.scaa import outputs
+from rorqual.models.scaa import first_release, outputs
 from rorqual.models.scaa.age_samples import age_samples
 from rorqual.models.scaa.fishery import fishery, positions
 from rorqual.models.scaa.future import projection_terms
@@ -13,10 +13,14 @@ from rorqual.models.scaa.selectivity import curves, starting_curves
 from rorqual.models.scaa.surveys import surveys
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
+from rorqual.study.stan_source import bundled_source
 from rorqual.support.errors import InputError
 
 STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"
+# The code digest of the step for which A and z put MSY exactly where the settings ask. With any
+# other, the program searches for it.
+EXACT_STEP = "0e6dec86c3500eac193486fe7420024881a4a550c6e2326a7c0084f8eecf84c0"
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
@@ -29,6 +33,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     selectivity = curves(scenario, fished, ages)
     priors = _priors(scenario, method, notices)
     estimate_msyr = settings.msyr is None
+    step = bundled_source("functions/births_and_deaths.stan")
+    is_edited = STAN_FILE in scenario.edited or step.code_digest != EXACT_STEP
 
     components = [f"abundance {stock}".removesuffix(f" {UNNAMED}") for stock in fished.stocks]
     components += [*(f"ages {series}" for series in ages.series), SHORTFALL]
@@ -43,6 +49,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "msyl": settings.msyl,
         "estimate_msyr": int(estimate_msyr),
         "fixed_msyr": float(priors["msyr"].quantile(0.5)) if estimate_msyr else settings.msyr,
+        "search_for_msy": int(is_edited),
         **{f"{key}_prior": prior.to_stan() for key, prior in priors.items()},
         **selectivity.stan_data(fished),
         **abundance.stan_data(fished),
@@ -91,21 +98,17 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
             label(key, f"{key}_curve", curve): key for key in estimated for curve in estimated[key]
         }
     catches = np.pad(fished.catches, ((0, 1), (0, 0), (0, 0))).transpose(2, 1, 0)
-    return Problem(
+    problem = Problem(
         stan_file=STAN_FILE,
         data=data,
         start=start,
         coords=coords,
-        variables=outputs.variables(catches),
+        variables=outputs.variables(catches, estimate_msyr, is_edited),
         observations=(
             abundance.observations(),
             *([ages.observations(settings.age_weight)] if ages.series else []),
         ),
-        constants={
-            "catch": catches,
-            "MSYL": settings.msyl,
-            **({} if estimate_msyr else {"MSYR": settings.msyr}),
-        },
+        constants={"catch": catches},
         implicit_dims=tuple(implicit),
         headline=(
             *(label("K", "stock", stock) for stock in fished.stocks),
@@ -124,6 +127,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         # The curvature at the mode is a better metric than a longer warm-up would estimate.
         sampler={"warmup": 140, "draws": 800, "adapt_delta": 0.9},
     )
+    is_old = first_release.applies(scenario.edited.get(STAN_FILE))
+    return first_release.problem_for(problem) if is_old else problem
 
 
 def _priors(scenario: Scenario, method: str, notices: list[str]) -> dict[str, Prior]:

@@ -8,6 +8,8 @@ from rorqual.models.base import Finding, Problem, Values
 SUPPLIED = 0.9999
 # A result fails when at least this share of its draws falls short.
 FAILING_DRAWS = 0.05
+# Warn when MSYR or MSYL departs from its setting by this share.
+MOST_MOVED = 1e-3
 
 
 def unsupplied_catches(problem: Problem, draws: Values) -> list[Finding]:
@@ -47,6 +49,27 @@ def unfinished_curves(problem: Problem, draws: Values) -> list[Finding]:
         for curve, top in zip(problem.coords["curve"], highest, strict=True)
         if top < 0.5 and curve in problem.coords["a50_curve"]
     ]
+
+
+def moved_reference_points(problem: Problem, draws: Values) -> list[Finding]:
+    """A, z and the unexploited state come from formulae, which edited dynamics need not follow."""
+    data = problem.data
+    if not data.get("search_for_msy") or not {"MSYR", "MSYL"} <= draws.keys():
+        return []
+    asked = {
+        "MSYR": draws["msyr"][:, 0] if data["estimate_msyr"] else data["fixed_msyr"],
+        "MSYL": data["msyl"],
+    }
+    moved = [
+        f"{name} at {np.median(draws[name]):.3g}, not {np.median(wanted):.3g}"
+        for name, wanted in asked.items()
+        if not np.median(np.abs(draws[name] / wanted - 1)) < MOST_MOVED
+    ]
+    message = (
+        f"The edited dynamics put {', and '.join(moved)}. A, z and the first year's stock still "
+        "follow from the settings and the bundled dynamics, so K may not be an equilibrium."
+    )
+    return [Finding(message)] if moved else []
 
 
 def _spans(years: np.ndarray) -> str:

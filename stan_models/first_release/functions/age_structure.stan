@@ -22,7 +22,8 @@ vector numbers_per_calf(vector survival) {
 // B1: a year's survivors (a row for each age), one age older. Row 1 is left for the new calves.
 matrix one_year_older(matrix survivors) {
   int n = rows(survivors);
-  matrix[n, cols(survivors)] older = survivors[append_array({1}, linspaced_int_array(n - 1, 1, n - 1))];
+  matrix[n, cols(survivors)] older
+      = survivors[append_array({1}, linspaced_int_array(n - 1, 1, n - 1))];
   older[n] += survivors[n];
   return older;
 }

@@ -1,0 +1,20 @@
+"""What sets a copy of the first release's program apart: it has no reference points."""
+
+from dataclasses import replace
+
+from rorqual.models.base import Problem
+from rorqual.study.stan_source import StanSource
+
+
+def applies(source: StanSource | None) -> bool:
+    """Two marks of today's program, since the user of an old copy may have taken either name."""
+    return source is not None and not (
+        "search_for_msy" in source.declared("data") and "error_shape" in source.code
+    )
+
+
+def problem_for(today: Problem) -> Problem:
+    """MSYL and a fixed MSYR are reported as they were set."""
+    data = {name: value for name, value in today.data.items() if name != "search_for_msy"}
+    given = {"MSYL": data["msyl"]} | ({} if data["estimate_msyr"] else {"MSYR": data["fixed_msyr"]})
+    return replace(today, data=data, constants=today.constants | given)

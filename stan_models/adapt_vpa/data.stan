@@ -1,0 +1,108 @@
+// What Rorqual fills in from the tables and settings. Declare your own data in adapt_vpa.stan.
+int<lower=1> n_stocks;
+int<lower=1> n_areas;
+int<lower=2> n_years;
+int<lower=2> n_ages;
+int<lower=n_ages - 1> n_earlier;
+array[n_stocks] matrix<lower=0>[n_years, n_ages] catch_at_age; // all fleets (equation 3)
+
+// Cohorts. Each names itself if it is estimated, the cohort whose size it takes if no sample
+// saw it, or 0 if it was past the oldest fitted age when sampling began.
+array[n_stocks, n_earlier + n_years] int<lower=0> cohort_source;
+int central_cohort;                       // the one that recruits amid the surveys
+vector<lower=0>[n_stocks] typical_cohort; // a rough size, which keeps the parameters near 0
+real<lower=0> smoothing_precision;        // of second differences of log recruitment; 0 for none
+
+// Natural mortality at age is M_basis times its levels (equation 27), estimated or given.
+int<lower=0> n_M_estimated;
+int<lower=0> n_M_given;
+vector<lower=0>[n_M_given] M_given;
+matrix[n_ages, n_M_estimated + n_M_given] M_basis;
+vector[2] M_bounds;
+vector[n_ages] M_average; // the weight of each age in the reported M
+
+// Selectivity of a block (one stock, period and set of fleets) is step * (1 + slope * distance).
+int<lower=1> n_blocks;
+int<lower=0> n_steps;
+int<lower=0> n_slopes;
+array[n_blocks, n_ages] int<lower=1> step_of; // position in [selectivity_step, 1]
+vector[n_steps] step_lower;
+vector[n_steps] step_upper;
+array[n_blocks] int<lower=1> slope_of; // position in [selectivity_slope, slope_given]
+vector[n_blocks] slope_given;
+vector[n_slopes] slope_lower;
+vector[n_slopes] slope_upper;
+array[n_blocks] vector[n_ages] slope_distance; // years of age past the reference age
+
+// Age compositions. A sample is a run of cells (age groups), and a cell is a run of terms
+// (single ages in single years).
+int<lower=1> n_samples;
+int<lower=1> n_cells;
+int<lower=1> n_terms;
+array[n_samples] int<lower=1, upper=n_blocks> sample_block;
+vector<lower=0>[n_samples] sample_size; // C*, times overdispersion and weight
+array[n_samples + 1] int first_cell;
+vector<lower=0, upper=1>[n_cells] age_proportion; // equation 13
+array[n_cells + 1] int first_term;
+array[n_terms] int<lower=1, upper=n_stocks> term_stock;
+array[n_terms] int<lower=1, upper=n_blocks> term_block;
+array[n_terms] int<lower=1, upper=n_years> term_year;
+array[n_terms] int<lower=1, upper=n_ages> term_age;
+vector<lower=0>[n_terms] term_weight; // the year's share of a sample of pooled years
+
+// Area proportions vary in the years that have a survey, and are at their mean in the others.
+array[n_stocks] int<lower=1> n_stock_areas;
+array[n_stocks, n_areas] int<lower=0> stock_areas; // padded with 0
+array[n_stocks] int<lower=0> n_varying;
+array[n_stocks, n_years] int<lower=0> varying_years; // padded with 0
+vector<lower=0>[n_stocks] u1;                        // Dirichlet parameter of the first area
+real<lower=0> proportion_log_sd;                     // above 0 for lognormal proportions
+
+// Surveys.
+int<lower=1> n_surveys;
+int<lower=1> n_series;
+int<lower=0> n_q;
+array[n_surveys] int<lower=1, upper=n_years> survey_year;
+array[n_surveys] int<lower=1, upper=n_areas> survey_area;
+array[n_surveys] int<lower=1, upper=n_series> survey_series;
+array[n_surveys] int<lower=1> survey_q;   // position in [q, 1]; the 1 is for absolute abundance
+vector<lower=0>[n_surveys] survey_estimate;
+vector<lower=0>[n_surveys] survey_sigma;  // sampling and additional CV together
+vector<lower=0>[n_surveys] survey_weight; // 0 where it is predicted but not fitted
+
+// Genetic estimates of one stock's share of an area.
+int<lower=0> n_genetics;
+array[n_genetics] int<lower=1, upper=n_years> genetic_year;
+array[n_genetics] int<lower=1, upper=n_areas> genetic_area;
+array[n_genetics] int<lower=1, upper=n_stocks> genetic_stock;
+vector[n_genetics] genetic_share;
+vector<lower=0>[n_genetics] genetic_sd;
+vector<lower=0>[n_genetics] genetic_weight;
+
+// 1 adds the priors and estimates the concentration; 0 leaves the papers' penalised likelihood.
+int<lower=0, upper=1> bayesian;
+vector[prior_size()] M_prior;
+vector[prior_size()] step_prior;
+vector[prior_size()] slope_prior;
+vector[prior_size()] concentration_prior;
+
+// Derived results. A trend or a mean is a weighted sum of logarithms.
+array[n_stocks] vector[n_earlier + n_years] recruitment_trend_weight;
+array[n_stocks] vector[n_earlier + n_years] recruitment_mean_weight; // over the same years
+array[n_stocks] vector[n_years] abundance_trend_weight;
+int<lower=0> n_ratios;
+array[n_ratios] int<lower=1> ratio_cohort;
+int<lower=1> ratio_base_cohort;
+int<lower=1> equilibrium_cohort; // adjusted totals have constant recruitment up to this one
+
+// Projection from the year after the last.
+int<lower=0> n_future;
+vector<lower=0>[n_future] future_catch;
+array[n_stocks] vector[n_earlier + n_years] future_recruitment_weight;
+int<lower=1> n_fleets;
+vector<lower=0, upper=1>[n_fleets] fleet_share;
+// Each fleet's latest block. Where it has none (0), its selectivity is its recent catch over
+// the numbers of the same years.
+array[n_fleets, n_stocks] int<lower=0, upper=n_blocks> fleet_block;
+array[n_fleets] row_vector[n_years] fleet_years;
+array[n_fleets] matrix[n_ages, n_stocks] fleet_catch;

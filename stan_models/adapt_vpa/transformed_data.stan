@@ -1,0 +1,118 @@
+// Positions in flattened arrays, and other bookkeeping.
+int n_cohorts = n_earlier + n_years;
+int n_living = n_ages - 1 + n_years; // cohorts alive in some catch year
+int n_M = n_M_estimated + n_M_given;
+int n_components = n_series + n_blocks + 3;
+vector[n_cohorts] cohort_number = linspaced_vector(n_cohorts, 1, n_cohorts);
+
+// Where each stock's parameters lie in the vectors that all stocks share.
+array[n_stocks] int first_cohort = rep_array(1, n_stocks);
+array[n_stocks] int last_estimated = first_cohort;
+array[n_stocks, n_cohorts] int parameter_of = rep_array(0, n_stocks, n_cohorts);
+array[n_stocks] vector[n_cohorts] is_estimated = rep_array(rep_vector(0, n_cohorts), n_stocks);
+array[n_stocks] int first_mean;
+array[n_stocks] int first_departure;
+array[n_stocks] int concentration_of;
+int n_estimated = 0;
+int n_means = 0;
+int n_departures = 0;
+int n_concentrations = 0;
+for (s in 1:n_stocks) {
+  for (c in 1:n_cohorts) {
+    if (cohort_source[s, c] == 0) {
+      first_cohort[s] = c + 1;
+    } else if (cohort_source[s, c] == c) {
+      n_estimated += 1;
+      parameter_of[s, c] = n_estimated;
+      is_estimated[s, c] = 1;
+      last_estimated[s] = c;
+    }
+  }
+  first_departure[s] = n_departures + 1;
+  first_mean[s] = n_means + 1;
+  n_means += n_stock_areas[s] - 1;
+  n_departures += n_varying[s] * (n_stock_areas[s] - 1);
+  n_concentrations += bayesian * (n_varying[s] > 0);
+  concentration_of[s] = n_concentrations;
+}
+
+// Years that each cohort spends at each level of M before the central year (negative if it
+// recruits later). Sizes in that year hardly depend on M; sizes at recruitment do.
+matrix[n_cohorts, n_M] years_at_M;
+for (level in 1:n_M) {
+  vector[n_ages] lived = cumulative_sum(col(M_basis, level));
+  for (c in 1:n_cohorts) {
+    int span = central_cohort - c;
+    int age = min(max(span, 1), n_ages);
+    years_at_M[c, level] = lived[age] + (span - age) * M_basis[age, level];
+  }
+}
+
+// Catches from the cohorts in the assessment, and all catches on the axis of the cohorts.
+array[n_stocks] matrix[n_years, n_ages] assessed_catch = catch_at_age;
+array[n_stocks] matrix[n_cohorts, n_ages] catch_history;
+for (s in 1:n_stocks) {
+  for (year in 1:min(n_years, first_cohort[s] - n_earlier + n_ages - 2)) {
+    for (age in max(1, n_earlier + year - first_cohort[s] + 2):n_ages) {
+      assessed_catch[s, year, age] = 0;
+    }
+  }
+  catch_history[s] = append_row(rep_matrix(0, n_earlier, n_ages), catch_at_age[s]);
+}
+
+// Positions of the observations in flattened arrays.
+array[n_terms] int term_in_numbers;
+array[n_terms] int term_in_selectivity;
+for (t in 1:n_terms) {
+  term_in_numbers[t] = ((term_stock[t] - 1) * n_ages + term_age[t] - 1) * n_years + term_year[t];
+  term_in_selectivity[t] = (term_age[t] - 1) * n_blocks + term_block[t];
+}
+array[n_surveys] int survey_in_areas;
+matrix[n_series, n_surveys] in_series = rep_matrix(0, n_series, n_surveys);
+matrix[n_stocks, n_surveys] fitted_to_stock = rep_matrix(0, n_stocks, n_surveys);
+for (i in 1:n_surveys) {
+  survey_in_areas[i] = (survey_area[i] - 1) * n_years + survey_year[i];
+  in_series[survey_series[i], i] = survey_weight[i] > 0;
+  for (s in 1:n_stocks) {
+    for (k in 1:n_stock_areas[s]) {
+      fitted_to_stock[s, i] += stock_areas[s, k] == survey_area[i] && survey_weight[i] > 0;
+    }
+  }
+}
+
+// Effective numbers at age, with a column for each sample.
+int n_groups = longest_run(first_cell);
+array[n_cells * longest_run(first_term)] int cell_terms = run_members(first_term);
+array[n_samples * n_groups] int sample_cells = run_members(first_cell);
+array[n_groups * n_samples] int cell_in_place = rep_array(n_cells + 1, n_groups * n_samples);
+array[n_cells] int cell_sample;
+matrix[n_blocks, n_samples] in_block = rep_matrix(0, n_blocks, n_samples);
+for (i in 1:n_samples) {
+  in_block[sample_block[i], i] = 1;
+  for (cell in first_cell[i]:(first_cell[i + 1] - 1)) {
+    cell_sample[cell] = i;
+    cell_in_place[(i - 1) * n_groups + cell - first_cell[i] + 1] = cell;
+  }
+}
+matrix[n_groups, n_samples] aged
+    = by_sample(sample_size[cell_sample] .* age_proportion, cell_in_place, n_samples);
+vector[n_samples] log_coefficient = log_multinomial_coefficients(aged);
+
+// A weight acts as a change of variance.
+vector[n_surveys] weighted_survey_sigma = survey_sigma;
+vector[n_genetics] weighted_genetic_sd = genetic_sd;
+vector[n_genetics] genetic_fitted;
+for (i in 1:n_surveys) {
+  weighted_survey_sigma[i] /= survey_weight[i] > 0 ? sqrt(survey_weight[i]) : 1;
+}
+for (i in 1:n_genetics) {
+  genetic_fitted[i] = genetic_weight[i] > 0;
+  weighted_genetic_sd[i] /= genetic_weight[i] > 0 ? sqrt(genetic_weight[i]) : 1;
+}
+
+// nll is measured from a perfect fit under the papers' errors. These are constants, so that they
+// cannot cancel a term that depends on a parameter of another error.
+vector[n_surveys] surveys_perfect = -log(sqrt(2 * pi()) * weighted_survey_sigma);
+vector[n_genetics] genetics_perfect = -log(sqrt(2 * pi()) * weighted_genetic_sd);
+vector[n_samples] ages_perfect = log_coefficient + columns_dot_product(
+    aged, log(by_sample(age_proportion + 1e-100, cell_in_place, n_samples)))';

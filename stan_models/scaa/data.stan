@@ -1,0 +1,67 @@
+// What Rorqual fills in from the tables and settings. Declare your own data in scaa.stan.
+int<lower=1> n_years;                            // with catches; numbers run one year further
+int<lower=2> n_ages;                             // 0 to the plus group
+int<lower=1> n_stocks;
+int<lower=1> n_curves;                           // of selectivity: by period, region and sex
+array[n_years] matrix<lower=0>[n_curves, 2 * n_stocks] catches;  // animals, by curve and herd
+
+// Life history, the same in every stock
+vector<lower=0>[n_ages] natural_mortality;       // a year
+vector<lower=0, upper=1>[n_ages] maturity;       // share of females; 0 at age 0
+real<lower=0, upper=1> msyl;                     // mature females at MSY, over K
+int<lower=0, upper=1> estimate_msyr;
+real<lower=0, upper=1> fixed_msyr;               // harvest proportion at MSY, unless estimated
+vector[prior_size()] msyr_prior;
+int<lower=0, upper=1> search_for_msy;            // 1 for any program but the bundled one
+
+// Selectivity
+vector[n_curves] fixed_a50;                      // years; unused where estimated
+vector[n_curves] fixed_width;
+int<lower=0> n_a50;
+int<lower=0> n_width;
+array[n_a50] int<lower=1, upper=n_curves> a50_curve;  // the curves whose a50 is estimated
+array[n_width] int<lower=1, upper=n_curves> width_curve;
+vector[prior_size()] a50_prior;                  // flat under maximum likelihood
+vector[prior_size()] width_prior;
+
+// Abundance estimates
+int<lower=1> n_surveys;
+array[n_surveys] int<lower=1, upper=n_years + 1> survey_year;
+array[n_surveys] int<lower=1, upper=n_stocks> survey_stock;
+array[n_surveys] matrix[n_ages, 2 * n_stocks] survey_counts;  // share counted, by age and herd
+vector<lower=0>[n_surveys] survey_estimate;
+vector<lower=0>[n_surveys] survey_cv;
+vector<lower=0, upper=1>[n_surveys] survey_fitted;  // 0: predicted, but not in the likelihood
+
+// K is estimated relative to a rough guess, which changes the speed of a fit but not its result
+vector<lower=0>[n_stocks] K_guess;               // the abundance estimates plus K_caught
+vector<lower=0>[n_stocks] K_caught;              // mature females lost to the catch, if none regrew
+vector<lower=0>[n_stocks] regrowth_years;        // from those catches to the estimates
+
+// Age samples, one for each year, sex and region. A cell is one age group of one sample.
+int<lower=0> n_samples;
+array[n_samples] int<lower=1, upper=n_years> sample_year;
+array[n_samples] int<lower=1, upper=2 * n_stocks> sample_herd;
+array[n_samples] int<lower=1, upper=n_curves> sample_curve;
+int<lower=1> n_groups;
+matrix[n_groups, n_ages] age_groups;             // 1 where a group holds an age
+int<lower=0> n_cells;
+array[n_cells] int<lower=1, upper=n_samples> cell_sample;
+array[n_cells] int<lower=1, upper=n_groups> cell_group;
+vector<lower=0>[n_cells] cell_count;             // animals aged
+real<lower=0> age_weight;                        // multiplies the age likelihood
+
+// The component of nll that each sample adds to. The first n_stocks hold the abundance
+// estimates, and the last holds the penalty on catches that could not be supplied.
+int<lower=2> n_components;
+array[n_samples] int<lower=1, upper=n_components> sample_component;
+
+// Regions: the stock that each fishes, and a 1 at the latest curve on each of its herds
+int<lower=1> n_regions;
+array[n_regions] int<lower=1, upper=n_stocks> stock_of;
+array[n_regions] matrix[n_curves, 2 * n_stocks] latest_curves;
+
+// Projection
+int<lower=0> n_future;
+vector<lower=0>[n_future] future_catch;          // animals a year, in all
+matrix<lower=0>[n_curves, 2 * n_stocks] future_split;  // its shares by curve and herd
