@@ -95,7 +95,8 @@ transformed parameters {
 
     // Abundance estimates: B5 and B6. nll is measured from a perfect fit under a lognormal error.
     for (i in 1:n_surveys) {
-      abundance_expected[i] = sum(survey_counts[i] .* numbers[:, survey_columns[i]]);
+      abundance_expected[i]
+          = sum(survey_counts[i] .* block(numbers, 1, survey_column[i], n_ages, n_herds));
     }
     abundance_log_lik
         = survey_log_density(survey_estimate, abundance_expected, survey_sigma, error_shape);

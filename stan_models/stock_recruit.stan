@@ -43,14 +43,16 @@ transformed data {
       = append_row(rep_vector(0, adult_age - 1), rep_vector(0.5, n_ages - adult_age + 1));
   array[n_stocks] vector[n_ages] unexploited; // numbers at age for each adult female
   vector[n_stocks] fecundity;                 // recruits for each adult female at K
-  array[n_stocks] vector[n_ages] least_left;  // the share that outlives even too large a catch
+  // The VPA's step, which is linear in numbers: (numbers - removed) .* survival.
+  array[n_stocks] vector[n_ages] survival;
+  array[n_stocks] matrix[n_years, n_ages] removed;
   for (s in 1:n_stocks) {
-    vector[n_ages] survival = yearly_survival(0, natural_mortality[s]);
-    vector[n_ages] reaching = survival_to_age(survival);
+    survival[s] = yearly_survival(0, natural_mortality[s]);
+    removed[s] = removals(catch_at_age[s], natural_mortality[s], survival[s]);
+    vector[n_ages] reaching = survival_to_age(survival[s]);
     unexploited[s] = reaching / dot_product(adult_female, reaching);
-    real outlived = unexploited[s, n_ages] * survival[n_ages];
+    real outlived = unexploited[s, n_ages] * survival[s, n_ages];
     fecundity[s] = unexploited[s, 1] - (1 - exact_balance) * outlived;
-    least_left[s] = 0.001 * survival;
   }
 
   matrix[n_ages, n_ages] is_younger; // the row's age than the column's
@@ -83,10 +85,9 @@ transformed parameters {
     vector[n_years] recruits = rep_vector(numbers[1], n_years);
     for (year in (start + 1):n_years) {
       int born = max(year - recruitment_lag, 1);
-      matrix[1, n_ages] caught = to_matrix(catch_at_age[s, year - 1]);
-      vector[n_ages] left
-          = to_vector(survivors(to_matrix(numbers, 1, n_ages), caught, natural_mortality[s]));
-      numbers = one_year_older(fmax(left, least_left[s] .* numbers), 0);
+      vector[n_ages] escaped = fmax(numbers - removed[s, year - 1]', 0.001 * numbers);
+      vector[n_ages] left = escaped .* survival[s];
+      numbers = one_year_older(left, 0);
       females[year] = dot_product(adult_female, numbers);
       real parents = females[born];
       recruits[year]

@@ -43,7 +43,7 @@ for (s in 1:n_stocks) {
   }
   solver_miss += largest_miss(numbers, assessed_catch[s], M);
   unfished_survival[:, s] = survival;
-  cost_of_catch[:, s] = 1 - yearly_survival(1, M) ./ survival;
+  cost_of_catch[:, s] = loss_per_catch(M, survival);
   last_survivors[:, s] = row(survivors(numbers, assessed_catch[s], M), n_years)';
 
   M_mean[s] = dot_product(M_average, M);

@@ -1,12 +1,6 @@
 // What is found numerically from `survivors`. Nothing here knows its form.
 // `survival` is the share of each age that lives through a year with no catch.
 
-// The animals at the start of each year that its catch uses up: the catch itself in equation 1.
-matrix removals(matrix caught, vector natural_mortality, vector survival) {
-  return caught - survivors(caught, caught, natural_mortality)
-                  .* rep_matrix(inv(survival)', rows(caught));
-}
-
 // Numbers by year and age, worked backwards, so that they cover every catch whatever the
 // parameters. `uncaught` is the part of each cohort's recruitment that no catch accounts for.
 // It has n_ages - 1 + n_years elements, and ends with the cohort that recruits in the last year.

@@ -4,7 +4,7 @@
 // A matrix has a row for each age group and a column for each sample.
 
 vector age_log_density(matrix counts, matrix shares, vector log_coefficient) {
-  return log_coefficient + (rep_row_vector(1, rows(counts)) * (counts .* log(shares)))';
+  return log_coefficient + columns_dot_product(counts, log(shares))';
 }
 
 vector log_multinomial_coefficients(matrix counts) {

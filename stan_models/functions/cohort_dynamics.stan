@@ -4,7 +4,7 @@
 
 // Equation 1: the animals that live to next year. The catch is taken at the start of the year.
 // There is a column for each age, and the rows are years or trials that do not affect each other.
-// To be worked backwards it must stay a share of `numbers`, less whatever `caught` costs.
+// To be worked backwards it must stay linear: a share of `numbers`, less a multiple of `caught`.
 matrix survivors(matrix numbers, matrix caught, vector natural_mortality) {
   return (numbers - caught) .* rep_matrix(exp(-natural_mortality)', rows(numbers));
 }
@@ -15,6 +15,17 @@ matrix survivors(matrix numbers, matrix caught, vector natural_mortality) {
 vector yearly_survival(real rate, vector natural_mortality) {
   int n = rows(natural_mortality);
   return to_vector(survivors(rep_matrix(1, 1, n), rep_matrix(rate, 1, n), natural_mortality));
+}
+
+// By age, the animals at the start of a year that are lost for each one caught: 1 in equation 1.
+// `survival` is yearly_survival with no catch.
+vector loss_per_catch(vector natural_mortality, vector survival) {
+  return 1 - yearly_survival(1, natural_mortality) ./ survival;
+}
+
+// The animals at the start of each year that its catch uses up.
+matrix removals(matrix caught, vector natural_mortality, vector survival) {
+  return caught .* rep_matrix(loss_per_catch(natural_mortality, survival)', rows(caught));
 }
 
 // The share of recruits that reaches each age.

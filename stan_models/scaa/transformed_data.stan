@@ -14,15 +14,13 @@ for (c in 1:n_cells) {
   cell_place[c] = (cell_sample[c] - 1) * n_groups + cell_group[c];
 }
 array[n_samples] int sample_column; // of `numbers`
-array[n_surveys, n_herds] int survey_columns;
+array[n_surveys] int survey_column; // the first of its year
 for (i in 1:n_samples) {
   sample_column[i] = (sample_year[i] - 1) * n_herds + sample_herd[i];
   sample_in_nll[sample_component[i], i] = 1;
 }
 for (i in 1:n_surveys) {
-  for (herd in 1:n_herds) {
-    survey_columns[i, herd] = (survey_year[i] - 1) * n_herds + herd;
-  }
+  survey_column[i] = (survey_year[i] - 1) * n_herds + 1;
   survey_in_nll[survey_stock[i], i] = survey_fitted[i];
 }
 vector[n_samples] log_coefficient = rep_vector(0, n_samples);

@@ -147,7 +147,7 @@ def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model):
     study = edited(tmp_path, model, f"{model}.stan", "\nmodel {", "\nmodel {\n  target += 1;")
     fit = rorqual.fit(study)
     assert simulate(fit, fit.mode, 1)[1] and len(fit.findings) == 0
-    replace_in(study / "functions/age_samples.stan", "(counts .* log", "(0.5 * counts .* log")
+    replace_in(study / "functions/age_samples.stan", "(counts, log(", "(0.5 * counts, log(")
     fit = rorqual.fit(study)
     assert any("not the multinomial" in finding.message for finding in fit.findings)
     with pytest.raises(rorqual.InputError, match="cannot simulate data"):

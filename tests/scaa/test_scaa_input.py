@@ -78,7 +78,7 @@ REFUSED = {
     ),
     "peel past the last estimate": (
         {"settings": {"last_data_year": 1992}},
-        "abundance.csv: settings.last_data_year (1992) leaves no data",
+        r"abundance.csv: settings.last_data_year \(1992\) leaves no data",
     ),
     "overlapping ages": (
         {"catch_at_age": long_ages(**{"2-4": 3, "4": 1}), "settings": ONE_CURVE},

@@ -34,8 +34,8 @@ def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Findin
     if not (miss := worst_miss(draws)) < LARGEST_MISS:
         message = (
             f"The numbers worked backwards miss the yearly step by up to {miss:.2g} of their size. "
-            "A VPA needs survivors to be a fixed share of the numbers at each age, less what the "
-            "catch costs, and nothing where there are no animals."
+            "A VPA needs survivors to be a fixed share of the numbers at each age, less a "
+            "multiple of the catch."
         )
         found.append(Finding(message, failure=True))
     tuned = tuned_stocks(scenario.settings, problem)
