@@ -63,7 +63,7 @@ OTHERS = {
     "near the protection level": ([215] * 30, [(20, 7000, 0.1), (30, 6000, 0.1)]),
     "recovered long ago": ([2000] * 10 + [0] * 290, [(295, 15_000, 0.2)]),
     "many precise surveys": ([300] * 50, [(y, 30_000 - 100 * y, 0.03) for y in range(20, 50, 2)]),
-    "a vague survey": ([50] * 20, [(15, 30_000, 0.8)]),
+    "a vague survey": ([50] * 20, [(15, 30_000, 0.5)]),
 }
 
 
