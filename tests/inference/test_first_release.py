@@ -56,6 +56,25 @@ def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_
         np.testing.assert_allclose(values, first[1], rtol=0.01, atol=1e-4)
 
 
+@pytest.mark.parametrize("edited", [False, True])
+@pytest.mark.parametrize("model", model_names())
+def test_an_old_program_kept_without_its_includes_finds_those_of_its_time(model, edited, tmp_path):
+    study = old_study(tmp_path, model, edited)
+    shutil.rmtree(study / "functions")
+    fit, saved = rorqual.fit(study, method="mle"), rorqual.load_fit(FORMAT_1 / model / "fit")
+    labels = list(saved.problem.headline)
+    np.testing.assert_allclose(fit.summary().loc[labels], saved.summary().loc[labels], rtol=1e-3)
+    assert any("unedited copies" in notice for notice in fit.notices) != edited
+
+
+def test_an_old_program_refuses_a_later_family_of_prior(tmp_path):
+    study = configure(
+        old_study(tmp_path, "pella_tomlinson"), {"priors.r": "gamma(2, 50) T[0, 0.2]"}
+    )
+    with pytest.raises(rorqual.InputError, match=r"priors\.r"):
+        rorqual.fit(study, method="mle")
+
+
 def test_an_unedited_copy_has_todays_methods_and_settings(tmp_path):
     study = old_study(tmp_path, "pella_tomlinson", edited=False)
     fit = rorqual.fit(configure(study, {"settings.index_error": "integrated"}), method="sir")

@@ -48,7 +48,7 @@ class Embedded:
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
         program = program.on(self)
-        options = {"inits": sampling.starts, "warmup": sampling.warmup}
+        options: dict[str, Any] = {"inits": sampling.starts, "warmup": sampling.warmup}
         if sampling.keep_metric and sampling.warmup:
             options = _tune_step_size(program, sampling)
         run = _run(program, sampling, seed=sampling.seed, samples=sampling.draws, **options)

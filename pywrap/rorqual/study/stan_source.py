@@ -11,6 +11,8 @@ from rorqual.support.errors import InputError
 from rorqual.support.paths import STAN_MODELS
 
 _INCLUDE = re.compile(r"""\s*#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
+# Only the first release's programs have these, and they need the includes of their own time.
+_OF_FIRST_RELEASE = re.compile(r"\bguess_surface\b|functions/(cohorts|age_structure)\.stan")
 _SCALARS = ("int", "real", "complex")
 _DECLARATION = re.compile(
     r"(?P<array>array\s+)?(?P<type>int|real|complex|tuple|simplex|cholesky_factor_co(?:rr|v)"
@@ -123,6 +125,9 @@ def load_source(path: Path) -> StanSource:
     """Includes are sought beside the including file, beside the program, then in the package."""
     lines: list[str] = []
     origins: list[tuple[int, str, int]] = []
+    packaged = [STAN_MODELS, STAN_MODELS / "first_release"]
+    if _OF_FIRST_RELEASE.search(without_comments(read_text(path)[0])):
+        packaged.reverse()
 
     def paste(file: Path, including: tuple[Path, ...]) -> None:
         text = read_text(file)[0]
@@ -135,8 +140,7 @@ def load_source(path: Path) -> StanSource:
                 lines.append(line)
                 continue
             name = next(group for group in include.groups() if group)
-            folders = file.parent, path.parent, STAN_MODELS, STAN_MODELS / "first_release"
-            places = [folder / name for folder in folders]
+            places = [folder / name for folder in (file.parent, path.parent, *packaged)]
             target = next((place for place in places if place.is_file()), None)
             if target is None:
                 raise InputError(f"{file}, line {number}: cannot find the included file '{name}'")
@@ -150,5 +154,17 @@ def load_source(path: Path) -> StanSource:
     return StanSource("\n".join(lines), tuple(origins))
 
 
+_bundled: dict[str, tuple[StanSource, list[tuple[int, int]]]] = {}
+
+
 def bundled_source(name: str) -> StanSource:
-    return load_source(STAN_MODELS / name)
+    """Read again only if a file has changed, as it may in a checkout."""
+    if name not in _bundled or _stamps(_bundled[name][0]) != _bundled[name][1]:
+        source = load_source(STAN_MODELS / name)
+        _bundled[name] = source, _stamps(source)
+    return _bundled[name][0]
+
+
+def _stamps(source: StanSource) -> list[tuple[int, int]]:
+    files = [STAN_MODELS.parent / file for file in source.files]
+    return [(file.stat().st_mtime_ns, file.stat().st_size) for file in files if file.is_file()]
