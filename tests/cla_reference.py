@@ -1,4 +1,4 @@
-"""The catch limit algorithm on a plain grid, with K found by bisection; it shares no product code."""
+"""The catch limit algorithm on a plain grid, with K by bisection; it shares no product code."""
 
 import numpy as np
 from scipy import special

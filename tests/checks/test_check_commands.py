@@ -43,7 +43,7 @@ def test_checks_of_one_fit_add_up_and_those_of_another_are_not_shown(template_fi
 
 
 def test_a_check_that_cannot_be_made_is_refused_before_the_fit(rorqual_cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("rorqual.api.run", lambda *_: pytest.fail("it was fitted"))
+    monkeypatch.setattr("rorqual.api.fits.run", lambda *_: pytest.fail("it was fitted"))
     status, _, errors = rorqual_cli(
         "check", "minke-scaa-2016", "--only", "hindcast", "--out", tmp_path
     )

@@ -16,7 +16,12 @@ from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
 from rorqual.support.paths import STUDIES
 
-_SAMPLES = {("adapt_vpa", "numbers_aged"): "year,area,fleet,aged\n1990,A,x,1200\n1991,A,x,35.5\n"}
+_COVARIANCES = "year,other_year,covariance\n1990,1990,0.04\n1990,1995,0.0125\n1995,1995,0.09\n"
+_SAMPLES = {
+    ("pella_tomlinson", "abundance_covariance"): _COVARIANCES,
+    ("pella_tomlinson", "index_covariance"): _COVARIANCES,
+    ("adapt_vpa", "numbers_aged"): "year,area,fleet,aged\n1990,A,x,1200\n1991,A,x,35.5\n",
+}
 NUMERIC = ("count", "positive", "cv", "fraction")
 
 
@@ -152,7 +157,8 @@ def test_a_sheet_with_the_users_own_headings(clean, tmp_path):
 )
 def test_the_wide_form(model, spec, tmp_path):
     heading, value = spec.wide
-    labels = {"age": ["1", "2-4", "20+"], "sex": ["male", "female"]}.get(heading, ["a", "b"])
+    known = {"age": ["1", "2-4", "20+"], "sex": ["male", "female"], "other_year": [1990, 1991]}
+    labels = known.get(heading, ["a", "b"])
     others = {"sex": "male"} if heading == "age" and "sex" in spec.key else {}
     long = pd.DataFrame(
         {"year": year, **others, heading: label, value: year % 7 + position}

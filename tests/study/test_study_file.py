@@ -35,7 +35,7 @@ from rorqual.study.study import bundled_studies
         ({"exclude.indices": [{"year": 1985}]}, "has '1985'"),
         ({"priors.r": "uniform(0.1, 0)"}, "lower bound"),
         ({"priors.r": "normal(0.1)"}, "should be normal(mean, sd)"),
-        ({"priors.r": "gamma(1, 2)"}, "unknown prior 'gamma'"),
+        ({"priors.r": "weibull(1, 2)"}, "unknown prior 'weibull'"),
         ({"priors.r": "normal(0.1, 0.001) T[0.5, 1]"}, "has no probability"),
         ({"priors.r": "draws(none.csv)"}, "none.csv: no such file"),
     ],

@@ -1,4 +1,4 @@
-"""Limits on removals from one stock: the catch limit algorithm, and Potential Biological Removal."""
+"""Limits for one stock: the catch limit algorithm, and Potential Biological Removal."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -40,9 +40,9 @@ class Case:
         earliest = int(stock.estimates["year"].max()) + ("cla" in rules.names)
         if year < earliest:
             raise InputError(
-                f"{stock.source}: the estimate of {stock.estimates['year'].max()} is not before the "
-                f"limit's year, {year}. Ask for the year {earliest} or later (--year), which takes "
-                "any years past the catch table as having no catch; or leave the estimate out"
+                f"{stock.source}: the estimate of {stock.estimates['year'].max()} is not before "
+                f"the limit's year, {year}. Ask for the year {earliest} or later (--year), which "
+                "takes any years past the catch table as having no catch; or leave the estimate out"
             )
         if "cla" in rules.names and year <= stock.catches.index.min():
             raise InputError(f"the limit's year, {year}, must be after that of the first catch row")
@@ -171,13 +171,14 @@ def describe(rules: Rules) -> list[str]:
             math.isclose(getattr(tuning, key), getattr(usual, key))
             for key in ("quantile", "slope", "protection_level")
         )
+        whose = "the tuning of 2001" if is_2001 else "your own tuning"
         notes += [
-            f"The catch limit algorithm has {'the tuning of 2001' if is_2001 else 'your own tuning'}: "
+            f"The catch limit algorithm has {whose}: "
             f"quantile {tuning.quantile:.4f}, slope {tuning.slope:g}, protection level "
             f"{tuning.protection_level:g}. Its limit holds for {tuning.valid_years} years, and is "
             f"phased out from {tuning.phase_out_after} years after the last survey.",
-            "This is an independent implementation, and not the IWC's certified program. It has its "
-            "own model and priors, takes the stock as unexploited before its first catch, and "
+            "This is an independent implementation, and not the IWC's certified program. It has "
+            "its own model and priors, takes the stock as unexploited before its first catch, and "
             "applies no catch capping or cascading.",
         ]
     if "pbr" in rules.names:

@@ -44,7 +44,7 @@ _DRAWS, _SEED = 2000, 1
 
 class Limits(Results):
     """`limits` has a row for each rule, year and stock, and `sensitivity` how they follow the last
-    survey. For a fit, `replacement_yield` and `projection` say what they would do; or else are None.
+    survey. For a fit, `replacement_yield` and `projection` say what they would do; else are None.
     """
 
     _STEM, _OPENING = "limits", "rule,year,limit"
@@ -107,8 +107,8 @@ class Limits(Results):
         )
         return [
             f"The replacement yield is the catch of {case.year} that leaves as many "
-            f"{future.terms.abundance.removeprefix('all ')} a year later. The projection takes the limit of {case.year} in "
-            "every year, with no phase-out and no new survey.",
+            f"{future.terms.abundance.removeprefix('all ')} a year later. The projection takes "
+            f"the limit of {case.year} in every year, with no phase-out and no new survey.",
             *self.projection.notes,
         ]
 

@@ -28,7 +28,8 @@ def _record(scenario: Scenario, catches: Catches, stocks: Stocks, stock: int) ->
             "estimates there are its own"
         )
     if catches.ages[0] > 1:
-        return f"{start} is surveyed only from age {catches.ages[0]}, but the rules are for all animals"
+        youngest = catches.ages[0]
+        return f"{start} is surveyed only from age {youngest}, but the rules are for all animals"
     rows, options = table.frame, settings.surveys
     rows = rows.assign(
         area=rows["area"].replace("", stocks.areas[0]), weight=survey_weights(settings, rows)

@@ -16,7 +16,7 @@ LARGEST_MISS = 1e-6
 
 
 def allowed_miss(process_sd: np.ndarray | float) -> np.ndarray | float:
-    """A miss acts as a change in that year's deviation, in which a hundredth of an SD is nothing."""
+    """A miss acts as a change in that year's deviation, where a hundredth of an SD is nothing."""
     return LARGEST_MISS + 0.01 * process_sd
 
 
