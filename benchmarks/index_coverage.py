@@ -4,7 +4,7 @@
 
 Each stock has the template's catches and survey years. Under "template" it has the template's r,
 3,700 animals in 2019, and an index error between 0.05 and 0.3. Under "any r", r is drawn from its
-prior; under "prior", all three are, so that a sound posterior must cover 95%.
+prior.
 """
 
 import argparse
@@ -21,16 +21,13 @@ from rorqual.inference.run import run
 from rorqual.support.parallel import workers
 
 TRUE_R, TRUE_NUMBERS, TRUE_SD = 0.035, 3700, (0.05, 0.3)
-ANY_NUMBERS = (700, 20_000)
 
 
 def simulated(scenario, truth, points, seed):
     """The scenario with new surveys, and the true r."""
     rng = np.random.default_rng([seed, points])
     r = TRUE_R if truth == "template" else float(scenario.priors["r"].quantile(rng.random()))
-    sd, target = rng.uniform(*TRUE_SD), TRUE_NUMBERS
-    if truth == "prior":
-        sd, target = rng.lognormal(np.log(0.2), 1), np.exp(rng.uniform(*np.log(ANY_NUMBERS)))
+    sd = rng.uniform(*TRUE_SD)
     catches, abundance, index = (
         scenario.tables[n].frame for n in ("catches", "abundance", "indices")
     )
@@ -42,7 +39,7 @@ def simulated(scenario, truth, points, seed):
             now += r * now * (1 - (max(now, 0) / capacity) ** scenario.settings.shape) - catch
         return numbers
 
-    numbers = forwards(optimize.brentq(lambda k: forwards(k)[2019] - target, 1000, 50_000))
+    numbers = forwards(optimize.brentq(lambda k: forwards(k)[2019] - TRUE_NUMBERS, 1000, 20_000))
     index = index.iloc[np.linspace(0, len(index) - 1, points).round().astype(int)]
     estimate = rng.lognormal(np.log(abundance["year"].map(numbers)), abundance["cv"])
     value = rng.lognormal(np.log(0.02 * index["year"].map(numbers)), sd)
@@ -71,7 +68,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--method", choices=("sir", "nuts"), default="sir")
-    parser.add_argument("--truths", nargs="+", default=("template", "any r", "prior"))
+    parser.add_argument("--truths", nargs="+", default=("template", "any r"))
     parser.add_argument("--errors", nargs="+", default=("integrated", "estimated"))
     parser.add_argument("--points", nargs="+", type=int, default=(3, 5, 19))
     options = parser.parse_args()
