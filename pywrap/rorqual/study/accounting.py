@@ -17,6 +17,7 @@ from rorqual.support.errors import InputError, suggest
 
 def account_for_columns(layout: Layout, mentions: Mentions) -> None:
     wide.detect_years_across(layout)
+    wide.detect_ages_across(layout)
     separate_rows(layout)
     _refuse_formulas(layout)
     required = {column.name for column in layout.spec.columns if column.required}

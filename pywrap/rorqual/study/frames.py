@@ -30,7 +30,7 @@ def as_csv(table: pd.DataFrame | pd.Series, name: str, value: str) -> bytes:
         texts = _texts(frame.index.get_level_values(level))
         title = frame.index.names[level]
         if title is None:
-            title = _guess_index(texts, titles, taken, frame.index)
+            title = _guess_index(name, texts, titles, taken, frame.index)
         if title is not None and headings.simplify(title) not in taken:
             titles, columns = [_text(title), *titles], [texts, *columns]
     # Numbered columns are those of a file that was read without a header.
@@ -42,8 +42,10 @@ def as_csv(table: pd.DataFrame | pd.Series, name: str, value: str) -> bytes:
 
 
 def _guess_index(
-    texts: list[str], titles: list[str], taken: set[str], index: pd.Index
+    name: str, texts: list[str], titles: list[str], taken: set[str], index: pd.Index
 ) -> str | None:
+    if name == "ageing_error":
+        return "true_age" if cells.looks_like_age(titles[0]) else None
     if sum(bool(re.search(r"(1[5-9]|2\d)\d\d$", title)) for title in titles) >= 2:
         is_count = isinstance(index, pd.RangeIndex) and not all(t[:1].isdigit() for t in titles)
         return None if is_count or "age" in taken else "year"  # heads the row of years

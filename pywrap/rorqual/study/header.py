@@ -50,6 +50,13 @@ def _is_run_of_years(row: Sequence[Cell]) -> bool:
     return len(set(years)) >= 3 and not numbers and not year_in(row[0])
 
 
+def _is_run_of_ages(row: Sequence[Cell]) -> bool:
+    """After a corner cell, which may hold anything but an age."""
+    ages = [cell for cell in row[1:] if cells.looks_like_age(cell)]
+    others = [cell for cell in row[1:] if cells.looks_numeric(cell) and cell not in ages]
+    return len(set(ages)) == len(ages) > 1 and not others and not cells.looks_like_age(row[0])
+
+
 def header_score(row: Sequence[Cell], spec: TableSpec, own: Own) -> float:
     matched = len(_matches(row, spec, own))
     # Among rows that name as many columns, the fuller is the header and the other a title.
@@ -101,6 +108,10 @@ def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, 
     first = scores.index(max(scores))
     found = _matches(rows[first], spec, own)
     is_lone = sum(cell != "" for cell in rows[first]) == 1
+    if spec.is_age_by_age and spec.value.name not in found:
+        for place, row in enumerate(rows):
+            if _is_run_of_ages(row):
+                return place, place
     if spec.wide and ("year" not in found or is_lone):
         for place, row in enumerate(rows[: first + 3] if found else rows):
             if _is_run_of_years(row):

@@ -15,9 +15,14 @@ from rorqual.study.layout import Layout
 from rorqual.study.remedies import listed
 from rorqual.study.schema import PRECISION, Column
 
-_AGE_PARTS = {"age_min": "int64", "age_max": "int64", "is_plus": "bool"}
 # By column name: the cell, with its row and position.
 Sources = dict[str, tuple[Cell, int, int]]
+
+
+def _age_parts(name: str) -> dict[str, str]:
+    """The columns that an age adds to the clean table, with their types."""
+    is_plus = "is_plus" if name == "age" else f"{name}_is_plus"
+    return {f"{name}_min": "int64", f"{name}_max": "int64", is_plus: "bool"}
 
 
 class Parser:
@@ -261,7 +266,8 @@ class Parser:
             case "year":
                 return {column.name: cells.parse_year(cell, of_survey=not self.spec.adds_up)}
             case "age":
-                return dict(zip((column.name, *_AGE_PARTS), cells.parse_age(cell), strict=True))
+                names = (column.name, *_age_parts(column.name))
+                return dict(zip(names, cells.parse_age(cell), strict=True))
             case "sex":
                 return {column.name: cells.parse_sex(cell)}
             case "label":
@@ -287,9 +293,9 @@ class Parser:
                 types[column.name] = "int64" if column.required else "float64"
             else:
                 types[column.name] = "str"
-                types |= _AGE_PARTS if column.kind == "age" else {}
+                types |= _age_parts(column.name) if column.kind == "age" else {}
         frame = pd.DataFrame(records, columns=[*types, "row"]).astype(types | {"row": "int64"})
-        order = ["age_min" if self.columns[key].kind == "age" else key for key in self.spec.key]
+        order = [f"{key}_min" if self.columns[key].kind == "age" else key for key in self.spec.key]
         return frame.sort_values(order, kind="stable", ignore_index=True) if order else frame
 
 

@@ -15,8 +15,8 @@ from rorqual.support.errors import InputError
 def separate_rows(layout: Layout) -> None:
     """Keep the rows of data. Totals are put apart; comments and footnotes are dropped."""
     by = "age" if layout.years_across else "year"
-    key = layout.named.get(by, layout.named.get("age", 0))
-    is_dated = bool({"year", "age"} & set(layout.spec.column_names))
+    key = layout.named.get(by, layout.named.get("age", layout.named.get("true_age", 0)))
+    is_dated = bool({"year", "age", "true_age"} & set(layout.spec.column_names))
     rows: list[Row] = []
     for number, row in layout.rows:
         first = cells.plain(next(cell for cell in row if cell != ""))

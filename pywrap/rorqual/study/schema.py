@@ -20,7 +20,8 @@ Age = Annotated[int, Field(ge=0, le=limits.MAX_AGE)]
 # label     text
 # sex       "male" or "female"
 # age       7, 7-9 or 20+; the clean table also has age_min, age_max and is_plus
-#           (for 20+, age_min = age_max = 20 and is_plus is true)
+#           (for 20+, age_min = age_max = 20 and is_plus is true);
+#           for a column true_age, they are true_age_min, true_age_max and true_age_is_plus
 Kind = Literal["year", "count", "positive", "cv", "fraction", "number", "label", "sex", "age"]
 PRECISION = ("se", "lower", "upper")
 
@@ -75,6 +76,11 @@ class TableSpec:
     def is_index(self) -> bool:
         """Whether each series has a scale of its own, so that two must never be merged."""
         return self.wide is not None and self.wide[0] in self.labels and not self.adds_up
+
+    @property
+    def is_age_by_age(self) -> bool:
+        """Whether its wide form has ages both down and across."""
+        return sum(column.kind == "age" for column in self.columns) == 2
 
     @property
     def column_names(self) -> list[str]:

@@ -32,6 +32,28 @@ def detect_years_across(layout: Layout) -> None:
         layout.named["age"], layout.uses[before[-1]] = before[-1], "age"
 
 
+def detect_ages_across(layout: Layout) -> None:
+    """A square table. Whatever its corner says, the first age of its key runs down."""
+    spec = layout.spec
+    if not spec.is_age_by_age or spec.value.name in layout.named:
+        return
+    down, across = spec.key
+    aged = [i for i, title in enumerate(layout.lowest) if cells.looks_like_age(title)]
+    if len(aged := [i for i in aged if i not in layout.uses]) < 2:
+        return
+    if (corner := layout.named.pop(across, None)) is not None:
+        del layout.uses[corner]
+    before = [i for i in layout.spare if i < aged[0]]
+    if down not in layout.named and before:
+        layout.named[down], layout.uses[before[-1]] = before[-1], down
+    for position in aged:
+        layout.spread[position] = {across: layout.lowest[position]}
+        layout.uses[position] = f"{spec.value.name}: {across} {layout.lowest[position]}"
+    for position in layout.spare:
+        if headings.total_of(layout.titles[position]) == set():
+            layout.uses[position] = "a total; the probabilities are summed afresh"
+
+
 def find_spread(layout: Layout, mentions: Mentions) -> None:
     spec = layout.spec
     if not spec.wide or spec.value.name in {*layout.named, *layout.remedies.file.columns}:
