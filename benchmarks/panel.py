@@ -91,7 +91,9 @@ def study(name: str, seed: int) -> Study:
     years = np.arange(LAST_YEAR - design.whaling - design.gap, LAST_YEAR)
     through = np.arange(len(years)) / design.whaling
     # Two booms, the second after the middle of whaling.
-    booms = [np.exp(-0.5 * ((through - rng.uniform(at, at + 0.25)) / 0.12) ** 2) for at in (0.15, 0.6)]
+    booms = [
+        np.exp(-0.5 * ((through - rng.uniform(at, at + 0.25)) / 0.12) ** 2) for at in (0.15, 0.6)
+    ]
     effort = (rng.uniform(0.3, 1.5) * booms[0] + booms[1] + 0.03) * (through < 1)
     effort *= rng.lognormal(0, 0.3, len(years))
     is_early = through < 0.5
@@ -120,7 +122,9 @@ def study(name: str, seed: int) -> Study:
         tables["indices"] = pd.DataFrame({"year": when, "value": seen / 10})
     if design.uncertain_catch:
         middle = int(years[is_early][-1])
-        tables["catches"] = pd.DataFrame({"year": years, "low": landed, "high": landed * (1 + width)})
+        tables["catches"] = pd.DataFrame(
+            {"year": years, "low": landed, "high": landed * (1 + width)}
+        )
         settings["catch_range"] = {"early": {"low": "low", "high": "high"}}
         settings["struck_and_lost"] = {
             "early": {"last_year": middle},

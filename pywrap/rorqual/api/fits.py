@@ -11,6 +11,7 @@ from rorqual.inference.run import check_run_options, run
 from rorqual.models import find_model
 from rorqual.study.study import BASE, Study, Tables
 from rorqual.support.arguments import as_path, require, require_flag, require_text
+from rorqual.support.chain_progress import shown_on, usual_display
 from rorqual.support.errors import InputError
 from rorqual.support.output import staged
 
@@ -92,7 +93,8 @@ def fit(
     """Fit one scenario. The method defaults to the study's. See `converged` before you use it."""
     require_text(optional=True, scenario=scenario)
     check_options(method, engine, seed)
-    return Fit(**vars(run(load_study(study).scenario(scenario or BASE), method, engine, seed)))
+    with shown_on(usual_display()):
+        return Fit(**vars(run(load_study(study).scenario(scenario or BASE), method, engine, seed)))
 
 
 def is_saved_fit(folder: Path) -> bool:

@@ -11,6 +11,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from rorqual.support.chain_progress import shown_on
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -57,10 +59,15 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 @contextmanager
 def working(what: str) -> Iterator[None]:
-    """A spinner, with the library's own messages above it."""
+    """A spinner, with the progress of any chains, and the library's own messages above it."""
     console = Console(stderr=True)
-    with _messages(console), console.status(_text(what)):
-        yield
+    with _messages(console), console.status(_text(what)) as status:
+
+        def show(line: str) -> None:
+            status.update(_text(line or what))
+
+        with shown_on(show if console.is_terminal else None):
+            yield
 
 
 @contextmanager

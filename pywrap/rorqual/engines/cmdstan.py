@@ -25,6 +25,7 @@ from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import AT_BOUND, Program, Rejected, stan_message, to_json
 from rorqual.engines.toolchain import cmdstan_version
 from rorqual.study.stan_source import StanSource
+from rorqual.support.chain_progress import REFRESH, following
 from rorqual.support.cores import usable_cores
 from rorqual.support.errors import FitError
 
@@ -93,7 +94,11 @@ class CmdStan:
             # All of warm-up is then Stan's last stage, which tunes only the step size.
             adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
             adaptation |= {"adapt_step_size": sampling.warmup}
-        with _cmdstanpy_for(self.home), self._run(program) as (model, folder):
+        with (
+            _cmdstanpy_for(self.home),
+            self._run(program) as (model, folder),
+            following(len(sampling.starts)) as is_watched,
+        ):
             starts = [
                 _write_start(program, start, folder / f"start{chain}.json")
                 for chain, start in enumerate(sampling.starts)
@@ -116,6 +121,8 @@ class CmdStan:
                     sig_figs=17,
                     output_dir=folder,
                     show_progress=False,
+                    show_console=is_watched,
+                    refresh=REFRESH if is_watched else None,
                     **adaptation,
                 )
                 table = run.draws().swapaxes(0, 1)

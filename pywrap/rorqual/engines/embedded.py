@@ -14,15 +14,14 @@ from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Sampling
 from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import Program, Rejected, stan_message
 from rorqual.study.stan_source import StanSource
+from rorqual.support.chain_progress import REFRESH, following
 from rorqual.support.cores import usable_cores
 from rorqual.support.errors import FitError
 from rorqual.support.signals import termination_as_interrupt
 
-_ACCEPTANCE = list(stanli.SAMPLER_COLUMNS).index("accept_stat__")
-# Stan's defaults for dual averaging (Hoffman & Gelman 2014).
-_GAMMA, _KAPPA, _T0 = 0.05, 0.75, 10
-# Each call to the sampler costs as much as several transitions, so a round may hold several.
-_TUNING_ROUNDS = 50
+# stanli has no option to tune the step size alone, but says that it does so in a warm-up of under
+# 150 iterations. A test holds it to that.
+_LONGEST_ROUND = 149
 
 
 class Embedded:
@@ -48,9 +47,7 @@ class Embedded:
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
         program = program.on(self)
-        options: dict[str, Any] = {"inits": sampling.starts, "warmup": sampling.warmup}
-        if sampling.keep_metric and sampling.warmup:
-            options = _tune_step_size(program, sampling)
+        options = _warm_up_in_rounds(program, sampling)
         run = _run(program, sampling, seed=sampling.seed, samples=sampling.draws, **options)
         statistics = {
             SAMPLER_STATISTICS[name]: run.sampler_stats[:, :, column]
@@ -62,11 +59,11 @@ class Embedded:
         return program.on(self).log_density(point, jacobian=True)[1]
 
 
-def _run(program: Program, sampling: Sampling, silent: bool = False, **options: Any) -> Any:
+def _run(program: Program, sampling: Sampling, **options: Any) -> Any:
     assert isinstance(program.evaluator, interpreter.Interpreter)
-    sampler = program.evaluator.silent_sampler if silent else program.evaluator.sampler
+    sampler = program.evaluator.sampler
     try:
-        with termination_as_interrupt():
+        with termination_as_interrupt(), following(len(sampling.starts)) as is_watched:
             return sampler.sample(
                 chains=len(sampling.starts),
                 parallel_chains=min(len(sampling.starts), usable_cores()),
@@ -74,38 +71,24 @@ def _run(program: Program, sampling: Sampling, silent: bool = False, **options: 
                 max_depth=sampling.max_depth,
                 metric="dense_e" if sampling.inverse_metric.ndim == 2 else "diag_e",
                 inv_metric=sampling.inverse_metric,
-                refresh=0,
+                refresh=REFRESH * is_watched,
                 **options,
             )
     except RuntimeError as error:
         raise FitError(f"sampling failed: {stan_message(error, program.source)}") from None
 
 
-def _tune_step_size(program: Program, sampling: Sampling) -> dict[str, Any]:
-    """Warm up under the given metric, and give the options with which to go on.
-
-    stanli cannot adapt the step size alone, so this drives Stan's rule from outside.
-    """
-    fixed = {"warmup": 0, "adapt_engaged": False}
-    points = sampling.starts.copy()
-    rng = np.random.default_rng([sampling.seed, 1])
-    rounds = np.array_split(np.arange(sampling.warmup), min(sampling.warmup, _TUNING_ROUNDS))
-    log_step = -0.25 * math.log(program.size)  # about right, if the metric is
-    centre, shortfall, average = log_step + math.log(10), 0.0, 0.0
-    for count, transitions in enumerate(rounds, start=1):
-        batch = {"samples": len(transitions), "seed": int(rng.integers(2**31)), **fixed}
-        run = _run(
-            program, sampling, silent=True, inits=points, step_size=math.exp(log_step), **batch
-        )
-        for point, row in zip(points, run.draws()[:, -1], strict=True):
+def _warm_up_in_rounds(program: Program, sampling: Sampling) -> dict[str, Any]:
+    """All rounds but the last; and the options with which that one then goes on to sample."""
+    rounds = math.ceil(sampling.warmup / _LONGEST_ROUND) if sampling.keep_metric else 1
+    *first, last = map(len, np.array_split(np.arange(sampling.warmup), max(rounds, 1)))
+    points, rng = sampling.starts.copy(), np.random.default_rng([sampling.seed, 1])
+    for length in first:
+        seed = int(rng.integers(2**31))
+        run = _run(program, sampling, inits=points, warmup=length, samples=1, seed=seed)
+        for point, row in zip(points, program.arranged(run.draws()[:, -1]), strict=True):
             _move(program, point, row[: program.n_parameter_columns])
-        # The chains share a step size, and take turns to inform it. Their mean would be less
-        # noisy than what Stan sees, and the same adapt_delta would then give longer steps.
-        accepted = run.sampler_stats[count % len(points), -1, _ACCEPTANCE]
-        shortfall += (sampling.adapt_delta - accepted - shortfall) / (count + _T0)
-        log_step = float(np.clip(centre - shortfall * math.sqrt(count) / _GAMMA, -50, 50))
-        average += (log_step - average) * count**-_KAPPA
-    return {"inits": points, "step_size": math.exp(average), **fixed}
+    return {"inits": points, "warmup": last}
 
 
 def _move(program: Program, point: np.ndarray, columns: np.ndarray) -> None:

@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable
-from functools import cached_property, lru_cache, wraps
+from functools import cached_property, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import bridgestan.compile
@@ -11,6 +11,7 @@ import numpy as np
 import stanli
 
 from rorqual.engines.program import Evaluator, Rejected, Unsupported, stan_message
+from rorqual.engines.translation import parameters_alone, translate
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError, RorqualError
 
@@ -22,14 +23,9 @@ _log = logging.getLogger("rorqual")
 bridgestan.compile.WINDOWS_PATH_SET = True
 
 
-@lru_cache(maxsize=32)
-def _translate(code: str) -> str:
-    return stanli.stan_to_mir(code)
-
-
 def check_syntax(source: StanSource) -> None:
     try:
-        _translate(source.code)
+        translate(source.code)
     except RuntimeError as error:
         raise InputError(stan_message(error, source)) from None
 
@@ -78,7 +74,7 @@ class Interpreter:
             with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always", RuntimeWarning)
                 built = constructor(
-                    mir=_translate(code), data=self._data_json, seed=self._seed, **options
+                    mir=translate(code), data=self._data_json, seed=self._seed, **options
                 )
         except (RuntimeError, ValueError) as error:
             cause = " ".join(str(error).partition(" | in: ")[0].split())
@@ -95,25 +91,9 @@ class Interpreter:
         return self._build(stanli.Model, self.source.code)
 
     @cached_property
-    def silent_sampler(self) -> Any:
-        """For many short runs: stanli spends longer on the names of the outputs than on a run.
-
-        The transformed parameters become local to the model, where Stan allows it.
-        """
-        code, model = self.source.code, self.source.block("model")
-        derived = self.source.block("transformed parameters")
-        _, end = self.source.block("parameters") or (0, -1)
-        body = "\n".join(code[slice(*block)] for block in (derived, model) if block)
-        try:
-            return self._build(stanli.Model, f"{code[: end + 1]}\nmodel {{{body}}}")
-        except InputError:
-            return self.sampler
-
-    @cached_property
     def _transform(self) -> Any:
         """The program cut after its parameters, whose density is just the log Jacobian."""
-        _, end = self.source.block("parameters") or (0, -1)
-        return self._build(stanli.bridgestan_model, self.source.code[: end + 1], name="transform")
+        return self._build(stanli.bridgestan_model, parameters_alone(self.source), name="transform")
 
     def share_transform(self, other: Evaluator, point: np.ndarray) -> None:
         """Two points tell whether the new data moved a bound."""

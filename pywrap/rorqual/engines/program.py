@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -158,6 +159,26 @@ class Program:
             columns = columns[np.argsort(self._order[: len(columns)])]
         point = self.evaluator.unconstrain(columns)
         return np.where(np.isinf(point), np.sign(point) * AT_BOUND, point)
+
+    def unconstrain_all(self, rows: np.ndarray) -> np.ndarray:
+        """Stan's own inverse is slow, so the usual ones are tried first, and Stan confirms them."""
+        points = np.full((len(rows), self.size), np.nan)
+        if self.size == self.n_parameter_columns and len(rows):
+            with suppress(Rejected), np.errstate(all="ignore"):
+                low, middle, high = (self.constrain(np.full(self.size, x)) for x in (-40, 0, 40))
+                lower, upper = np.minimum(low, high), np.maximum(low, high)
+                has_lower, has_upper = middle - lower < 2, upper - middle < 2
+                is_between = np.isclose(self.constrain(np.full(self.size, 41)), high, 1e-9, 0)
+                is_between &= np.isclose(self.constrain(np.full(self.size, -41)), low, 1e-9, 1e-9)
+                above, below = np.log(rows - lower), np.log(upper - rows)
+                points = np.select(
+                    [is_between, has_lower, has_upper], [above - below, above, below], rows
+                )
+        for point, row in zip(points, rows, strict=True):
+            is_usual = np.isfinite(point).all()
+            if not (is_usual and (np.abs(self.constrain(point) - row) <= 1e-12 * abs(row)).all()):
+                point[:] = self.unconstrain(row)
+        return points
 
     def point(self, values: Mapping[str, Any]) -> np.ndarray:
         """A parameter that `values` lacks, or gives in a form that Stan refuses, is mid-range."""

@@ -59,8 +59,8 @@ def posterior_points(fit: FitData, program: Program, positions: Iterable[int]) -
         name: fit.posterior[fit.labels.names[name]].reshape(-1, *program.layout[name][1])
         for name in program.parameters
     }
-    rows = (np.hstack([np.ravel(v[i], order="F") for v in stored.values()]) for i in positions)
-    return np.array([program.unconstrain(row) for row in rows])
+    rows = [np.hstack([np.ravel(v[i], order="F") for v in stored.values()]) for i in positions]
+    return program.unconstrain_all(np.array(rows))
 
 
 def thinned_points(fit: FitData, program: Program, most: int) -> np.ndarray:

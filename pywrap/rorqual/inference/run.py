@@ -150,4 +150,4 @@ class _Runner:
             return self.model.importance(fitted.problem).outputs_at(draws)
         program = setup.build(fitted.scenario, fitted.problem, self.engine)
         rows = np.hstack([draws[n].T.reshape(-1, len(draws[n])).T for n in program.parameters])
-        return program.split(program.outputs(np.array([program.unconstrain(row) for row in rows])))
+        return program.split(program.outputs(program.unconstrain_all(rows)))

@@ -112,13 +112,14 @@ class StanSource:
         parts = re.split(r"[;,]", re.sub(r"<[^;]*>", " ", text))
         return [part.split()[-1] for part in parts if part.strip()]
 
+    def declared_in(self, block: str) -> dict[str, bool]:
+        """The variables of a block that holds statements too, and whether each is one number."""
+        start, end = self.block(block) or (0, 0)
+        return dict(_declarations(self.code[start:end]))
+
     def outputs(self) -> dict[str, bool]:
-        """The derived variables that Stan writes, and whether each is a single number."""
-        found: dict[str, bool] = {}
-        for block in ("transformed parameters", "generated quantities"):
-            start, end = self.block(block) or (0, 0)
-            found |= _declarations(self.code[start:end])
-        return found
+        """The derived variables that Stan writes."""
+        return self.declared_in("transformed parameters") | self.declared_in("generated quantities")
 
 
 def load_source(path: Path) -> StanSource:

@@ -1,0 +1,54 @@
+"""Work that the engines save must change nothing."""
+
+import numpy as np
+import pytest
+
+from rorqual.engines.program import Program
+from rorqual.engines.translation import parameters_alone, translate
+from rorqual.study.stan_source import StanSource
+
+
+def source(code):
+    return StanSource(code, ((1, "toy.stan", 1),))
+
+
+def test_a_damaged_or_unwritable_cache_of_translations_does_no_harm(tmp_path, monkeypatch):
+    monkeypatch.setenv("RORQUAL_CACHE", str(tmp_path))
+    code = "parameters { real x; } model { x ~ normal(3, 1); }"
+    whole = translate.__wrapped__(code)
+    (file,) = (tmp_path / "translated").iterdir()
+    assert translate.__wrapped__(code) == whole
+    file.write_text(file.read_text()[:-40])
+    assert translate.__wrapped__(code) == whole
+    monkeypatch.setenv("RORQUAL_CACHE", str(file))
+    assert translate.__wrapped__(code) == whole
+
+
+@pytest.mark.parametrize("bound", ["top", "twice(1.5)"])
+def test_the_transform_keeps_all_that_a_bound_needs(bound):
+    program = Program(
+        source(f"""functions {{
+          real same(real x);
+          real spare(real x) {{ if (x > 9) {{ reject("}}"); }} return x; }}
+          real same(real x) {{ return x; }}
+          real twice(real x) {{ return 2 * same(x); }}
+        }}
+        transformed data {{ real top = twice(1.5); }}
+        parameters {{ real<lower=1, upper={bound}> x; }}
+        model {{ target += -spare(x); }}"""),
+        {},
+    )
+    assert "spare" not in parameters_alone(program.source)
+    assert program.constrain(np.zeros(1)) == 2
+    assert program.log_density(np.zeros(1), jacobian=False)[0] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(
+    "more", ["", "ordered[2] e;", "real<lower=a> e;", "real<offset=1, multiplier=3> e;"]
+)
+def test_many_draws_are_unconstrained_as_one_is(more):
+    bounds = "real<lower=0, upper=0.1> a; vector<lower=2>[2] b; real<upper=-1> c; real d;"
+    program = Program(source(f"parameters {{ {bounds} {more} }} model {{ }}"), {})
+    points = np.random.default_rng(1).normal(0, 2, (5, program.size))
+    rows = np.array([program.constrain(point) for point in points])
+    np.testing.assert_allclose(program.unconstrain_all(rows), points, atol=1e-9)
