@@ -141,8 +141,8 @@ def rank(origin, task):
         origin.fit.scenario,
         np.log(ABUNDANCE_RANGE),
     )
-    true = {"r": scenario.priors["r"].quantile(rng.random()), "log_N_target": rng.uniform(*bounds)}
-    centred = scenario.tables["abundance"].frame.assign(estimate=np.exp(true["log_N_target"]))
+    true = {"r": scenario.priors["r"].quantile(rng.random()), "log_N_pinned": rng.uniform(*bounds)}
+    centred = scenario.tables["abundance"].frame.assign(estimate=np.exp(true["log_N_pinned"]))
     scenario = scenario.with_table("abundance", centred)
     problem = prepare(scenario, "mle")
     program = setup.build(scenario, problem)

@@ -29,6 +29,7 @@ class Design:
     estimates: int = 1
     cv: float = 0.2
     index_points: int = 0
+    index_span: int = 0  # years; by default a few more than its points
 
     def __str__(self) -> str:
         extras = [f"depensation {self.depensation:g}"] * bool(self.depensation)
@@ -47,7 +48,9 @@ NAMED = {
     "long": Design(
         160, 40, r=0.06, lowest=0.05, uncertain_catch=True, estimates=2, index_points=12
     ),
-    "recovered": Design(50, 60, r=0.09, lowest=0.15, estimates=3, cv=0.12, index_points=15),
+    "recovered": Design(50, 50, 0.09, 0.05, estimates=3, cv=0.12, index_points=15, index_span=42),
+    # No survey saw it rise, so a stock that never grew fits too: the posterior has two modes.
+    "level": Design(50, 60, r=0.09, lowest=0.15, estimates=3, cv=0.12, index_points=15),
 }
 
 
@@ -118,7 +121,7 @@ def study(name: str, seed: int) -> Study:
     settings = {"depensation": design.depensation} if design.depensation else {}
     priors = {"r": "uniform(0, 0.12)"}
     if design.index_points:
-        when, seen = surveys(design.index_points, design.index_points + 5, 0.2)
+        when, seen = surveys(design.index_points, design.index_span or design.index_points + 5, 0.2)
         tables["indices"] = pd.DataFrame({"year": when, "value": seen / 10})
     if design.uncertain_catch:
         middle = int(years[is_early][-1])

@@ -3,6 +3,7 @@
 // the paper's appendix. The yearly step is next_numbers, in functions/production.stan.
 // A vector of parameters is empty unless the study gives it a prior.
 functions {
+#include functions/clamps.stan
 #include functions/priors.stan
 #include functions/production.stan
 #include functions/surveys.stan
@@ -17,7 +18,7 @@ transformed data {
 }
 parameters {
   real<lower=prior_lower(r_prior), upper=prior_upper(r_prior)> r;
-  real<lower=log_target_bounds[1], upper=log_target_bounds[2]> log_N_target;
+  real<lower=log_pinned_bounds[1], upper=log_pinned_bounds[2]> log_N_pinned; // in pinned_year
   vector<lower=prior_lowers(shape_prior), upper=prior_uppers(shape_prior)>[n_shape] free_shape;
   // Catches.
   vector<lower=prior_lowers(position_prior), upper=prior_uppers(position_prior)>[n_ranges]
@@ -41,7 +42,7 @@ parameters {
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
 
-  // Dynamics: equation 1, with the K that takes the stock through its target.
+  // Dynamics: equation 1, with the K that takes the stock through its pinned numbers.
   real shape = n_shape ? (prior_is_on_msyl ? shape_for_msyl(free_shape[1]) : free_shape[1])
                        : fixed_shape;
   real initial_depletion = n_initial ? free_start[1] : 1;
@@ -63,15 +64,23 @@ transformed parameters {
     removals += share * loss * col(catch_parts, part);
   }
   {
-    vector[n_years] guess = guess_shares(r, log_N_target, guess_ranges, guess_terms, guess_paths);
-    real goal = exp(log_N_target);
+    real log_size = log_N_pinned - log1p(sum(head(removals, pinned_year)));
+    vector[n_years] guess
+        = guess_shares(r, log_size, guess_ranges, guess_terms, guess_weights, guess_paths);
+    real goal = exp(log_N_pinned);
     vector[n_years + 1] solved
-        = solve_backwards(guess, goal, target_year, initial_depletion, removals, K_ratio, log_shock,
-                          r, shape, depensation, solver_steps, may_overshoot);
+        = solve_backwards(guess, goal, pinned_year, initial_depletion, removals, K_ratio, log_shock,
+                          r, shape, depensation, solver_steps, may_overshoot, step_is_edited);
     K = solved[1];
     N = tail(solved, n_years);
   }
   real N_min = min(head(N, future_start));
+  real log_N_target = log_N_pinned;
+  real log_N_inside = log_N_pinned; // the nearest value that the target's prior allows
+  if (pinned_year < target_year) {
+    log_N_target = log(fmax(N[target_year], least_numbers));
+    log_N_inside = within(log_N_target, log_target_bounds);
+  }
 
   // Absolute estimates: equation 6.
   vector[n_abundance] abundance_expected = fmax(N[abundance_year], least_numbers);
@@ -117,7 +126,12 @@ model {
   target += sum(index_weight .* index_log_lik);
 
   target += prior_log_density(r, r_prior);
-  target += prior_log_density(exp(log_N_target), target_prior) + with_jacobians * log_N_target;
+  target += prior_log_density(exp(log_N_inside), target_prior) + with_jacobians * log_N_pinned;
+  if (pinned_year < target_year) {
+    // The Jacobian, which keeps that prior on the target year.
+    vector[n_years] rise = rise_with_K(N, removals, K, r, shape, depensation);
+    target += log(rise[target_year] / rise[pinned_year]);
+  }
   target += priors_log_density(free_shape, shape_prior);
   target += priors_log_density(catch_position, position_prior);
   target += priors_log_density(loss_factor, loss_prior);
@@ -134,9 +148,11 @@ model {
     }
   }
 
-  // NUTS would diverge on a hard floor. This penalty is zero above the floor, and draws below it
+  // NUTS would diverge on a wall. These penalties are zero within the priors, and draws outside
   // are dropped afterwards, so the posterior is exact.
-  target += -0.5 * square(fmax(min_population - N_min, 0) / floor_softness);
+  real fewest = min_population > 0 ? N_min : N[future_start]; // a stock that dies out stays so
+  target += -0.5 * square(fmax(min_population - fewest, 0) / floor_softness);
+  target += -0.5 * square((log_N_target - log_N_inside) / 0.05);
 }
 generated quantities {
   // Reference points, at the K of the year after the data.

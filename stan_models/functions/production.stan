@@ -5,10 +5,10 @@
 // Net growth per animal. Below the depensation threshold, a share of K, it falls in proportion to
 // numbers. The floor keeps it defined while the solver tries a stock that dies out.
 vector growth_rate(vector depletion, real r, real shape, data real depensation) {
-  vector[rows(depletion)] level = fmax(depletion, 1e-12);
+  vector[rows(depletion)] level = at_least(depletion, 1e-12);
   vector[rows(depletion)] rate = r * (1 - pow(level, shape));
   if (depensation > 0) {
-    rate = rate .* fmin(level / depensation, 1);
+    rate = rate .* (1 - positive_part(1 - level / depensation));
   }
   return rate;
 }

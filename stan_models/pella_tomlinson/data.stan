@@ -77,12 +77,16 @@ array[n_additional] vector[prior_size()] additional_prior;
 array[n_integrated] vector[prior_size()] index_sd_prior;
 array[n_q] vector[prior_size()] q_prior;
 
-// The solver.
-vector[4] guess_ranges; // of r, and of log_N_target
-array[2] int<lower=1> guess_terms;
-matrix[n_years, guess_terms[1] * guess_terms[2]] guess_paths;
+// The solver. It pins numbers in the target year; or in an earlier one, for a recovered stock.
+int<lower=1, upper=target_year> pinned_year;
+vector[2] log_pinned_bounds;
+vector[4] guess_ranges; // of r, and of the log of the pinned numbers over the catch until then
+array[3] int<lower=1> guess_terms;
+matrix[guess_terms[3], guess_terms[1] * guess_terms[2]] guess_weights;
+matrix[n_years, guess_terms[3]] guess_paths;
 int<lower=1> solver_steps;
 int<lower=0, upper=1> may_overshoot; // growth can be so fast that more animals leave fewer
+int<lower=0, upper=1> step_is_edited;
 
 // Depletions at which to report the growth curve.
 int<lower=0> n_levels;

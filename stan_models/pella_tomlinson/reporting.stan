@@ -2,8 +2,9 @@
 vector[n_years] depletion = N ./ capacity;
 real depletion_min = min(head(depletion, future_start));
 real process_variance = square(process_sd);
-int above_floor = N_min >= min_population;
+int within_priors = (N_min >= min_population) * (log_N_target == log_N_inside);
 real solver_miss = largest_miss(N, removals, capacity, log_shock, r, shape, depensation);
+int is_solved = solver_miss < 1e-6 + 0.01 * process_sd;
 
 vector[n_levels] growth_per_animal = levels;
 if (n_levels > 0) {

@@ -9,30 +9,31 @@ vector next_shares(vector shares, real u, vector removals, vector K_ratio, real 
 }
 
 // The backwards method: the first K, followed by numbers in each year, for a stock that starts at
-// `start` times K and has `goal` animals in the target year.
+// `start` times K and has `goal` animals in `year`.
 //
 // Newton's method on the whole trajectory. Each step makes every year's dynamics linear in its
 // share of K and in u, and solves those exactly by cumulative sums. The count of steps is fixed,
 // because a branch on a parameter slows the embedded engine tenfold.
-vector solve_backwards(vector guess, real goal, data int target_year, real start, vector removals,
+vector solve_backwards(vector guess, real goal, data int year, real start, vector removals,
                        vector K_ratio, vector log_shock, real r, real shape, data real depensation,
-                       data int n_steps, data int may_overshoot) {
+                       data int n_steps, data int may_overshoot, data int step_is_edited) {
   int n = rows(log_shock);
   real least_slope = exp(-600.0 / max(n, 160)); // their product must not underflow
   vector[n] taken = head(removals, n);
   vector[n] ratio = head(K_ratio, n);
+  vector[n + 1] limit = head(K_ratio, n + 1);
   vector[n + 1] shares = guess;
-  real u = guess[target_year] / goal;
+  real u = guess[year] / goal;
   // The linear dynamics: their slopes in the share and in u, and the running product of the first.
   vector[n] slope = rep_vector(1, n);
-  vector[n] fall_with_u = slope;
+  vector[n] fall_with_u = taken;
   vector[n] discount = slope;
   vector[n + 1] G = guess;
   vector[n + 1] B = guess;
   for (i in 1:n_steps) {
     vector[n] now = head(shares, n);
     vector[n] next = next_shares(now, u, taken, ratio, r, shape, depensation);
-    if (i == 1) {
+    if (i == 1 && step_is_edited) {
       real higher_u = 1.0001 * u;
       fall_with_u = (next - next_shares(now, higher_u, taken, ratio, r, shape, depensation))
                     / (higher_u - u);
@@ -46,7 +47,7 @@ vector solve_backwards(vector guess, real goal, data int target_year, real start
         direction = (slope + 1e-200) ./ abs(slope + 1e-200);
         slope = slope .* direction;
       }
-      slope = fmax(slope, least_slope);
+      slope = at_least(slope, least_slope);
       vector[n] log_growth = cumulative_sum(log(slope) + log_shock);
       vector[n] growth = exp(log_growth);
       discount = exp(log_shock - log_growth);
@@ -61,16 +62,29 @@ vector solve_backwards(vector guess, real goal, data int target_year, real start
     }
     vector[n + 1] A
         = cumulative_sum(append_row(start, discount .* (next - slope .* now + u * fall_with_u)));
-    u = G[target_year] * A[target_year] / (G[target_year] * B[target_year] + goal);
+    u = G[year] * A[year] / (G[year] * B[year] + goal);
+    vector[n + 1] stepped = G .* (A - u * B);
     // An early step that overshoots K by far would land where growth is too steep to return from.
     if (i < n_steps - 2) {
-      vector[n + 1] highest = fmax(shares, head(K_ratio, n + 1)) * (1 + 1 / (1 + shape));
-      shares = fmin(G .* (A - u * B), highest);
-    } else {
-      shares = G .* (A - u * B);
+      vector[n + 1] highest = (limit + positive_part(shares - limit)) * (1 + 1 / (1 + shape));
+      stepped = highest - positive_part(highest - stepped);
     }
+    shares = stepped;
   }
   return append_row(1, shares) / u;
+}
+
+// The slope of each year's numbers on K, for a constant K and no process error.
+vector rise_with_K(vector N, vector removals, real K, real r, real shape, data real depensation) {
+  int n = rows(N) - 1;
+  vector[n] now = head(N, n);
+  vector[n] taken = head(removals, n);
+  vector[n] limit = rep_vector(K, n);
+  vector[n] next = next_numbers(now, taken, limit, r, shape, depensation);
+  vector[n] by_N = next_numbers(now + 1e-7 * K, taken, limit, r, shape, depensation) - next;
+  vector[n] by_K = next_numbers(now, taken, (1 + 1e-7) * limit, r, shape, depensation) - next;
+  vector[n] growth = exp(cumulative_sum(log(at_least(by_N / (1e-7 * K), 1e-3))));
+  return append_row(1, growth) .* cumulative_sum(append_row(N[1], 1e7 * by_K ./ growth)) / K;
 }
 
 // How far the worst year of a trajectory is from the dynamics, as a share of its numbers.
@@ -88,12 +102,14 @@ vector chebyshev(real x, real low, real high, int n) {
   return cos(linspaced_vector(n, 0, n - 1) * acos(position));
 }
 
-// A first guess at each year's share of K: a smooth surface over r and the target.
-vector guess_shares(real r, real log_N_target, data vector ranges, data array[] int terms,
-                    data matrix surface) {
+// A first guess at each year's share of K: a smooth surface over r and the stock's size. It
+// mixes a few shapes of trajectory.
+vector guess_shares(real r, real log_size, data vector ranges, data array[] int terms,
+                    data matrix surface, data matrix shapes) {
   vector[terms[1]] along_r = chebyshev(r, ranges[1], ranges[2], terms[1]);
-  vector[terms[2]] along_target = chebyshev(log_N_target, ranges[3], ranges[4], terms[2]);
-  return exp(fmin(surface * to_vector(along_r * along_target'), 2));
+  vector[terms[2]] along_size = chebyshev(log_size, ranges[3], ranges[4], terms[2]);
+  vector[rows(shapes)] log_shares = shapes * (surface * to_vector(along_r * along_size'));
+  return exp(2 - positive_part(2 - log_shares));
 }
 
 // The removals after which next year's numbers are `left`, by Newton's method.

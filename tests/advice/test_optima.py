@@ -82,7 +82,9 @@ def test_points_that_the_solver_gives_up_on_are_reported():
 def test_chains_that_miss_part_of_the_posterior_have_not_converged():
     scenario = capped(rorqual.load_study("humpback-2006").scenario(), 0.2)
     sampler = find_model(scenario.model).importance(prepare(scenario, "nuts"))
-    draws = run(scenario, "sir").draws("r")
+    fit = run(scenario, "sir")
+    draws = {name: fit.draws(name) for name in ("r", "K", "N_min")}
     assert missed_mass(sampler, draws) == []
-    (finding,) = missed_mass(sampler, draws[draws < np.quantile(draws, 0.85)])
+    slow = draws["r"] < np.quantile(draws["r"], 0.85)
+    (finding,) = missed_mass(sampler, {name: values[slow] for name, values in draws.items()})
     assert finding.failure and "never reached" in finding.message

@@ -45,7 +45,7 @@ def test_stock_d_matches_the_reference():
         expected += reference.index_log_likelihood(
             list(index.values()), numbers[np.array(list(index)) - 1900]
         )
-        density, values = stan_density(program, r=r, log_N_target=np.log(goal))
+        density, values = stan_density(program, r=r, log_N_pinned=np.log(goal))
         np.testing.assert_allclose(values["N"], numbers, rtol=1e-6)
         gaps.append(density - expected)
     assert np.ptp(gaps) < 1e-5
@@ -58,7 +58,7 @@ def test_depensation_and_a_stretched_beta_match_the_reference():
         numbers = reference.backwards(r, goal, 103, catches, depensation=0.026)
         expected = reference.abundance_log_likelihood(2917, 0.19, goal)
         expected += stats.beta.logpdf(r, 6.6, 0.76, scale=0.126)
-        density, values = stan_density(program, r=r, log_N_target=np.log(goal))
+        density, values = stan_density(program, r=r, log_N_pinned=np.log(goal))
         np.testing.assert_allclose(values["N"], numbers, rtol=1e-6)
         gaps.append(density - expected)
     assert np.ptp(gaps) < 1e-5
@@ -91,7 +91,7 @@ def test_uncertain_catches_shape_and_additional_cv_match_the_reference(modern_st
         density, values = stan_density(
             program,
             r=r,
-            log_N_target=np.log(goal),
+            log_N_pinned=np.log(goal),
             free_shape=[shape],
             catch_position=[position],
             loss_factor=[loss],
@@ -141,8 +141,8 @@ def test_a_prior_from_draws_has_the_same_density_in_stan_and_numpy(stock):
     smooth = program_of(configure(stock, {"priors.r": "draws(draws.csv)"}))
     prior = rorqual.load_study(stock).scenario().priors["r"]
     gaps = [
-        stan_density(smooth, r=r, log_N_target=8.3)[0]
-        - stan_density(flat, r=r, log_N_target=8.3)[0]
+        stan_density(smooth, r=r, log_N_pinned=8.3)[0]
+        - stan_density(flat, r=r, log_N_pinned=8.3)[0]
         - prior.log_density(r)
         for r in (0.07, 0.1, 0.12, 0.1255)
     ]

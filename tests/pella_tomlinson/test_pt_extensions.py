@@ -131,7 +131,7 @@ def assert_same_quantiles(fit, other, labels):
         assert below == pytest.approx(levels, abs=0.05), label
 
 
-def noisy(greatest_sd, draws=500):
+def noisy(greatest_sd, draws):
     keys = {"sampler": {"draws": draws}, "priors": {"process_sd": f"uniform(0, {greatest_sd})"}}
     return rorqual.fit(study(index_error="integrated").with_changes(**keys))
 
@@ -147,7 +147,7 @@ def with_noise():
 
 
 def test_as_the_process_sd_goes_to_zero_the_posterior_is_the_deterministic_one(deterministic):
-    assert_same_quantiles(noisy(1e-5), deterministic, ["r", "K", "N_min", "depletion[2015]"])
+    assert_same_quantiles(noisy(1e-5, 1200), deterministic, ["r", "K", "N_min", "depletion[2015]"])
 
 
 def test_process_error_widens_a_projection_as_a_hand_loop_does(with_noise, deterministic):

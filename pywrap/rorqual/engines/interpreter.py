@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 import stanli
 
 from rorqual.engines.program import Evaluator, Rejected, Unsupported, stan_message
-from rorqual.engines.translation import parameters_alone, translate
+from rorqual.engines.translation import parameters_alone, translate, without_inlining
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError, RorqualError
 
@@ -46,7 +47,7 @@ def _rejecting(method: Callable[Arguments, Value]) -> Callable[Arguments, Value]
 class Interpreter:
     def __init__(self, source: StanSource, data_json: str, seed: int) -> None:
         self.source, self._data_json, self._seed = source, data_json, seed
-        self._bridge = self._build(stanli.bridgestan_model, source.code, name="program")
+        self._bridge = self._build_whole(stanli.bridgestan_model, name="program")
         self.coordinates: list[str] = self._bridge.param_unc_names()
         self.n_parameter_columns: int = self._bridge.param_num()
         self.columns: list[str] = self._bridge.param_names(include_tp=True, include_gq=True)
@@ -69,6 +70,16 @@ class Interpreter:
                 f"it gives no value for {names}; a tuple or a complex number is the usual cause"
             )
 
+    def _build_whole(self, constructor: Any, **options: Any) -> Any:
+        """In the quicker form, unless stanli has anything to say of it."""
+        with suppress(RuntimeError, ValueError), warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", RuntimeWarning)
+            mir = translate(without_inlining(self.source))
+            built = constructor(mir=mir, data=self._data_json, seed=self._seed, **options)
+            if not remarks:
+                return built
+        return self._build(constructor, self.source.code, **options)
+
     def _build(self, constructor: Any, code: str, **options: Any) -> Any:
         try:
             with warnings.catch_warnings(record=True) as remarks:
@@ -88,7 +99,7 @@ class Interpreter:
 
     @cached_property
     def sampler(self) -> Any:
-        return self._build(stanli.Model, self.source.code)
+        return self._build_whole(stanli.Model)
 
     @cached_property
     def _transform(self) -> Any:

@@ -68,6 +68,22 @@ def parameters_alone(source: StanSource) -> str:
     return code
 
 
+@lru_cache(maxsize=16)
+def without_inlining(source: StanSource) -> str:
+    """The same program, in a form that is up to twice as quick to build.
+
+    stanc pastes a function into each of its calls, and every build then reads all the copies. It
+    leaves alone a function that is overloaded, so each gets an overload that nothing calls. stanli
+    cannot do without the pasting for those that the parameters' bounds use.
+    """
+    code, block = source.code, source.block("functions")
+    if not block:
+        return code
+    names = {name for name, _, _ in _functions(code, *block)} - _stems(parameters_alone(source))
+    spare = (f"real {name}(array[,,,,,] int none) {{ return 0; }}" for name in sorted(names))
+    return code[: block[1]] + " ".join(spare) + code[block[1] :]
+
+
 def _stems(code: str) -> set[str]:
     return {_SUFFIX.sub("", name) for name in _NAME.findall(code)}
 

@@ -1,6 +1,7 @@
 """The No-U-Turn sampler, started around the mode with the inverse Hessian as its metric."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
 from rorqual.inference.result import Result, describe_draws, require_room
+from rorqual.inference.shortcut import made_good
 from rorqual.inference.starts import Screen, jittered
 from rorqual.models.base import Finding, Problem, Refine
 from rorqual.study.scenario import Scenario
@@ -32,7 +34,9 @@ _SHORTEST_WINDOWED_WARMUP = 150
 def fit_nuts(
     scenario: Scenario, problem: Problem, engine: Engine, seed: int, refine: Refine | None
 ) -> Result:
-    program = setup.build(scenario, problem, engine)
+    has_shortcut = bool(problem.shortcut) and refine is None
+    hurried = replace(problem, data=problem.data | problem.shortcut) if has_shortcut else problem
+    program = setup.build(scenario, hurried, engine)
     free = ~program.coordinates(problem.held_for_mode)
     find_mode = partial(_mode, free)
     mode = find_mode(program, Optimum(setup.starting_point(scenario, problem, program), 0))
@@ -55,6 +59,13 @@ def fit_nuts(
     }
     require_room(scenario, options["chains"] * options["draws"] * len(program.columns))
     chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
+    if has_shortcut and problem.shortcut_flag:
+        exact = cache(partial(setup.build, scenario, problem, engine))
+        # Where the cheaper density is wrong it can be rough too.
+        is_rough = chains.statistics["diverging"].mean() >= LARGEST_DIVERGENT_SHARE
+        if is_rough or not made_good(chains, program, problem.shortcut_flag, exact, seed):
+            program = exact()
+            chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
     diagnostics = options | _sampler_diagnostics(chains, options["max_depth"])
     if problem.keep_draw in program.layout:
         chains = _kept(chains, chains.outputs[:, :, program.layout[problem.keep_draw][0].start] > 0)

@@ -28,6 +28,8 @@ from rorqual.support.errors import InputError, RorqualError, suggest
 from rorqual.support.version import __version__
 
 LARGEST_SEED = 2**31 - 1
+# Of an importance sample that only measures a median.
+_AMPLE_ESS = 1500
 
 
 def choose_method(scenario: Scenario, method: str | None) -> str:
@@ -90,11 +92,14 @@ def run_sir(scenario: Scenario, seed: int) -> FitData:
 
 def _by_sir(seed: int, scenario: Scenario) -> FitData | None:
     """None if the model or an edit rules that out, or if a modest sample is not enough."""
-    sampler = scenario.sampler.model_copy(update={"sir_points": 2**16})
-    try:
-        fit = run_sir(replace(scenario, sampler=sampler), seed)
-    except RorqualError:
-        return None
+    for points in (2**13, 2**16):
+        sampler = scenario.sampler.model_copy(update={"sir_points": points})
+        try:
+            fit = run_sir(replace(scenario, sampler=sampler), seed)
+        except RorqualError:
+            return None
+        if fit.diagnostics["ess"] >= _AMPLE_ESS:
+            break
     return fit if fit.diagnostics["ess"] >= LEAST_ESS else None
 
 

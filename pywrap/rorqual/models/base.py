@@ -191,6 +191,10 @@ class Problem:
     priors_in_force: dict[str, Prior] = field(default_factory=dict)
     # Stan data -> the setting that is honoured only through it. A program without it is refused.
     needs: dict[str, str] = field(default_factory=dict)
+    # Data that make the density cheaper for NUTS, and a generated flag that is 1 where they leave
+    # it exact. Other draws are worked out again; if they matter, so is the whole sample.
+    shortcut: Values = field(default_factory=dict)
+    shortcut_flag: str | None = None
 
 
 @dataclass(frozen=True)

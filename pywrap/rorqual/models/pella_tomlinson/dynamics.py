@@ -33,7 +33,7 @@ class Stocks:
 
     def growth_rate(self, depletion: np.ndarray) -> np.ndarray:
         level = np.maximum(depletion, 1e-12)
-        rate = self.r * (1 - level**self.shape)
+        rate = self.r * (1 - np.exp(self.shape * np.log(level)))  # twice as fast as a power
         if self.depensation > 0:
             rate *= np.minimum(level / self.depensation, 1)
         return rate
@@ -51,11 +51,48 @@ class Stocks:
             numbers[year + 1] = self._advance(numbers[year], capacity, year)
         return numbers
 
-    def _numbers_in(self, target_year: int, capacity: np.ndarray) -> np.ndarray:
-        numbers = self.start * capacity
+    def _rate_and_slope(self, depletion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The growth rate, and its slope on the log of depletion."""
+        level = np.maximum(depletion, 1e-12)
+        crowding = self.r * np.exp(self.shape * np.log(level))
+        rate, slope = self.r - crowding, -self.shape * crowding
+        if self.depensation > 0:
+            share = np.minimum(level / self.depensation, 1)
+            return share * rate, share * (slope + rate * (share < 1))
+        return rate, slope
+
+    def _numbers_in(self, target_year: int, capacity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With their slope on K. Both are carried as shares of K, which saves work."""
+        shares = self.start * np.ones(len(capacity))
+        rise, inverse = shares.copy(), 1 / capacity
+        takes = np.asarray(self.removals.any(axis=1))
         for year in range(self.first_change, target_year):
-            numbers = self._advance(numbers, capacity, year)
-        return numbers
+            rate, slope = self._rate_and_slope(
+                shares if self.ratios is None else shares / self.ratios[year]
+            )
+            rate += 1
+            rise = rise * rate + slope * (rise - shares)
+            shares *= rate
+            if takes[year]:
+                shares -= self.removals[year] * inverse
+            if self.shocks is not None:
+                shares *= self.shocks[year]
+                rise *= self.shocks[year]
+        return shares * capacity, rise
+
+    def elasticity(self, numbers: np.ndarray, capacity: np.ndarray) -> np.ndarray:
+        """d log N / d log K along these trajectories, [year, set]."""
+        shares = numbers / capacity
+        rise = np.empty_like(shares)
+        rise[0] = shares[0]
+        for year, now in enumerate(shares[:-1]):
+            rate, slope = self._rate_and_slope(
+                now if self.ratios is None else now / self.ratios[year]
+            )
+            rise[year + 1] = rise[year] * (1 + rate) + slope * (rise[year] - now)
+            if self.shocks is not None:
+                rise[year + 1] *= self.shocks[year]
+        return rise / shares
 
     def solve_capacity(
         self, guess: np.ndarray, goal: np.ndarray, target_year: int, tolerance: float = 1e-9
@@ -72,70 +109,51 @@ class Stocks:
                 )
         high, change = high / self.start, np.full(len(goal), np.inf)
         for step in range(MOST_STEPS):
-            reached = stocks._numbers_in(target_year, capacity)
+            reached, slope = stocks._numbers_in(target_year, capacity)
             # The second test is for a K that has run out of digits.
             go_on = ~((np.abs(reached - goal) < tolerance * goal) | (change < 1e-15 * capacity))
             if not go_on.any():
                 return solved, step
             stocks = stocks.subset(go_on)
-            unsolved, capacity, reached, goal, low, high, change = (
-                values[go_on] for values in (unsolved, capacity, reached, goal, low, high, change)
+            unsolved, capacity, reached, slope, goal, low, high, change = (
+                v[go_on] for v in (unsolved, capacity, reached, slope, goal, low, high, change)
             )
-            nudge = 1e-9 * capacity
-            slope = (stocks._numbers_in(target_year, capacity + nudge) - reached) / nudge
             newton = capacity + (goal - reached) / np.maximum(slope, 1e-9)
             low = np.where(reached <= goal, capacity, low)
             high = np.where(reached <= goal, high, capacity)
-            closing_in = np.abs(newton - capacity) <= 0.8 * change + nudge
+            closing_in = np.abs(newton - capacity) <= 0.8 * change + 1e-9 * capacity
             trusted = (low <= newton) & (newton <= high) & closing_in
             better = np.where(trusted, newton, (low + high) / 2)
             change, capacity = np.abs(better - capacity), better
             solved[unsolved] = capacity
         return solved, MOST_STEPS
 
-    def newton_steps(
-        self,
-        shares: np.ndarray,
-        goal: np.ndarray,
-        target_year: int,
-        tolerance: np.ndarray | float,
-        most: int,
-    ) -> np.ndarray:
-        """How many steps the Stan program's solver needs from this guess, for each set."""
+    def newton_step(
+        self, shares: np.ndarray, goal: np.ndarray, year: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The Stan program's solver: shares of K after one full step; and the numbers and their
+        miss, were it to stop with the cheap step that follows.
+        """
         n, ones = len(shares) - 1, np.ones((1, len(goal)))
         ratios, taken = (1 if self.ratios is None else self.ratios[:n]), self.removals[:n]
         shocks = 1 if self.shocks is None else self.shocks
-        needed = np.full(len(goal), most)
-
-        def grown(now: np.ndarray) -> np.ndarray:
-            return now * (1 + self.growth_rate(now / ratios))
-
-        with np.errstate(all="ignore"):
-            later = grown(shares[:-1])
-            for step in range(2, most):
-                slope = 1e7 * (grown(shares[:-1] + 1e-7) - later)
-                slope = np.copysign(np.maximum(np.abs(slope), np.exp(-600 / max(n, 160))), slope)
-                growth = np.vstack([ones, np.cumprod(slope * shocks, axis=0)])
-                discount = shocks / growth[1:]
-                lost = np.vstack([0 * ones, discount * taken]).cumsum(axis=0)
-                # A full step, and then the last one, were it to stop there.
-                stepped = [(shares, later)]
-                for _ in range(2):
-                    shares, later = stepped[-1]
-                    kept = np.vstack([ones * self.start, discount * (later - slope * shares[:-1])])
-                    kept = kept.cumsum(axis=0)
-                    u = kept[target_year] / (lost[target_year] + goal / growth[target_year])
-                    last = growth * (kept - u * lost)
-                    stepped.append((last, grown(last[:-1])))
-                miss = np.abs((stepped[2][1] - u * taken) * shocks - last[1:]) / (
-                    np.abs(last[1:]) + 1e-4
-                )
-                is_done = miss.max(axis=0, initial=0) < tolerance
-                needed = np.where(is_done, np.minimum(needed, step), needed)
-                solved = needed[needed < most]
-                if len(solved) == len(goal) or step > solved.max(initial=8) + 3:
-                    break
-        return needed
+        rate, slope = self._rate_and_slope(shares[:-1] / ratios)
+        later, slope = shares[:-1] * (1 + rate), 1 + rate + slope
+        slope = np.copysign(np.maximum(np.abs(slope), np.exp(-600 / max(n, 160))), slope)
+        growth = np.vstack([ones, np.cumprod(slope * shocks, axis=0)])
+        discount = shocks / growth[1:]
+        lost = np.vstack([0 * ones, discount * taken]).cumsum(axis=0)
+        limit = 1 if self.ratios is None else self.ratios
+        highest, stepped = np.maximum(shares, limit) * (1 + 1 / (1 + self.shape)), []
+        for _ in range(2):
+            kept = np.vstack([ones * self.start, discount * (later - slope * shares[:-1])]).cumsum(
+                0
+            )
+            u = kept[year] / (lost[year] + goal / growth[year])
+            stepped.append(shares := growth * (kept - u * lost))
+            later = shares[:-1] * (1 + self.growth_rate(shares[:-1] / ratios))
+        miss = np.abs((later - u * taken) * shocks - shares[1:]) / (np.abs(shares[1:]) + 1e-4)
+        return np.minimum(stepped[0], highest), shares / u, miss.max(axis=0, initial=0)
 
 
 def chebyshev(x: np.ndarray, low: float, high: float, n: int) -> np.ndarray:

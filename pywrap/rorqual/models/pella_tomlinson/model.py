@@ -1,12 +1,13 @@
 """The Pella-Tomlinson model behind the common interface."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
-from rorqual.models.pella_tomlinson import review
+from rorqual.models.pella_tomlinson import first_release, review
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
 from rorqual.models.pella_tomlinson.future import future
 from rorqual.models.pella_tomlinson.problem import build_problem
@@ -20,6 +21,7 @@ from rorqual.study.stan_source import StanSource
 
 # From here Newton's method needs only a few more steps.
 _NEAR_MISS = 1e-2
+_RENAMED = {"log_N_target": "log_N_pinned"}
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
@@ -34,6 +36,9 @@ class PellaTomlinson(Model):
         return build_problem(scenario, method)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
+        if "log_N_target" in scenario.start and not first_release.applies(scenario):
+            start = {_RENAMED.get(name, name): value for name, value in scenario.start.items()}
+            scenario = replace(scenario, start=start)
         if scenario.settings.depensation == "search":
             build_problem(scenario, runner.method)  # so that bad input is refused before the search
             scenario = search_depensation(scenario, runner)

@@ -10,6 +10,7 @@ _YEAR = ("year",)
 _HIDDEN = (
     *("free_shape", "free_index_sd", "free_q", "q_departure", "free_start", "free_noise"),
     *("K_ratio", "above_floor", "solver_miss", "projected_abundance", "projected_depletion"),
+    *("log_N_inside", "within_priors", "is_solved"),
 )
 
 
@@ -48,6 +49,7 @@ def variables(data: Values, removals_are_estimated: bool) -> dict[str, Variable]
             Variable("Process deviation", ("shock_year",), "log scale", "process_deviation"),
         ),
         "log_N_target": Variable("Log of abundance in the target year", report="file"),
+        "log_N_pinned": Variable("Log of abundance in the solver's year", report="none"),
         "catch_position": Variable("Position in the catch range", ("catch_range",), scale="logit"),
         "loss_factor": Variable("Struck-and-lost factor", ("loss",), scale="log"),
         "additional_cv": Variable("Additional CV", ("index_with_cv",), scale="log"),

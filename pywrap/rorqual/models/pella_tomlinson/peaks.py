@@ -31,6 +31,7 @@ def peaks(sampler: Sampler) -> tuple[Values, ...]:
         grid["log_N_target"] = np.log(stocks.trajectory(capacity, target + 1)[-1])
         inside = (grid["log_N_target"] > low) & (grid["log_N_target"] < high)
         heights = np.where(inside, sampler.log_likelihood(grid, capacity), -np.inf)
+    grid["log_N_pinned"] = grid["log_N_target"]
     heights = heights.reshape(r.shape)
     profile = np.pad(heights.max(axis=1), 1, constant_values=-np.inf)
     tops = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))

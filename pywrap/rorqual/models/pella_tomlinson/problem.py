@@ -1,5 +1,6 @@
 """From a scenario to the data of pella_tomlinson.stan."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,9 @@ from rorqual.models.pella_tomlinson.free import Free, prior_data
 from rorqual.models.pella_tomlinson.future import projection_terms
 from rorqual.models.pella_tomlinson.peaks import peaks
 from rorqual.models.pella_tomlinson.population import arrange_population, process_key, refusal
-from rorqual.models.pella_tomlinson.program import STAN_FILE, has_other_dynamics, is_edited
+from rorqual.models.pella_tomlinson.program import STAN_FILE, has_other_dynamics, is_edited, source
 from rorqual.models.pella_tomlinson.sampler import Sampler
-from rorqual.models.pella_tomlinson.solver_plan import plan_solver
+from rorqual.models.pella_tomlinson.solver_plan import SolverPlan, plan_solver
 from rorqual.models.pella_tomlinson.surveys import Surveys, arrange_surveys
 from rorqual.models.pella_tomlinson.target import choose_target
 from rorqual.models.pella_tomlinson.years import model_years
@@ -80,11 +81,20 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "future_catch": [],
         "future_shocks": 1,
     }
-    data |= _solver_data(scenario, Sampler.of(data, priors), method)
     sampler = Sampler.of(data, priors)
-    start = sampler.centre() | {
-        "free_index_sd": [np.clip(0.2, *e.prior.quantile([0.01, 0.99])) for e in sampler.errors]
+    plan = _plan(scenario, sampler, method)
+    data |= plan.data | {
+        "solver_steps": scenario.settings.solver_steps or plan.data["solver_steps"]
     }
+    sampler, start = sampler.with_data(data), sampler.centre()
+    start |= {
+        "log_N_pinned": start["log_N_target"],
+        "free_index_sd": [np.clip(0.2, *e.prior.quantile([0.01, 0.99])) for e in sampler.errors],
+        **plan.start,
+    }
+    may_hurry = (
+        plan.usual_steps < data["solver_steps"] and "is_solved" in source(scenario).outputs()
+    )
     uncertain_catch = bool(catches.ranges or catches.losses)
     constants = {} if uncertain_catch else {"catches": catches.parts.sum(axis=1)}
     if "depensation" in scenario.settings.model_fields_set:
@@ -125,7 +135,9 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         other_starts=tuple(start | peak for peak in peaks(sampler)) if method == "mle" else (),
         jitter=1.0,
         sampler=_sampler_defaults(sampler, surveys),
-        keep_draw="above_floor",
+        keep_draw="above_floor" if first_release.applies(scenario) else "within_priors",
+        shortcut={"solver_steps": plan.usual_steps} if method == "nuts" and may_hurry else {},
+        shortcut_flag="is_solved",
     )
 
 
@@ -152,16 +164,19 @@ def _as_penalty(free: Free, notices: list[str]) -> Prior:
     return free.prior
 
 
-def _solver_data(scenario: Scenario, sampler: Sampler, method: str) -> Values:
+def _plan(scenario: Scenario, sampler: Sampler, method: str) -> SolverPlan:
     if first_release.applies(scenario):
         data = first_release.solver_data(scenario, sampler, method)
-    else:
-        data = plan_capacity(sampler) if method == "sir" else {}
-        sampler = sampler.with_data(data)
-        data |= plan_solver(
-            sampler, everywhere=method == "mle", is_rough=has_other_dynamics(scenario)
-        )
-    return data | {"solver_steps": scenario.settings.solver_steps or data["solver_steps"]}
+        return SolverPlan(data, data["solver_steps"], {})
+    data = {}
+    if method == "sir":
+        usual = sampler.stocks(sampler.parameters(np.full((1, sampler.dimensions), 0.5)))
+        data = {"guess_catch": float(usual.removals.sum())}
+        data |= plan_capacity(sampler.with_data(data))
+    # A start that the study gives is for numbers in the target year.
+    may_pin = not {"log_N_target", "log_N_pinned"} & scenario.start.keys()
+    plan = plan_solver(sampler.with_data(data), method, has_other_dynamics(scenario), may_pin)
+    return replace(plan, data=data | plan.data)
 
 
 def _observations(surveys: Surveys) -> tuple[Observations, ...]:

@@ -1,12 +1,16 @@
 """Which Stan program a scenario has."""
 
 from rorqual.study.scenario import Scenario
-from rorqual.study.stan_source import bundled_source
+from rorqual.study.stan_source import StanSource, bundled_source
 
 STAN_FILE = "pella_tomlinson.stan"
 # The code digest of the program that sampler.py and dynamics.py mirror. After changing that
 # program, make the same change there, then update the digest; until then sir is refused.
-MIRRORED = "bd032a010eafbe0f3bdbf1236d53b1dbe292c4d0350cc9512e1585055782b9f4"
+MIRRORED = "dc2054d4415880473ea0079af79adabaa4f115592b4d8d8a761b1f407a0c81dc"
+
+
+def source(scenario: Scenario) -> StanSource:
+    return scenario.edited.get(STAN_FILE) or bundled_source(STAN_FILE)
 
 
 def is_edited(scenario: Scenario) -> bool:

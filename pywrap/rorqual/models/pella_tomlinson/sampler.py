@@ -127,20 +127,40 @@ class Sampler:
             low, high = self.data["guess_r_range"]
             along_r = chebyshev(parameters["r"], low, high, surface.shape[0])
             low, high = self.data["log_target_bounds"]
-            along_target = chebyshev(parameters["log_N_target"], low, high, surface.shape[1])
-            guess = np.exp(((along_r @ surface) * along_target).sum(axis=1))
+            # With larger catches the stock is much the same, on a larger scale.
+            usual = self.data.get("guess_catch")
+            log_scale = np.log(stocks.removals.sum(axis=0) / usual) if usual else 0
+            along_target = chebyshev(
+                parameters["log_N_target"] - log_scale, low, high, surface.shape[1]
+            )
+            guess = np.exp(((along_r @ surface) * along_target).sum(axis=1) + log_scale)
         with np.errstate(all="ignore"):
             return stocks.solve_capacity(guess, goal, self.data["target_year"] - 1, tolerance)
 
     def log_weights(self, points: np.ndarray) -> np.ndarray:
         return self.log_likelihood(self.parameters(points))
 
-    def log_likelihood(self, parameters: Values, capacity: np.ndarray | None = None) -> np.ndarray:
-        state = self._state(parameters, self._years_with_data, capacity=capacity)
+    def log_likelihood(
+        self,
+        parameters: Values,
+        capacity: np.ndarray | None = None,
+        numbers: np.ndarray | None = None,
+    ) -> np.ndarray:
+        state = self._state(parameters, self._years_with_data, None, capacity, numbers)
         possible = state["above_floor"] & np.isfinite(state["nll"]).all(axis=0)
         # A K that cannot be solved for belongs to a stock that all but vanished on the way.
         possible &= np.abs(state["solver_miss"]) < LARGEST_MISS
         return np.where(possible, -state["nll"].sum(axis=0), -np.inf)
+
+    def weigh(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log weights, and each stock's fewest animals as a share of its first K."""
+        parameters = self.parameters(points)
+        stocks = self.stocks(parameters)
+        capacity = self.solve(parameters, stocks, LARGEST_MISS / 5)[0]
+        with np.errstate(all="ignore"):
+            numbers = stocks.trajectory(capacity, self._years_with_data)
+        lowest = numbers[: self.data["future_start"]].min(axis=0) / capacity
+        return self.log_likelihood(parameters, capacity, numbers), lowest
 
     @property
     def _years_with_data(self) -> int:
@@ -195,6 +215,12 @@ class Sampler:
     def outputs_at(self, draws: Values) -> Values:
         return self._outputs(self._from_draws(draws), np.random.default_rng(0))
 
+    def elasticity(self, draws: Values) -> np.ndarray:
+        """d log N / d log K, by draw and year."""
+        shocks = {"standard_shock": draws["standard_shock"].T} if self.data["n_process"] else {}
+        stocks = self.stocks(self._from_draws(draws) | shocks)
+        return stocks.elasticity(np.ascontiguousarray(draws["N"].T), draws["K"]).T
+
     def _from_draws(self, draws: Values) -> Values:
         return {name: draws.get(name, np.empty((len(draws["r"]), 0))).T for name in self.priors}
 
@@ -211,6 +237,7 @@ class Sampler:
         del state["q_width"]
         state = {**parameters, "shape": stocks.shape * ones, **state}
         state |= {
+            "log_N_pinned": parameters["log_N_target"],
             "initial_depletion": stocks.start * ones,
             "removals": stocks.removals * ones,
             "capacity": capacity,
@@ -230,12 +257,14 @@ class Sampler:
         n_years: int,
         rng: np.random.Generator | None = None,
         capacity: np.ndarray | None = None,
+        numbers: np.ndarray | None = None,
     ) -> Values:
         """With `rng` the integrated q and sigma are drawn; without, nll is their integral."""
         data, stocks = self.data, self.stocks(parameters)
-        capacity = self.solve(parameters, stocks)[0] if capacity is None else capacity
+        if capacity is None:
+            capacity = self.solve(parameters, stocks, 1e-9 if rng else LARGEST_MISS / 5)[0]
         with np.errstate(all="ignore"):
-            numbers = stocks.trajectory(capacity, n_years)
+            numbers = stocks.trajectory(capacity, n_years) if numbers is None else numbers
             counted = np.maximum(numbers, 1e-9 * math.exp(data["log_target_bounds"][0]))
             abundance = abundance_terms(data, counted, parameters, rng)
             indices = index_terms(data, self.errors, counted, parameters, rng)

@@ -3,80 +3,120 @@
 Neither can change a result: Stan reports how far its solution misses, and a miss fails the fit.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import chebyshev
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler, allowed_miss
+from rorqual.models.pella_tomlinson.pinning import at_target, choose_pin
+from rorqual.models.pella_tomlinson.sampler import Sampler, allowed_miss
+from rorqual.models.pella_tomlinson.trials import Trials
 
-_TRIALS = 384
-# Units of log density below the best trial, past which the posterior has nothing to speak of.
-_IMPLAUSIBLE = 11
-_FEWEST_PLAUSIBLE = 30
-# Terms along r and along the target. Process error is noise that more terms would only follow.
-_TERMS, _TERMS_WITH_NOISE = (12, 9), (3, 3)
+# Terms along r and along the size. Process error is noise that more terms would only follow.
+_TERMS, _TERMS_WITH_NOISE = {"nuts": (12, 9), "mle": (12, 9), "sir": (7, 6)}, (3, 3)
+# After sir, Stan only projects.
+_TRIALS = {"nuts": 640, "mle": 384, "sir": 144}
+_SHAPES = 12
 _MOST_STEPS, _STEPS_FOR_EDITED_DYNAMICS = 30, 12
+# NUTS may take too few steps for this share of the posterior, if numbers in the years that bear on
+# the density are out by under this share on average.
+_MOST_HURRIED, _MOST_FELT = 0.25, 3e-5
 
 
-def plan_solver(sampler: Sampler, everywhere: bool, is_rough: bool) -> Values:
-    """`everywhere` is for a search of the whole prior; `is_rough`, for other dynamics than ours."""
-    data, rng = sampler.data, np.random.default_rng(0)
-    points = rng.random((_TRIALS, sampler.dimensions))
-    if not everywhere:
-        # Again, with r and the target where the first trials say that the posterior may be.
-        scouts = points[: _TRIALS // 2]
-        plausible = scouts[_try(sampler, scouts, rng)[2], :2]
-        margin = np.ptp(plausible, axis=0) / 5
-        low, high = np.clip([plausible.min(axis=0) - margin, plausible.max(axis=0) + margin], 0, 1)
-        points[:, :2] = low + (high - low) * np.sin(np.pi / 2 * points[:, :2]) ** 2
-    parameters, shares, is_plausible = _try(sampler, points, rng)
-    r, log_target = parameters["r"], parameters["log_N_target"]
-    ranges = [r.min(), r.max(), log_target.min(), log_target.max()]
-    terms = _TERMS_WITH_NOISE if data["n_process"] else _TERMS
+@dataclass(frozen=True)
+class SolverPlan:
+    data: Values
+    usual_steps: int  # enough for nearly all the posterior
+    start: Values
+
+
+def plan_solver(sampler: Sampler, method: str, is_rough: bool, may_pin: bool) -> SolverPlan:
+    """`is_rough` is for other dynamics than ours."""
+    data, everywhere = sampler.data, method == "mle"
+    trials = Trials.of(sampler, _TRIALS[method], everywhere)
+    parameters, stocks, judged = trials.parameters, trials.stocks, trials.is_plausible | everywhere
+    may_overshoot = bool(np.max((stocks.r * stocks.shape)[judged]) > 0.7) or is_rough
+    # Numbers in one year must follow from those in the other, everywhere in the prior.
+    corners = sampler.stocks(sampler.parameters(np.ones((1, sampler.dimensions))))
+    is_orderly = np.all(corners.r * corners.shape < 0.7) and not (is_rough or data["n_process"])
+    pin = at_target(data)
+    if method == "nuts" and may_pin and is_orderly and not data["n_ratios"]:
+        pin = choose_pin(sampler, trials)
+    year, goal, start = pin["pinned_year"] - 1, np.exp(parameters["log_N_target"]), {}
+    terms = _TERMS_WITH_NOISE if data["n_process"] else _TERMS[method]
+    if pin["pinned_year"] < data["target_year"]:
+        goal = np.fmax(trials.numbers[year], 1e-9)
+        best = trials.weights.argmax()
+        start = {"r": stocks.r[best], "log_N_pinned": np.log(goal[best])}
+    log_size = np.log(goal) - np.log1p(stocks.removals[: year + 1].sum(axis=0))
+    surface, guess = _fit_guess(trials, log_size, terms)
+    steps, usual = _count_steps(sampler, trials, judged, guess, goal, year)
+    steps += 2 * everywhere
+    steps += (steps >= 5) + 4 * (method == "nuts") + (method == "sir")
+    usual += usual > 5  # from six on, Stan takes a second cheap step
+    if is_rough:
+        steps = usual = max(steps, _STEPS_FOR_EDITED_DYNAMICS)
+    flags = {"may_overshoot": int(may_overshoot), "step_is_edited": int(is_rough)}
+    return SolverPlan({**pin, **surface, **flags, "solver_steps": steps}, usual, start)
+
+
+def _count_steps(
+    sampler: Sampler,
+    trials: Trials,
+    judged: np.ndarray,
+    shares: np.ndarray,
+    goal: np.ndarray,
+    year: int,
+) -> tuple[int, int]:
+    """Enough for all the judged trials; and enough for NUTS, whose misses are made good."""
+    data, unsolved, enough, usual = sampler.data, judged.copy(), 2, 0
+    # With a deviation for every year, the draws reach much further than so few trials.
+    tolerance = np.asarray(allowed_miss(sampler.process_sd(trials.parameters) / 20)) / 2
+    is_felt = np.full(data["n_years"], data["min_population"] > 0)
+    is_felt[np.append(data["abundance_year"], data["index_year"]).astype(int) - 1] = True
+    is_felt[year : data["target_year"]] = True
+    probed, shares = np.sqrt(trials.weights) / np.sqrt(trials.weights).sum(), shares[:, judged]
+    with np.errstate(all="ignore"):
+        for step in range(2, _MOST_STEPS):
+            stocks = trials.stocks.subset(unsolved)
+            shares, numbers, miss = stocks.newton_step(shares, goal[unsolved], year)
+            go_on = ~(miss < tolerance[unsolved])
+            error = np.abs(numbers[is_felt] / trials.numbers[is_felt][:, unsolved] - 1).max(axis=0)
+            unsolved[unsolved], shares = go_on, shares[:, go_on]
+            felt = probed[unsolved] @ np.fmin(error[go_on], 1)
+            if not usual and trials.weights @ unsolved < _MOST_HURRIED and felt < _MOST_FELT:
+                usual = step
+            enough = enough if go_on.all() else step
+            # A trial that never settles is no guide: more steps would not help it.
+            if not go_on.any() or step > max(enough, 8) + 3:
+                break
+    return enough, usual or enough
+
+
+def _fit_guess(
+    trials: Trials, log_size: np.ndarray, terms: tuple[int, int]
+) -> tuple[Values, np.ndarray]:
+    """Stan's data, and what they give for each trial."""
+    r, shares = trials.stocks.r, trials.numbers / trials.capacity
+    is_alive = (shares > 0).all(axis=0)
+    sizes = log_size[is_alive] if is_alive.any() else log_size
+    ranges = [r.min(), r.max(), sizes.min(), sizes.max()]
     along_r = chebyshev(r, ranges[0], ranges[1], terms[0])
-    along_target = chebyshev(log_target, ranges[2], ranges[3], terms[1])
-    features = (along_target[:, :, None] * along_r[:, None, :]).reshape(len(r), -1)
-    weights = np.where(is_plausible, 1, 0.03) * (shares > 0).all(axis=0)
+    along_size = chebyshev(log_size, ranges[2], ranges[3], terms[1])
+    features = (along_size[:, :, None] * along_r[:, None, :]).reshape(len(r), -1)
+    weights = np.where(trials.is_plausible, 1, 0.03) * is_alive
     logs = np.log(np.clip(np.nan_to_num(shares), 1e-4, 7)).T
     weighted = features.T * weights**2
     paths = np.linalg.solve(weighted @ features + 1e-6 * np.eye(len(weighted)), weighted @ logs).T
-
-    stocks = sampler.stocks(parameters)
-    judged = is_plausible | everywhere
-    may_overshoot = bool(np.max((r * stocks.shape)[judged]) > 0.7) or is_rough
-    guess = np.exp(np.minimum(paths @ features.T, 2))[:, judged]
-    # With a deviation for every year, the draws reach much further than so few trials.
-    tolerance = allowed_miss(sampler.process_sd(parameters)[judged] / 20) / 2
-    needed = stocks.subset(judged).newton_steps(
-        guess, np.exp(log_target[judged]), data["target_year"] - 1, tolerance, _MOST_STEPS
-    )
-    # A trial that never settles is no guide: more steps would not help it.
-    steps = int(needed[needed < _MOST_STEPS].max(initial=2)) + 2 * everywhere
-    steps += steps >= 5  # from six on, Stan takes a second cheap step, which is a margin
-    return {
+    shapes = np.linalg.svd(paths, full_matrices=False)[0]
+    if terms != _TERMS_WITH_NOISE:
+        fitted = paths @ (features.T * weights)
+        shapes = np.linalg.eigh(fitted @ fitted.T)[1][:, ::-1][:, :_SHAPES]
+    surface = {
         "guess_ranges": ranges,
-        "guess_terms": list(terms),
-        "guess_paths": paths,
-        "solver_steps": max(steps, _STEPS_FOR_EDITED_DYNAMICS * is_rough),
-        "may_overshoot": int(may_overshoot),
+        "guess_terms": [*terms, shapes.shape[1]],
+        "guess_weights": shapes.T @ paths,
+        "guess_paths": shapes,
     }
-
-
-def _try(
-    sampler: Sampler, points: np.ndarray, rng: np.random.Generator
-) -> tuple[Values, np.ndarray, np.ndarray]:
-    """The parameters, each year's share of the first K, and which points are plausible."""
-    prior, n_years = sampler.priors["r"][0], sampler.data["n_years"]
-    # Evenly over r, so that the guess is good in a thin tail too.
-    parameters = sampler.parameters(points) | {"r": prior.flattened().quantile(points[:, 0])}
-    if sampler.data["n_process"]:
-        parameters["standard_shock"] = rng.standard_normal((n_years - 1, len(points)))
-    stocks = sampler.stocks(parameters)
-    capacity = sampler.solve(parameters, stocks, LARGEST_MISS / 2)[0]
-    with np.errstate(all="ignore"):
-        shares = stocks.trajectory(capacity, n_years) / capacity
-    usual = prior.log_density(prior.quantile(0.5))
-    fit = sampler.log_likelihood(parameters, capacity)
-    fit += np.minimum(prior.log_density(parameters["r"]), usual)
-    least = min(fit.max() - _IMPLAUSIBLE, np.sort(fit)[-_FEWEST_PLAUSIBLE])
-    return parameters, shares, (fit >= least) & ((fit > -np.inf) | (fit.max() == -np.inf))
+    return surface, np.exp(np.minimum(shapes @ (surface["guess_weights"] @ features.T), 2))

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Fitted, OtherPrior, Values
+from rorqual.models.pella_tomlinson.program import is_edited
+from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.surveys import Surveys
 from rorqual.study.priors import Prior, parse_prior
 from rorqual.study.scenario import Scenario
@@ -110,12 +112,10 @@ def other_targets(fitted: Fitted, evaluate: Callable[[Values], Values]) -> list[
     rows = rows[rows["year"] != own].sort_values("year")
     if rows.empty:
         return []
-    target, at = draws["log_N_target"], rows["year"].to_numpy() - first
-    nudge = _NUDGE * np.where(target > np.mean(problem.data["log_target_bounds"]), -1, 1)
+    at = rows["year"].to_numpy() - first
     with np.errstate(all="ignore"):
-        numbers = np.log(draws["N"][:, at])
-        moved = np.log(evaluate(draws | {"log_N_target": target + nudge})["N"][:, at])
-        log_slopes = np.log(np.abs((moved - numbers) / nudge[:, None]))
+        numbers, moves = np.log(draws["N"][:, at]), _moves_with_K(fitted, evaluate)
+        log_slopes = np.log(np.abs(moves[:, at] / moves[:, [own - first]]))
     reach = scenario.settings.target_range * rows["cv"].to_numpy()
     inside = np.abs(numbers - np.log(rows["observed"].to_numpy())) < reach
     ratios = np.where(inside & ~np.isnan(log_slopes), log_slopes, -np.inf)
@@ -129,3 +129,14 @@ def other_targets(fitted: Fitted, evaluate: Callable[[Values], Values]) -> list[
         )
         for year, ratio in zip(rows["year"].tolist(), ratios.T, strict=True)
     ]
+
+
+def _moves_with_K(fitted: Fitted, evaluate: Callable[[Values], Values]) -> np.ndarray:
+    """Of log N, by draw and year, for some small change in each draw's K."""
+    data, draws = fitted.problem.data, fitted.pooled
+    if not is_edited(fitted.scenario):
+        return Sampler.of(data, fitted.problem.priors_in_force).elasticity(draws)
+    year = "pinned" if "log_N_pinned" in draws else "target"
+    name, middle = f"log_N_{year}", np.mean(data[f"log_{year}_bounds"])
+    nudged = draws[name] + _NUDGE * np.where(draws[name] > middle, -1, 1)
+    return np.log(evaluate(draws | {name: nudged})["N"] / draws["N"])
