@@ -6,15 +6,7 @@
 // Ages count from 1 at recruitment. A "year" runs over the catch years. A "cohort" is counted by
 // the year it recruits, from n_earlier years before the first catch; so are the reported series.
 functions {
-#include functions/priors.stan
-#include functions/shared_priors.stan
-#include functions/cohort_dynamics.stan
-#include functions/area_proportions.stan
-#include functions/surveys.stan
-#include functions/age_samples.stan
-#include functions/genetics.stan
-#include functions/group_sums.stan
-#include adapt_vpa/solvers.stan
+#include adapt_vpa/functions.stan
 }
 data {
 #include adapt_vpa/data.stan
@@ -28,11 +20,16 @@ parameters {
   vector[n_estimated] log_survivors;
   vector<lower=step_lower, upper=step_upper>[n_steps] selectivity_step;
   vector<lower=slope_lower, upper=slope_upper>[n_slopes] selectivity_slope;
+  vector<lower=logistic_lower, upper=logistic_upper>[n_logistic] selectivity_logistic;
   vector<lower=0>[n_q] q;
   vector[n_means] mean_log_ratio;            // of each area to the stock's last
   vector[n_departures] proportion_departure; // of the yearly log-ratios from the mean, scaled
-  vector<lower=prior_lower(concentration_prior),
-         upper=prior_upper(concentration_prior)>[n_concentrations] concentration_estimated;
+  vector<lower=concentration_bounds[1],
+         upper=concentration_bounds[2]>[n_concentrations] concentration_estimated;
+  // The stock-recruit curves of a joint fit. A lies this share of the way through its range.
+  vector<lower=0, upper=1>[n_curves] A_share;
+  vector<lower=gamma_bounds[1], upper=gamma_bounds[2]>[n_curves] gamma;
+  vector<lower=K_bounds[1], upper=K_bounds[2]>[n_curves] K1, K2, K3;
 }
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
@@ -41,12 +38,11 @@ transformed parameters {
     vector[n_stocks * n_ages * n_years] all_numbers;
     matrix[n_years, n_areas] area_total = rep_matrix(0, n_years, n_areas);
     real nll_proportions = 0;
-    real nll_smoothing = 0;
+    real nll_recruitment = 0;
 
     // Dynamics: mortality (equation 27), numbers at age (1) and their total (6).
     for (s in 1:n_stocks) {
       int n = n_cohorts - first_cohort[s] + 1;
-      int n_smooth = last_estimated[s] - first_cohort[s] - 1;
       array[n] int source = cohort_source[s, first_cohort[s]:n_cohorts];
       vector[n_M] M_levels
           = append_row(M_estimated[((s - 1) * n_M_estimated + 1):(s * n_M_estimated)], M_given);
@@ -57,18 +53,40 @@ transformed parameters {
       vector[n_living] never_caught = append_row(rep_vector(0, n_living - n), exp(log_uncaught));
       matrix[n_years, n_ages] numbers
           = numbers_backwards(never_caught, assessed_catch[s], M, survival);
-      natural_mortality[s] = M;
-      uncaught[s] = never_caught;
+      vector[n] recruited = tail(recruitment_of(numbers, survival), n);
+      natural_mortality[s] = M';
+      uncaught[s] = never_caught';
       all_numbers[((s - 1) * n_ages * n_years + 1):(s * n_ages * n_years)] = to_vector(numbers);
-      stock_total[s] = numbers * rep_vector(1, n_ages);
-      recruits[s]
-          = append_row(rep_vector(0, n_cohorts - n_living), recruitment_of(numbers, survival));
-      vector[n] log_recruits = log(tail(recruits[s], n));
-      log_jacobian += dot_product(tail(is_estimated[s], n), log_uncaught - log_recruits);
-      // Not in the papers: age groups cannot tell neighbouring cohorts apart.
-      nll_smoothing += 0.5 * smoothing_precision
-                       * dot_self(head(log_recruits, n_smooth) + segment(log_recruits, 3, n_smooth)
-                                  - 2 * segment(log_recruits, 2, n_smooth));
+      log_jacobian += dot_product(tail(is_estimated[s], n), log_uncaught - log(recruited));
+      if (!joint) {
+        recruits[s] = append_row(rep_vector(0, n_cohorts - n), recruited)';
+        abundance[s] = append_row(rep_vector(0, n_earlier), row_sums(numbers))';
+        last_numbers[s] = numbers[n_years];
+        nll_recruitment += 0.5 * smoothing_precision
+                           * roughness(log(head(recruited, last_estimated[s] - n_cohorts + n)));
+      } else {
+        // Recruitment about the curve (28 to 35), which also gives the cohorts before the VPA's.
+        vector[n_ages] unexploited = unexploited_numbers(survival, adult_female);
+        fecundity[s] = fecundity_at_capacity(unexploited, survival, exact_balance);
+        real A_range = fmin(max_fecundity / unexploited[1] - 1, A_bounds[2]) - A_bounds[1];
+        A[s] = A_bounds[1] + A_share[s] * A_range;
+        log_jacobian += log(A_range);
+        K[s] = carrying_capacity(cohort_number, change_year, K1[s], K2[s], K3[s], gamma[s])';
+        matrix[n_ages, n_cohorts] history = numbers_by_curve(
+            K1[s] * unexploited, change_year[1], recruited, rep_vector(1, n_cohorts),
+            removals(catch_at_age[s], M, survival), survival, adult_female, born, K[s]',
+            fecundity[s], A[s], shape);
+        recruits[s] = history[1];
+        abundance[s] = rep_row_vector(1, n_ages) * history;
+        last_numbers[s] = col(history, n_cohorts)';
+        adult_females[s] = adult_female' * history;
+        vector[n_cohorts] expected = append_row(
+            rep_vector(K1[s] * unexploited[1], change_year[1]),
+            recruits_of(adult_females[s, born_later]', K[s, born_later]', fecundity[s], A[s], shape));
+        model_recruits[s] = expected';
+        nll_recruitment += recruitment_penalty(recruited, tail(expected, n), recruitment_sd);
+      }
+      stock_total[s] = tail(abundance[s], n_years);
     }
 
     // Each stock's spread over its areas: equations 16 to 20.
@@ -82,8 +100,8 @@ transformed parameters {
       mean_proportion[s, areas] = average;
       yearly_proportion[s] = rep_matrix(mean_proportion[s]', n_years);
       log_jacobian += sum(log(average));
-      concentration[s]
-          = bayesian && n > 0 ? concentration_estimated[concentration_of[s]] : u1[s] / average[1];
+      concentration[s] = concentration_of[s] > 0 ? concentration_estimated[concentration_of[s]]
+                         : is_marginal[s] ? marginal_concentration[s] : u1[s] / average[1];
       if (n > 0) {
         // About the SD of a departure, given the concentration and a survey with a CV of 0.2.
         // Scaling by it changes no result, and spares NUTS a funnel.
@@ -91,12 +109,15 @@ transformed parameters {
         matrix[n, k] yearly = proportions_around(
             average, spread * segment(proportion_departure, first_departure[s], n * (k - 1)), n);
         yearly_proportion[s, varying_years[s, 1:n], areas] = yearly;
-        log_jacobian += sum(log(yearly)) + n * (k - 1) * log(spread);
         nll_proportions += proportion_log_sd > 0
                            ? lognormal_penalty(yearly, average, proportion_log_sd)
                            : dirichlet_penalty(yearly, concentration[s] * average);
+        // The Laplace approximation is over the departures, so it needs their density.
+        real to_proportions = sum(log(yearly)) + n * (k - 1) * log(spread);
+        nll_proportions -= is_marginal[s] * to_proportions;
+        log_jacobian += (1 - is_marginal[s]) * to_proportions;
       }
-      area_total += rep_matrix(stock_total[s], n_areas) .* yearly_proportion[s];
+      area_total += rep_matrix(stock_total[s]', n_areas) .* yearly_proportion[s];
     }
 
     // Surveys: equations 5, 7, 14 and 15.
@@ -104,11 +125,16 @@ transformed parameters {
     surveys_log_lik
         = survey_log_density(survey_estimate, surveys_expected, weighted_survey_sigma, error_shape);
 
-    // Ages of the catch: equations 9 to 11.
+    // Ages of the catch: equations 9 to 11. The terms' weights carry any ageing error.
     for (b in 1:n_blocks) {
-      real slope = append_row(selectivity_slope, slope_given)[slope_of[b]];
-      selectivity[b]
-          = (append_row(selectivity_step, 1)[step_of[b]] .* (1 + slope * slope_distance[b]))';
+      if (is_logistic[b]) {
+        vector[4] own = append_row(selectivity_logistic, logistic_given)[logistic_of[b]];
+        selectivity[b] = logistic_selectivity(block_ages[b], own[1], own[2], own[3], own[4])';
+      } else {
+        real slope = append_row(selectivity_slope, slope_given)[slope_of[b]];
+        selectivity[b]
+            = (append_row(selectivity_step, 1)[step_of[b]] .* (1 + slope * slope_distance[b]))';
+      }
     }
     vector[n_terms] exposed = term_weight .* to_vector(selectivity)[term_in_selectivity]
                               .* all_numbers[term_in_numbers];
@@ -130,7 +156,7 @@ transformed parameters {
     nll[(n_series + 1):(n_series + n_blocks)] = in_block * (ages_perfect - ages_log_lik);
     nll[n_components - 2] = sum(genetic_fitted .* (genetics_perfect - genetics_log_lik));
     nll[n_components - 1] = nll_proportions;
-    nll[n_components] = nll_smoothing;
+    nll[n_components] = nll_recruitment;
   }
 }
 model {
@@ -142,7 +168,10 @@ model {
     target += shared_prior_log_density(M_estimated, M_prior);
     target += shared_prior_log_density(selectivity_step, step_prior);
     target += shared_prior_log_density(selectivity_slope, slope_prior);
+    target += priors_log_density(selectivity_logistic, logistic_priors);
     target += shared_prior_log_density(concentration_estimated, concentration_prior);
+    target += shared_prior_log_density(A, A_prior) + shared_prior_log_density(gamma, gamma_prior);
+    target += shared_prior_log_density(append_row(K1, append_row(K2, K3)), K_prior);
   }
 }
 generated quantities {
@@ -152,36 +181,6 @@ generated quantities {
     genetics_rep[i] = genetic_rng(genetics_expected[i], weighted_genetic_sd[i]);
   }
 #include adapt_vpa/reporting.stan
-
-  // The projection. Recruitment stays at its recent geometric mean. Each fleet takes its share of
-  // the catch with its own selectivity, or as much of it as empties its most selected age.
-  vector[n_future] projected_catch;
-  vector[n_future + 1] projected_abundance;
-  {
-    matrix[n_ages, n_stocks] numbers;
-    vector[n_stocks] future_recruits;
-#include adapt_vpa/exposure.stan
-    for (s in 1:n_stocks) {
-      future_recruits[s]
-          = exp(dot_product(future_recruitment_weight[s], log(fmax(recruits[s], 1e-300))));
-      numbers[:, s] = one_year_older(col(last_survivors, s), future_recruits[s]);
-    }
-    projected_abundance[1] = sum(numbers);
-    for (year in 1:n_future) {
-      matrix[n_ages, n_stocks] harvest = rep_matrix(0, n_ages, n_stocks);
-      for (f in 1:n_fleets) {
-        real rate = fleet_share[f] * future_catch[year] / (sum(exposure[f] .* numbers) + 1e-200);
-        harvest += exposure[f] * fmin(rate, 1 / (max(exposure[f] .* cost_of_catch) + 1e-200));
-      }
-      matrix[n_ages, n_stocks] caught = fmin(harvest, inv(cost_of_catch)) .* numbers;
-      for (s in 1:n_stocks) {
-        vector[n_ages] left
-            = to_vector(survivors(numbers[:, s:s]', caught[:, s:s]', natural_mortality[s]));
-        numbers[:, s] = one_year_older(fmax(left, 0), future_recruits[s]);
-      }
-      projected_catch[year] = sum(caught);
-      projected_abundance[year + 1] = sum(numbers);
-    }
-  }
-  vector[n_future + 1] projected_depletion = projected_abundance / sum(area_abundance[n_cohorts]);
+#include adapt_vpa/curve_reporting.stan
+#include adapt_vpa/projection.stan
 }

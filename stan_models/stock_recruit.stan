@@ -31,12 +31,11 @@ data {
 transformed data {
   int start = change_year[1];
   int n_steps = n_years - start;
-
-  // How far each year after the start is through the first and the second change of equation 34.
-  vector[n_steps] later_years = linspaced_vector(n_steps, start + 1, n_years);
-  vector[n_steps] log_first_change = log(fmin((later_years - start) / (change_year[2] - start), 1));
-  vector[n_steps] second_change
-      = fmin(fmax((later_years - change_year[2]) / (change_year[3] - change_year[2]), 0), 1);
+  vector[n_years] years = linspaced_vector(n_years, 1, n_years);
+  array[n_years] int born;
+  for (year in 1:n_years) {
+    born[year] = max(year - recruitment_lag, 1);
+  }
 
   // Equations 28, 30 and 31.
   vector[n_ages] adult_female
@@ -49,16 +48,10 @@ transformed data {
   for (s in 1:n_stocks) {
     survival[s] = yearly_survival(0, natural_mortality[s]);
     removed[s] = removals(catch_at_age[s], natural_mortality[s], survival[s]);
-    vector[n_ages] reaching = survival_to_age(survival[s]);
-    unexploited[s] = reaching / dot_product(adult_female, reaching);
-    real outlived = unexploited[s, n_ages] * survival[s, n_ages];
-    fecundity[s] = unexploited[s, 1] - (1 - exact_balance) * outlived;
+    unexploited[s] = unexploited_numbers(survival[s], adult_female);
+    fecundity[s] = fecundity_at_capacity(unexploited[s], survival[s], exact_balance);
   }
-
-  matrix[n_ages, n_ages] is_younger; // the row's age than the column's
-  for (age in 1:n_ages) {
-    is_younger[age] = append_col(rep_row_vector(0, age), rep_row_vector(1, n_ages - age));
-  }
+  matrix[n_ages, n_ages] is_younger = younger_ages(n_ages);
 }
 parameters {
   vector<lower=min_resilience, upper=max_resilience>[n_stocks] A;
@@ -75,27 +68,15 @@ transformed parameters {
   vector[2] stock_recruit_nll = rep_vector(0, 2);
   for (s in 1:n_stocks) {
     // Equations 34 to 36.
-    vector[n_years] capacity = append_row(
-        rep_vector(K1[s], start),
-        (K1[s] + (K2[s] - K1[s]) * exp(gamma[s] * log_first_change)
-         + (K3[s] - K2[s]) * second_change)
-        .* exp(sigma * cumulative_sum(K_step[s])));
-    vector[n_ages] numbers = K1[s] * unexploited[s];
-    vector[n_years] females = rep_vector(K1[s], n_years);
-    vector[n_years] recruits = rep_vector(numbers[1], n_years);
-    for (year in (start + 1):n_years) {
-      int born = max(year - recruitment_lag, 1);
-      vector[n_ages] escaped = fmax(numbers - removed[s, year - 1]', 0.001 * numbers);
-      vector[n_ages] left = escaped .* survival[s];
-      numbers = one_year_older(left, 0);
-      females[year] = dot_product(adult_female, numbers);
-      real parents = females[born];
-      recruits[year]
-          = parents * recruits_per_female(parents / capacity[born], fecundity[s], A[s], shape);
-      numbers[1] = recruits[year];
-    }
+    vector[n_years] capacity
+        = carrying_capacity(years, change_year, K1[s], K2[s], K3[s], gamma[s])
+          .* exp(sigma * append_row(rep_vector(0, start), cumulative_sum(K_step[s])));
+    matrix[n_ages, n_years] history = numbers_by_curve(
+        K1[s] * unexploited[s], start, rep_vector(0, 0), rep_vector(1, n_years), removed[s],
+        survival[s], adult_female, born, capacity, fecundity[s], A[s], shape);
+    vector[n_years] recruits = history[1]';
     K[s] = capacity;
-    adult_females[s] = females;
+    adult_females[s] = (adult_female' * history)';
     model_recruits[s] = recruits;
     // Equations 33 and 37.
     stock_recruit_nll += [dot_product(is_fitted[s], square(log(vpa_recruits[s] ./ recruits))),
@@ -117,9 +98,7 @@ generated quantities {
                                       is_younger);
     MSYR[s] = best[1];
     MSYL[s] = best[2];
-    for (year in 1:n_years) {
-      parent_females[s, year] = adult_females[s, max(year - recruitment_lag, 1)];
-    }
+    parent_females[s] = adult_females[s, born];
     replacement[s] = fecundity[s] * parent_females[s];
   }
 }

@@ -9,7 +9,7 @@ array[n_stocks] matrix<lower=0>[n_years, n_ages] catch_at_age; // all fleets (eq
 // Cohorts. Each names itself if it is estimated, the cohort whose size it takes if no sample
 // saw it, or 0 if it was past the oldest fitted age when sampling began.
 array[n_stocks, n_earlier + n_years] int<lower=0> cohort_source;
-int central_cohort;                       // the one that recruits amid the surveys
+array[n_stocks] matrix<lower=0>[n_years, n_ages] assessed_catch; // of those that are not 0
 vector<lower=0>[n_stocks] typical_cohort; // a rough size, which keeps the parameters near 0
 real<lower=0> smoothing_precision;        // of second differences of log recruitment; 0 for none
 
@@ -20,6 +20,22 @@ vector<lower=0>[n_M_given] M_given;
 matrix[n_ages, n_M_estimated + n_M_given] M_basis;
 vector[2] M_bounds;
 vector[n_ages] M_average; // the weight of each age in the reported M
+// Years that each cohort spends at each level of M before a year amid the surveys (negative if it
+// recruits later). Sizes in that year hardly depend on M; sizes at recruitment do.
+matrix[n_earlier + n_years, n_M_estimated + n_M_given] years_at_M;
+
+// Recruitment about a stock-recruit curve, which then takes the place of the smoothing.
+int<lower=0, upper=1> joint;
+real<lower=0> recruitment_sd;
+array[3] int change_year;            // y1, y2 and y3 of equation 34, as cohorts
+int<lower=0> recruitment_lag;        // years from birth to recruitment
+vector[n_ages] adult_female;         // equation 28
+real<lower=0> shape;                 // z
+int<lower=0, upper=1> exact_balance; // 0 ignores the deaths at the last age, as equation 30 does
+real<lower=0> max_fecundity;         // the most recruits for an adult female, which bounds A
+vector[2] A_bounds;
+vector[2] gamma_bounds;
+vector[2] K_bounds;
 
 // Selectivity of a block (one stock, period and set of fleets) is step * (1 + slope * distance).
 int<lower=1> n_blocks;
@@ -33,22 +49,34 @@ vector[n_blocks] slope_given;
 vector[n_slopes] slope_lower;
 vector[n_slopes] slope_upper;
 array[n_blocks] vector[n_ages] slope_distance; // years of age past the reference age
+// Or it is logistic, with an a50, a width, a trend and the age at which that starts.
+array[n_blocks] int<lower=0, upper=1> is_logistic;
+int<lower=0> n_logistic;
+array[n_blocks, 4] int<lower=1> logistic_of; // positions in [selectivity_logistic, logistic_given]
+vector[4 * n_blocks] logistic_given;
+vector[n_logistic] logistic_lower;
+vector[n_logistic] logistic_upper;
+array[n_blocks] vector[n_ages] block_ages; // in years, held at the ends of the fitted ages
 
 // Age compositions. A sample is a run of cells (age groups), and a cell is a run of terms
-// (single ages in single years).
+// (single true ages in single years).
 int<lower=1> n_samples;
 int<lower=1> n_cells;
 int<lower=1> n_terms;
 array[n_samples] int<lower=1, upper=n_blocks> sample_block;
 vector<lower=0>[n_samples] sample_size; // C*, times overdispersion and weight
-array[n_samples + 1] int first_cell;
 vector<lower=0, upper=1>[n_cells] age_proportion; // equation 13
-array[n_cells + 1] int first_term;
-array[n_terms] int<lower=1, upper=n_stocks> term_stock;
-array[n_terms] int<lower=1, upper=n_blocks> term_block;
-array[n_terms] int<lower=1, upper=n_years> term_year;
-array[n_terms] int<lower=1, upper=n_ages> term_age;
-vector<lower=0>[n_terms] term_weight; // the year's share of a sample of pooled years
+// The chance that the age is read as one in the cell, times the year's share of a pooled sample.
+vector<lower=0>[n_terms] term_weight;
+// Positions in flattened arrays; see functions/group_sums.stan and by_sample.
+int<lower=1> n_groups;   // the most cells in a sample
+int<lower=1> most_terms; // in a cell
+array[n_terms] int term_in_numbers;
+array[n_terms] int term_in_selectivity;
+array[n_cells * most_terms] int cell_terms;
+array[n_samples * n_groups] int sample_cells;
+array[n_groups * n_samples] int cell_in_place;
+array[n_cells] int cell_sample;
 
 // Area proportions vary in the years that have a survey, and are at their mean in the others.
 array[n_stocks] int<lower=1> n_stock_areas;
@@ -57,6 +85,11 @@ array[n_stocks] int<lower=0> n_varying;
 array[n_stocks, n_years] int<lower=0> varying_years; // padded with 0
 vector<lower=0>[n_stocks] u1;                        // Dirichlet parameter of the first area
 real<lower=0> proportion_log_sd;                     // above 0 for lognormal proportions
+// In place of u1, the concentration may be a parameter, or be given by the Laplace approximation.
+array[n_stocks] int<lower=0> concentration_of; // position in concentration_estimated, or 0
+vector[2] concentration_bounds;
+array[n_stocks] int<lower=0, upper=1> is_marginal;
+vector<lower=0>[n_stocks] marginal_concentration;
 
 // Surveys.
 int<lower=1> n_surveys;
@@ -79,12 +112,16 @@ vector[n_genetics] genetic_share;
 vector<lower=0>[n_genetics] genetic_sd;
 vector<lower=0>[n_genetics] genetic_weight;
 
-// 1 adds the priors and estimates the concentration; 0 leaves the papers' penalised likelihood.
+// 1 adds the priors; 0 leaves the papers' penalised likelihood.
 int<lower=0, upper=1> bayesian;
 vector[prior_size()] M_prior;
 vector[prior_size()] step_prior;
 vector[prior_size()] slope_prior;
+array[n_logistic] vector[prior_size()] logistic_priors;
 vector[prior_size()] concentration_prior;
+vector[prior_size()] A_prior;
+vector[prior_size()] gamma_prior;
+vector[prior_size()] K_prior;
 
 // Derived results. A trend or a mean is a weighted sum of logarithms.
 array[n_stocks] vector[n_earlier + n_years] recruitment_trend_weight;
@@ -98,6 +135,7 @@ int<lower=1> equilibrium_cohort; // adjusted totals have constant recruitment up
 // Projection from the year after the last.
 int<lower=0> n_future;
 vector<lower=0>[n_future] future_catch;
+int<lower=0, upper=1> future_shocks; // 0 keeps recruitment on the curve
 array[n_stocks] vector[n_earlier + n_years] future_recruitment_weight;
 int<lower=1> n_fleets;
 vector<lower=0, upper=1>[n_fleets] fleet_share;

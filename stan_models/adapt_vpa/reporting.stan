@@ -1,13 +1,13 @@
 // What is reported besides; none of it bears on the fit.
 
 // Series along the cohorts' years, with zeros where the assessment does not reach.
-array[n_stocks] vector[n_cohorts] abundance;
-array[n_stocks] vector[n_cohorts] trend_recruits;
-array[n_stocks] vector[n_cohorts] adjusted_abundance;
-array[n_stocks] matrix[n_cohorts, n_areas] proportion;
+matrix[n_stocks, n_cohorts] trend_recruits;
+matrix[n_stocks, n_cohorts] adjusted_abundance;
 matrix[n_cohorts, n_areas] area_abundance = rep_matrix(0, n_cohorts, n_areas);
-// Too large to keep for every draw.
-array[n_stocks * (1 - bayesian)] matrix[n_years, n_ages] numbers_at_age;
+// These have the years of one stock after another's: the embedded engine is slow to set up arrays
+// of matrices. The second is too large to keep for every draw.
+matrix[n_stocks * n_cohorts, n_areas] proportion;
+matrix[n_stocks * n_years * (1 - bayesian), n_ages] numbers_at_age;
 
 // The yearly step as the simulation and the follow-up fits take it: the share that survives with
 // no catch, and the animals used up for each one caught.
@@ -34,34 +34,36 @@ vector[n_genetics] genetics_sigma = weighted_genetic_sd;
 for (s in 1:n_stocks) {
   int n_missing = first_cohort[s] - 1;
   int n = n_cohorts - n_missing;
-  vector[n] log_recruits = log(tail(recruits[s], n));
-  vector[n_ages] M = natural_mortality[s];
+  vector[n] log_recruits = log(tail(recruits[s], n))';
+  vector[n_ages] M = natural_mortality[s]';
   vector[n_ages] survival = yearly_survival(0, M);
-  matrix[n_years, n_ages] numbers = numbers_backwards(uncaught[s], assessed_catch[s], M, survival);
+  matrix[n_years, n_ages] numbers = numbers_backwards(uncaught[s]', assessed_catch[s], M, survival);
   if (!bayesian) {
-    numbers_at_age[s] = numbers;
+    numbers_at_age[((s - 1) * n_years + 1):(s * n_years)] = numbers;
   }
   solver_miss += largest_miss(numbers, assessed_catch[s], M);
   unfished_survival[:, s] = survival;
   cost_of_catch[:, s] = loss_per_catch(M, survival);
-  last_survivors[:, s] = row(survivors(numbers, assessed_catch[s], M), n_years)';
+  last_survivors[:, s] = to_vector(survivors(last_numbers[s:s], catch_at_age[s, n_years:], M));
 
   M_mean[s] = dot_product(M_average, M);
-  abundance[s] = append_row(rep_vector(0, n_earlier), stock_total[s]);
-  proportion[s] = append_row(rep_matrix(0, n_earlier, n_areas), yearly_proportion[s]);
-  area_abundance += rep_matrix(abundance[s], n_areas) .* proportion[s];
+  matrix[n_cohorts, n_areas] spread
+      = append_row(rep_matrix(0, n_earlier, n_areas), yearly_proportion[s]);
+  proportion[((s - 1) * n_cohorts + 1):(s * n_cohorts)] = spread;
+  area_abundance += rep_matrix(abundance[s]', n_areas) .* spread;
   recruitment_trend[s] = dot_product(tail(recruitment_trend_weight[s], n), log_recruits);
-  abundance_trend[s] = dot_product(abundance_trend_weight[s], log(fmax(stock_total[s], 1e-300)));
-  recruitment_ratio[s] = recruits[s, ratio_cohort] / recruits[s, ratio_base_cohort];
+  abundance_trend[s] = log(fmax(stock_total[s], 1e-300)) * abundance_trend_weight[s];
+  recruitment_ratio[s] = recruits[s, ratio_cohort]' / recruits[s, ratio_base_cohort];
 
   // The recruitment trend, run backwards, stands in for the cohorts outside the assessment.
   trend_recruits[s]
       = exp(dot_product(tail(recruitment_mean_weight[s], n), log_recruits)
             + recruitment_trend[s] * (fmax(cohort_number, equilibrium_cohort)
-                                      - dot_product(recruitment_mean_weight[s], cohort_number)));
+                                      - dot_product(recruitment_mean_weight[s], cohort_number)))';
   vector[n_cohorts] all_recruits
-      = append_row(head(trend_recruits[s], n_missing), tail(recruits[s], n));
-  adjusted_abundance[s] = abundance_forwards(all_recruits, catch_history[s], M, survival);
+      = append_col(head(trend_recruits[s], n_missing), tail(recruits[s], n))';
+  adjusted_abundance[s] = abundance_forwards(
+      all_recruits, append_row(rep_matrix(0, n_earlier, n_ages), catch_at_age[s]), M, survival)';
 
   // Equation 21, and the log residuals of the yearly proportions measured against it.
   for (k in 1:(n_stock_areas[s] * (n_varying[s] > 0))) {

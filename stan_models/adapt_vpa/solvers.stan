@@ -58,6 +58,10 @@ vector abundance_forwards(vector recruits, matrix caught, vector natural_mortali
   return total;
 }
 
+vector row_sums(matrix x) {
+  return x * rep_vector(1, cols(x));
+}
+
 // Cells of age samples, with a column for each sample. Short samples are padded with almost 0.
 matrix by_sample(vector cells, array[] int cell_in_place, int n_samples) {
   int n_groups = size(cell_in_place) %/% n_samples;

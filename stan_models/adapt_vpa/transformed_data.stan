@@ -12,11 +12,10 @@ array[n_stocks, n_cohorts] int parameter_of = rep_array(0, n_stocks, n_cohorts);
 array[n_stocks] vector[n_cohorts] is_estimated = rep_array(rep_vector(0, n_cohorts), n_stocks);
 array[n_stocks] int first_mean;
 array[n_stocks] int first_departure;
-array[n_stocks] int concentration_of;
 int n_estimated = 0;
 int n_means = 0;
 int n_departures = 0;
-int n_concentrations = 0;
+int n_concentrations = max(concentration_of);
 for (s in 1:n_stocks) {
   for (c in 1:n_cohorts) {
     if (cohort_source[s, c] == 0) {
@@ -32,41 +31,25 @@ for (s in 1:n_stocks) {
   first_mean[s] = n_means + 1;
   n_means += n_stock_areas[s] - 1;
   n_departures += n_varying[s] * (n_stock_areas[s] - 1);
-  n_concentrations += bayesian * (n_varying[s] > 0);
-  concentration_of[s] = n_concentrations;
 }
 
-// Years that each cohort spends at each level of M before the central year (negative if it
-// recruits later). Sizes in that year hardly depend on M; sizes at recruitment do.
-matrix[n_cohorts, n_M] years_at_M;
-for (level in 1:n_M) {
-  vector[n_ages] lived = cumulative_sum(col(M_basis, level));
-  for (c in 1:n_cohorts) {
-    int span = central_cohort - c;
-    int age = min(max(span, 1), n_ages);
-    years_at_M[c, level] = lived[age] + (span - age) * M_basis[age, level];
-  }
+// The stock-recruit curves, over the cohorts' years and the projection's.
+int n_curves = n_stocks * joint;
+int n_projected = n_future + (n_future > 0);
+vector[n_cohorts + n_projected] all_years
+    = linspaced_vector(n_cohorts + n_projected, 1, n_cohorts + n_projected);
+array[joint * (n_cohorts + n_projected)] int born;
+for (c in 1:size(born)) {
+  born[c] = max(c - recruitment_lag, 1);
+}
+array[joint * (n_cohorts - change_year[1])] int born_later; // of those after the equilibrium
+matrix[joint * n_ages, joint * n_ages] is_younger;
+if (joint) {
+  born_later = born[(change_year[1] + 1):n_cohorts];
+  is_younger = younger_ages(n_ages);
 }
 
-// Catches from the cohorts in the assessment, and all catches on the axis of the cohorts.
-array[n_stocks] matrix[n_years, n_ages] assessed_catch = catch_at_age;
-array[n_stocks] matrix[n_cohorts, n_ages] catch_history;
-for (s in 1:n_stocks) {
-  for (year in 1:min(n_years, first_cohort[s] - n_earlier + n_ages - 2)) {
-    for (age in max(1, n_earlier + year - first_cohort[s] + 2):n_ages) {
-      assessed_catch[s, year, age] = 0;
-    }
-  }
-  catch_history[s] = append_row(rep_matrix(0, n_earlier, n_ages), catch_at_age[s]);
-}
-
-// Positions of the observations in flattened arrays.
-array[n_terms] int term_in_numbers;
-array[n_terms] int term_in_selectivity;
-for (t in 1:n_terms) {
-  term_in_numbers[t] = ((term_stock[t] - 1) * n_ages + term_age[t] - 1) * n_years + term_year[t];
-  term_in_selectivity[t] = (term_age[t] - 1) * n_blocks + term_block[t];
-}
+// Positions of the surveys in flattened arrays.
 array[n_surveys] int survey_in_areas;
 matrix[n_series, n_surveys] in_series = rep_matrix(0, n_series, n_surveys);
 matrix[n_stocks, n_surveys] fitted_to_stock = rep_matrix(0, n_stocks, n_surveys);
@@ -81,18 +64,9 @@ for (i in 1:n_surveys) {
 }
 
 // Effective numbers at age, with a column for each sample.
-int n_groups = longest_run(first_cell);
-array[n_cells * longest_run(first_term)] int cell_terms = run_members(first_term);
-array[n_samples * n_groups] int sample_cells = run_members(first_cell);
-array[n_groups * n_samples] int cell_in_place = rep_array(n_cells + 1, n_groups * n_samples);
-array[n_cells] int cell_sample;
 matrix[n_blocks, n_samples] in_block = rep_matrix(0, n_blocks, n_samples);
 for (i in 1:n_samples) {
   in_block[sample_block[i], i] = 1;
-  for (cell in first_cell[i]:(first_cell[i + 1] - 1)) {
-    cell_sample[cell] = i;
-    cell_in_place[(i - 1) * n_groups + cell - first_cell[i] + 1] = cell;
-  }
 }
 matrix[n_groups, n_samples] aged
     = by_sample(sample_size[cell_sample] .* age_proportion, cell_in_place, n_samples);

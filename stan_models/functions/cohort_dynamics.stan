@@ -38,3 +38,10 @@ vector survival_to_age(vector survival) {
 vector one_year_older(vector left, real recruits) {
   return append_row(recruits, head(left, rows(left) - 1));
 }
+
+// Not in the papers: age groups cannot tell neighbouring cohorts apart, so the second differences
+// of log recruitment are penalised.
+real roughness(vector log_recruits) {
+  int n = rows(log_recruits) - 2;
+  return dot_self(head(log_recruits, n) + tail(log_recruits, n) - 2 * segment(log_recruits, 2, n));
+}

@@ -78,7 +78,9 @@ class Program:
         engine: "Engine | None" = None,
     ) -> None:
         self.engine = engine or engine_for()
-        self.source, self.data_json, self._seed = source, to_json(data), seed
+        # Values that only Python or an older program reads would be parsed for nothing.
+        read = {name: value for name, value in data.items() if name in source.words}
+        self.source, self.data_json, self._seed = source, to_json(read), seed
         if absent := [name for name in source.declared("data") if name not in data]:
             self.engine.check_syntax(source)
             raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
@@ -39,7 +40,11 @@ def _main(result: Result, method: str, engine: str, seed: int) -> FitData:
             expected = draws.pop(f"{observations.name}_expected", None)
             if expected is not None and np.isfinite(expected).all():
                 groups["rep"][observations.name] = _replicated(observations, expected, seed)
-    posterior = {new: np.array(draws[old]) for old, new in labels.names.items() if old in draws}
+    posterior = {
+        new: np.array(draws[old]).reshape(*draws[old].shape[:2], *labels.shape(new))
+        for old, new in labels.names.items()
+        if old in draws
+    }
     for old, new in labels.names.items():
         mask = labels.variables[new].mask
         if old in draws and old not in result.parameters and mask is not None:
@@ -81,7 +86,11 @@ def _estimates(result: Result) -> Values:
             value = np.asarray(result.problem.constants[stan_name], dtype=float)
             statistics = np.array([value, *[np.full_like(value, np.nan)] * 3])
         else:
-            statistics = result.estimates[stan_name]
+            statistics = result.estimates[stan_name].reshape(4, *result.labels.shape(name))
+        if (error := result.problem.iterated_errors.get(stan_name)) is not None:
+            value, factor = statistics[0], np.exp(ndtri((1 + result.scenario.level) / 2) * error)
+            own = np.array([value, value * error, value / factor, value * factor])
+            statistics = np.where(error == 0, statistics, own)
         meaningful = result.labels.meaningful(name).reshape(statistics.shape[1:])
         estimates[name] = np.where(meaningful, statistics, np.nan)
     return estimates

@@ -1,6 +1,7 @@
 """Names, dimensions and labels for whatever a Stan program writes."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -58,8 +59,9 @@ class Labels:
         sizes = _declared_sizes(source)
         dims_by_size: dict[str, set[str]] = {}
         for name, variable in known.items():
-            for size, dim in zip(sizes.get(name, ()), variable.dims, strict=False):
-                dims_by_size.setdefault(size, set()).add(dim)
+            if len(sizes.get(name, ())) == len(variable.dims):
+                for size, dim in zip(sizes.get(name, ()), variable.dims, strict=True):
+                    dims_by_size.setdefault(size, set()).add(dim)
         constants = {name: np.shape(value) for name, value in problem.constants.items()}
         for name, shape in {**shapes, **constants}.items():
             variable = known.get(name) or Variable(
@@ -67,7 +69,10 @@ class Labels:
             )
             if variable.report == "none" and name not in parameters:
                 continue
-            if tuple(len(labels.coords.get(dim, ())) for dim in variable.dims) != shape:
+            sizes_of_dims = [len(labels.coords.get(dim, ())) for dim in variable.dims]
+            # A matrix may hold a third dimension, with the rows of one label after another's.
+            stacked = (math.prod(sizes_of_dims[:2]), *sizes_of_dims[2:])
+            if shape not in (tuple(sizes_of_dims), *[stacked] * (len(sizes_of_dims) == 3)):
                 # A variable of the user's: vector[n_years] runs along the years, as ours do.
                 options = [dims_by_size.get(size, set()) for size in sizes.get(name, ())]
                 dims = labels._dims_for(name, shape, options)
@@ -125,11 +130,13 @@ class Labels:
             return [name]
         return [f"{name}[{','.join(map(str, cell))}]" for cell in itertools.product(*axes)]
 
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.coords[dim]) for dim in self.variables[name].dims)
+
     def meaningful(self, name: str) -> np.ndarray:
         """For each cell, in row-major order, whether it means anything."""
-        variable = self.variables[name]
-        shape = tuple(len(self.coords[dim]) for dim in variable.dims)
-        return np.broadcast_to(True if variable.mask is None else variable.mask, shape).ravel()
+        mask = self.variables[name].mask
+        return np.broadcast_to(True if mask is None else mask, self.shape(name)).ravel()
 
     def locate(self, label: str) -> tuple[str, int]:
         """The variable and the row-major cell of a summary label; KeyError if there is none."""

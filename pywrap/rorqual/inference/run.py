@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from rorqual.engines import ENGINES, choose_engine
 from rorqual.engines.base import Engine
-from rorqual.inference import chosen_priors, setup
+from rorqual.inference import chosen_priors, laplace, setup
 from rorqual.inference.assembly import assemble
 from rorqual.inference.fit import FitData
 from rorqual.inference.mle import fit_mle
@@ -149,6 +149,12 @@ class _Runner:
         assert isinstance(fitted, Result)
         fitted.follow_ups.append(fit_mle(fitted.scenario, problem, self.engine, self.seed, None))
         return fitted.follow_ups[-1]
+
+    def marginal_optimum(
+        self, scenario: Scenario, problem: Problem, of: str, over: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        program = setup.build(scenario, problem, self.engine)
+        return laplace.marginal_optimum(program, program.point(problem.start), of, over)
 
     def outputs(self, fitted: Fitted, draws: Values) -> Values:
         if self.method == "sir":

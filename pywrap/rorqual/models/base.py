@@ -94,7 +94,8 @@ class Projection:
     Its data then hold `n_future` (0 in a fit) and `future_catch`, the total catch wanted in each
     year from `first_year`. It generates `projected_catch[n_future]`, the catch really taken, and
     `projected_abundance` and `projected_depletion`, both [n_future + 1], from the start of
-    `first_year`.
+    `first_year`. With several stocks it also generates `projected_stock_catch` and so on, with a
+    column for each.
     """
 
     first_year: int
@@ -195,6 +196,9 @@ class Problem:
     # it exact. Other draws are worked out again; if they matter, so is the whole sample.
     shortcut: Values = field(default_factory=dict)
     shortcut_flag: str | None = None
+    # For an output that an iteration estimated, and that the program takes as known: the standard
+    # error of its log. Zero leaves a cell's error as it is.
+    iterated_errors: Values = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -266,6 +270,11 @@ class Runner(Protocol):
 
     def follow_up(self, fitted: Fitted, problem: Problem) -> Fitted:
         """Fit a further program by ML. Its results will join those of `fitted`."""
+
+    def marginal_optimum(
+        self, scenario: Scenario, problem: Problem, of: str, over: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Estimates of the parameter `of` with `over` integrated out, and their logs' errors."""
 
     def outputs(self, fitted: Fitted, draws: Values) -> Values:
         """What its program gives at other values of the parameters."""

@@ -59,6 +59,11 @@ def _declarations(block: str) -> dict[str, bool]:
     return found
 
 
+@lru_cache(maxsize=16)
+def _words(code: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", code))
+
+
 @dataclass(frozen=True)
 class StanSource:
     text: str
@@ -68,6 +73,10 @@ class StanSource:
     @property
     def code(self) -> str:
         return without_comments(self.text)
+
+    @property
+    def words(self) -> frozenset[str]:
+        return _words(self.code)
 
     @property
     def digest(self) -> str:

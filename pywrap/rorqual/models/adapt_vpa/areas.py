@@ -9,6 +9,8 @@ from rorqual.models.base import Chart, Observations, Variable
 from rorqual.support.errors import InputError
 
 START_CONCENTRATION = 30.0
+# The range in which the Laplace approximation looks for the concentration.
+MARGINAL_BOUNDS = (0.5, 10_000.0)
 
 
 def rough_levels(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
@@ -115,16 +117,23 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
             f"{inputs.key('proportions.distribution')}: lognormal proportions are a penalty, not "
             'a distribution that sums to 1, so nuts cannot integrate over them; use "dirichlet"'
         )
+    marginal = varies & (not bayesian) & [given == "marginal" for given in stocks.u1]
+    if lognormal and marginal.any():
+        raise InputError(
+            f'{inputs.key("proportions.u1")}: "marginal" estimates the concentration of Dirichlet '
+            "proportions; lognormal ones have the fixed log_sd, so leave u1 out"
+        )
     means = [rough[s, home] / rough[s].sum() for s, home in enumerate(stocks.homes)]
     # Every Dirichlet parameter starts well above 1, below which the density has no mode.
     u1 = np.array(
         [
-            mean[0] * max(START_CONCENTRATION, 3 / mean.min()) if given == "tuned" else given
+            mean[0] * max(START_CONCENTRATION, 3 / mean.min()) if isinstance(given, str) else given
             for mean, given in zip(means, stocks.u1, strict=True)
         ]
     )
     prior = inputs.scenario.priors["concentration"]
-    concentration = np.clip(_rough_concentration(inputs, rough), *prior.quantile([0.05, 0.95]))
+    plausible = prior.quantile([0.05, 0.95]) if bayesian else (3, 300)
+    concentration = np.clip(_rough_concentration(inputs, rough), *plausible)
     n_free = np.array([len(home) - 1 for home in stocks.homes])
     dirichlet = varies & (not lognormal)
     spread = stocks.occupies & (n_free > 0)[:, None]
@@ -144,6 +153,12 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
             "varying_years": _padded([np.flatnonzero(v) for v in varying], varying.shape[1]),
             "u1": u1,
             "proportion_log_sd": options.log_sd if lognormal else 0.0,
+            "concentration_of": numbered(varies & bayesian),
+            "concentration_bounds": np.array(
+                (prior.lower, prior.upper) if bayesian else MARGINAL_BOUNDS
+            ),
+            "is_marginal": marginal.astype(int),
+            "marginal_concentration": concentration,
             "concentration_prior": prior.to_stan(),
         },
         start={
@@ -181,7 +196,13 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
             for s in np.flatnonzero(varies).tolist()
         },
         charts=(chart,) if varies.any() else (),
+        needs={"is_marginal": 'u1 = "marginal"'} if marginal.any() else {},
     )
+
+
+def numbered(chosen: np.ndarray) -> np.ndarray:
+    """Each chosen one's position among them, in Stan's counting; 0 for the others."""
+    return chosen.cumsum() * chosen
 
 
 def _rough_concentration(inputs: Inputs, rough: np.ndarray) -> np.ndarray:

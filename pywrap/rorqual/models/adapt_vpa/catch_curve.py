@@ -48,4 +48,6 @@ def catch_curve_part(inputs: Inputs) -> Part:
         variables={name: Variable(title, ("region", "year"), "per year", mask=slopes > 0)},
         constants={name: slopes},
         charts=(chart,) if slopes.any() else (),
+        notices=("The catch curves take the ages as they were read.",)
+        * (inputs.reading is not None),
     )

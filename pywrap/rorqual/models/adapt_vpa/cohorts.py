@@ -8,6 +8,7 @@ from rorqual.models.adapt_vpa.catches import Catches
 from rorqual.models.adapt_vpa.compositions import SampledBlock
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks
+from rorqual.models.ageing_error import ageing_key
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
@@ -29,6 +30,11 @@ class Cohorts:
     def estimated(self) -> np.ndarray:
         return self.source == np.arange(1, len(self.years) + 1)
 
+    def assessed(self, catches: Catches) -> np.ndarray:
+        """By stock, year and age: is the cohort in the VPA?"""
+        first = self.years[(self.source > 0).argmax(axis=1)]
+        return catches.years[:, None] - np.arange(len(catches.ages)) >= first[:, None, None]
+
 
 def read_cohorts(
     scenario: Scenario,
@@ -39,7 +45,7 @@ def read_cohorts(
 ) -> Cohorts:
     settings: VpaSettings = scenario.settings
     years = _years(scenario, catches)
-    smoothing = _smoothing(settings, blocks, notices)
+    smoothing = _smoothing(scenario, blocks, notices)
     sampled = np.full((len(stocks.names), len(years)), False)
     seen = sampled.copy()
     for block in blocks:
@@ -55,6 +61,8 @@ def read_cohorts(
         first, last = np.flatnonzero(sampled[stock])[[0, -1]]
         # Unsmoothed, a cohort of which no animal was aged would be estimated at zero.
         estimated = np.arange(first, last + 1) if smoothing else np.flatnonzero(seen[stock])
+        if settings.joint:  # the curve speaks for cohorts that no sample saw
+            estimated = np.arange(first, len(years))
         if len(estimated) < 3:
             raise InputError(f"{catches.table.source}: the ages cover fewer than three cohorts")
         before = np.searchsorted(estimated, np.arange(first, len(years)), side="right") - 1
@@ -73,7 +81,8 @@ def read_cohorts(
 def _years(scenario: Scenario, catches: Catches) -> np.ndarray:
     settings: VpaSettings = scenario.settings
     first = int(catches.years[0]) - len(catches.ages) + 1
-    first = min(first, settings.trends.adjust_from or first)
+    if not settings.joint:
+        first = min(first, settings.trends.adjust_from or first)
     if settings.stock_recruit:
         first = min(first, settings.stock_recruit.change_years[0])
     if catches.years[-1] - first >= limits.MAX_YEARS:
@@ -84,16 +93,18 @@ def _years(scenario: Scenario, catches: Catches) -> np.ndarray:
     return np.arange(first, catches.years[-1] + 1)
 
 
-def _smoothing(
-    settings: VpaSettings, blocks: list[SampledBlock], notices: list[str]
-) -> float | None:
+def _smoothing(scenario: Scenario, blocks: list[SampledBlock], notices: list[str]) -> float | None:
+    settings: VpaSettings = scenario.settings
+    if settings.joint:
+        return None
     if not isinstance(settings.recruitment_smoothing, str):
         return settings.recruitment_smoothing
     grouped = settings.pool_years > 1 or any(np.diff(block.edges).max() > 1 for block in blocks)
-    if settings.recruitment_smoothing == "none" or not grouped:
+    if settings.recruitment_smoothing == "none" or not (grouped or ageing_key(scenario)):
         return None
     notices.append(
-        "Grouped ages cannot tell neighbouring cohorts apart, so recruitment is smoothed "
+        f"{'Grouped ages' if grouped else 'Ages read with error'} cannot tell neighbouring cohorts "
+        "apart, so recruitment is smoothed "
         f"(recruitment_smoothing = {DEFAULT_SMOOTHING})."
     )
     return DEFAULT_SMOOTHING

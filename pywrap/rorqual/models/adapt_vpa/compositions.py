@@ -10,7 +10,6 @@ from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import Catches, age_groups
 from rorqual.models.adapt_vpa.settings import Block, VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks
-from rorqual.models.base import Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
 from rorqual.support.errors import InputError
@@ -146,44 +145,6 @@ def _edges(
             f"{len(edges) - 1} age groups that all of them share."
         )
     return edges
-
-
-def composition_data(blocks: list[SampledBlock], catches: Catches) -> Values:
-    """Stan's samples, cells and terms. The sample sizes are weighted numbers aged."""
-    parts = []
-    n_cells = 0
-    for number, block in enumerate(blocks, 1):
-        ages = np.arange(block.edges[0], block.edges[-1])
-        group = np.searchsorted(block.edges, ages, side="right") - 1
-        cell = n_cells + block.sample[:, None] * block.proportions.shape[1] + group
-        columns = np.broadcast_arrays(
-            cell,
-            block.stock + 1,
-            number,
-            block.years[:, None] + 1,
-            ages - catches.ages[0] + 1,
-            (block.aged / block.sizes[block.sample])[:, None],
-        )
-        parts.append([column.ravel()[np.argsort(cell.ravel(), stable=True)] for column in columns])
-        n_cells += block.proportions.size
-    cell, stock, number_of, year, age, weight = map(np.concatenate, zip(*parts, strict=True))
-    n_samples = [len(block.sizes) for block in blocks]
-    widths = np.repeat([block.proportions.shape[1] for block in blocks], n_samples)
-    return {
-        "n_samples": sum(n_samples),
-        "n_cells": n_cells,
-        "n_terms": len(cell),
-        "sample_block": np.repeat(np.arange(len(blocks)) + 1, n_samples),
-        "sample_size": np.concatenate([block.sizes * block.settings.weight for block in blocks]),
-        "first_cell": run_starts(widths),
-        "age_proportion": np.concatenate([block.proportions.ravel() for block in blocks]),
-        "first_term": run_starts(np.bincount(cell)),
-        "term_stock": stock,
-        "term_block": number_of,
-        "term_year": year,
-        "term_age": age,
-        "term_weight": weight,
-    }
 
 
 def run_starts(lengths: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rorqual.models.adapt_vpa.age_spans import linear_basis, parse_spans
+from rorqual.models.adapt_vpa.age_terms import RAREST_READING
 from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.compositions import run_starts
 from rorqual.models.adapt_vpa.forward import Step
@@ -36,6 +37,8 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
     numbers = Step.of(estimates).numbers_at_age(recruits, vpa.data["catch_at_age"])
     known, total = numbers.min(axis=0) > 0, numbers.sum(axis=0)
 
+    reading = np.eye(len(ages)) if inputs.reading is None else inputs.reading
+
     names: list[str] = []
     levels, bases, past, n_years = [], [], [], []
     n_groups, observed, cells = [], [], []
@@ -53,7 +56,10 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
             usable = [group for group in groups if known[year, group].all()]
             n_groups.append(len(usable))
             observed += [catch[year, group].sum() for group in usable]
-            cells += [(len(names) * len(ages) + group + 1, total[year, group]) for group in usable]
+            for group in usable:
+                chance = reading[:, group].sum(axis=1)
+                true = np.flatnonzero(chance >= RAREST_READING)
+                cells.append((len(names) * len(ages) + true + 1, (total[year] * chance)[true]))
         names.append(name)
         n_years.append(len(years))
         levels += [f"{name} {span}" for span in curve.ages]

@@ -9,7 +9,20 @@ from rorqual.models.base import Future, Shares, Values
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError
 
-_ONLY_TODAY = ("n_fleets", "fleet_share", "fleet_block", "fleet_years", "fleet_catch")
+_DATA = """
+    n_stocks n_areas n_years n_ages n_earlier catch_at_age cohort_source central_cohort
+    typical_cohort smoothing_precision n_M_estimated n_M_given M_given M_basis M_bounds
+    M_average n_blocks n_steps n_slopes step_of step_lower step_upper slope_of slope_given
+    slope_lower slope_upper slope_distance n_samples n_cells n_terms sample_block sample_size
+    first_cell age_proportion first_term term_stock term_block term_year term_age term_weight
+    n_stock_areas stock_areas n_varying varying_years u1 proportion_log_sd n_surveys n_series
+    n_q survey_year survey_area survey_series survey_q survey_estimate survey_sigma
+    survey_weight n_genetics genetic_year genetic_area genetic_stock genetic_share genetic_sd
+    genetic_weight bayesian M_prior step_prior slope_prior concentration_prior
+    recruitment_trend_weight recruitment_mean_weight abundance_trend_weight n_ratios
+    ratio_cohort ratio_base_cohort equilibrium_cohort n_future future_catch
+    future_recruitment_weight future_block
+"""
 _ONE_SELECTIVITY = (
     "Stan program is from an earlier release, and takes the whole catch with one selectivity"
 )
@@ -20,8 +33,9 @@ def applies(source: StanSource | None) -> bool:
 
 
 def stan_data(inputs: Inputs, today: Values) -> Values:
-    """Without today's own names, which the user of an old copy may have taken."""
-    kept = {name: value for name, value in today.items() if name not in _ONLY_TODAY}
+    """Without today's own names, where the user of an old copy has taken them."""
+    taken = inputs.scenario.stan_data.keys() - _DATA.split()
+    kept = {name: value for name, value in today.items() if name not in taken}
     return kept | {"future_block": _main_blocks(inputs, today)}
 
 

@@ -60,6 +60,7 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
         data={
             "n_future": 0,
             "future_catch": np.zeros(0),
+            "future_shocks": 1,
             "future_recruitment_weight": mean_weights(recent),
             "n_fleets": len(fleets),
             "fleet_share": shares,
@@ -70,17 +71,29 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
             "fleet_catch": np.array([fleet.recent_catch.T for fleet in fleets]),
         },
         variables={
-            f"projected_{name}": Variable(f"Projected {name}", report="none")
+            f"projected_{of}{name}": Variable(f"Projected {name}", report="none")
+            for of in ("", "stock_")
             for name in ("catch", "abundance", "depletion")
         },
     )
     several = len(inputs.stocks.names) > 1
+    depletion = f"abundance in {catches.years[-1]}"
+    recruitment = (
+        f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} estimated "
+        "cohorts, whatever the size of the stock. "
+    )
+    if joint := inputs.settings.joint:
+        depletion = "their number at K"
+        recruitment = (
+            f"Recruitment follows the stock-recruit curve, with a log SD of "
+            f"{joint.recruitment_sd:g}. K is K3 from {joint.change_years[2]} on. "
+        )
     return part, Projection(
         first_year=int(catches.years[-1]) + 1,
         abundance=f"animals aged {catches.ages[0]} and over" + ", all stocks together" * several,
-        depletion=f"abundance in {catches.years[-1]}",
-        assumption=f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} "
-        f"estimated cohorts, whatever the size of the stock. "
+        depletion=depletion,
+        has_process_error=joint is not None,
+        assumption=recruitment
         + _how_taken(inputs, fleets, shares, given)
         + " Stocks are fished in proportion to their selected numbers." * several,
     )

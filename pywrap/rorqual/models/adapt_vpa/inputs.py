@@ -11,6 +11,7 @@ from rorqual.models.adapt_vpa.compositions import SampledBlock, read_blocks
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
 from rorqual.models.adapt_vpa.surveys import read_genetics, read_surveys
+from rorqual.models.ageing_error import ageing_matrix
 from rorqual.study.scenario import Scenario
 
 
@@ -26,6 +27,8 @@ class Inputs:
     cohorts: Cohorts
     surveys: pd.DataFrame
     genetics: pd.DataFrame
+    # The chance of each reading (across) at each true age, or None if ages are read without error.
+    reading: np.ndarray | None
     notices: list[str]
 
     @property
@@ -65,5 +68,6 @@ def read_inputs(scenario: Scenario, split: np.ndarray | None = None) -> Inputs:
         cohorts,
         surveys,
         genetics,
+        ageing_matrix(scenario, catches.ages),
         notices,
     )

@@ -44,7 +44,7 @@ class AdaptVpa(Model):
         return future.future(scenario, problem, source, shares)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
-        fitted = runner.fit(scenario, refine=partial(tuning.next_problem, scenario))
+        fitted = runner.fit(scenario, refine=partial(tuning.next_problem, scenario, runner))
         problem, settings = fitted.problem, scenario.settings
         fitted.findings += review.findings(scenario, problem, fitted.pooled)
         fitted.findings += other_age_error(fitted)
@@ -72,7 +72,8 @@ class AdaptVpa(Model):
     def programs(self, scenario: Scenario) -> list[str]:
         wanted = {
             STAN_FILE: True,
-            stock_recruit.STAN_FILE: scenario.settings.stock_recruit is not None,
+            stock_recruit.STAN_FILE: scenario.settings.stock_recruit is not None
+            and not scenario.settings.joint,
             curves.STAN_FILE: scenario.settings.selectivity_curves,
         }
         return [file for file, is_wanted in wanted.items() if is_wanted]

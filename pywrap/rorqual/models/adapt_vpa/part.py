@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rorqual.models.base import Chart, Values, Variable
-from rorqual.study.priors import Prior, PriorError
+from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
 
@@ -20,6 +20,8 @@ class Part:
     priors: dict[str, tuple[str, Prior]] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    needs: dict[str, str] = field(default_factory=dict)
 
     def __or__(self, other: "Part") -> "Part":
         return Part(
@@ -31,13 +33,17 @@ class Part:
             self.priors | other.priors,
             self.charts + other.charts,
             self.notices + other.notices,
+            self.warnings + other.warnings,
+            self.needs | other.needs,
         )
 
 
-def prior_between(scenario: Scenario, key: str, lower: float, upper: float) -> Prior:
+def prior_between(
+    scenario: Scenario, key: str, lower: float, upper: float, default: str = ""
+) -> Prior:
     """A prior, cut to the bounds that the settings put on its parameter."""
     try:
-        return scenario.priors[key].truncated(lower, upper)
+        return (scenario.priors.get(key) or parse_prior(default)).truncated(lower, upper)
     except PriorError as error:
         raise InputError(f"{scenario.source}: priors.{key}: {error}") from None
 

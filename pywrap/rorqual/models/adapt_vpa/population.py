@@ -70,10 +70,11 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
     central = round(inputs.surveys.loc[inputs.surveys["weight"] > 0, "year"].mean())
     stock, cohort = np.nonzero(cohorts.estimated)
     complete = cohorts.years >= cohorts.first_complete[:, None]
+    if joint := inputs.settings.joint:
+        complete = np.broadcast_to(cohorts.years >= joint.change_years[0], complete.shape)
     by_year = ("stock", "year")
     age_in_model = np.arange(len(catches.ages))
-    first_cohort = cohorts.years[(cohorts.source > 0).argmax(axis=1)]
-    assessed = catches.years[:, None] - age_in_model >= first_cohort[:, None, None]
+    assessed = cohorts.assessed(catches)
     labels = list(map(stocks.label, stock.tolist(), map(str, cohorts.years[cohort])))
     return Part(
         data={
@@ -82,7 +83,9 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
             "n_ages": len(catches.ages),
             "n_earlier": len(cohorts.years) - len(catches.years),
             "catch_at_age": inputs.stock_catch,
+            "assessed_catch": inputs.stock_catch * assessed,
             "cohort_source": cohorts.source,
+            "years_at_M": _years_at_levels(mortality.data["M_basis"], central - cohorts.years),
             "central_cohort": int(central - cohorts.years[0] + 1),
             "typical_cohort": rough_abundance / np.exp(-rate * age_in_model).sum(),
             "smoothing_precision": cohorts.smoothing**-2 if cohorts.smoothing else 0.0,
@@ -100,6 +103,7 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
             "uncaught": Variable("Recruits never caught", report="none"),
             "unfished_survival": Variable("Survival with no catch", report="none"),
             "cost_of_catch": Variable("Animals lost for each one caught", report="none"),
+            "last_numbers": Variable("Numbers in the last year", report="none"),
             "last_survivors": Variable("Survivors of the last year", report="none"),
             "solver_miss": Variable("Miss of the backward recursion", report="none"),
             "stock_total": Variable("Abundance", ("stock", "catch_year"), report="none"),
@@ -131,3 +135,9 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
             Chart("catch", "Catch", ("catch",), along="year"),
         ),
     )
+
+
+def _years_at_levels(basis: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """By cohort and level of M, for cohorts that recruit `spans` years before the central one."""
+    age = spans.clip(1, len(basis))
+    return basis.cumsum(axis=0)[age - 1] + (spans - age)[:, None] * basis[age - 1]

@@ -12,10 +12,12 @@ from rorqual.models.adapt_vpa import (
     stock_recruit,
     trends,
 )
+from rorqual.models.adapt_vpa.age_terms import composition_data
 from rorqual.models.adapt_vpa.catch_curve import catch_curve_part
-from rorqual.models.adapt_vpa.compositions import composition_data, composition_rows
+from rorqual.models.adapt_vpa.compositions import composition_rows
 from rorqual.models.adapt_vpa.future import projection_part
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
+from rorqual.models.adapt_vpa.joint import joint_part
 from rorqual.models.adapt_vpa.part import Part, stock_label
 from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
 from rorqual.models.adapt_vpa.selectivity import selectivity_part
@@ -36,10 +38,12 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
     rough, rough_q = areas.rough_levels(inputs)
     mortality = mortality_part(inputs, bayesian)
     future, projection = projection_part(inputs)
+    of_curve = stock_recruit.check(inputs)
     whole = (
         trends.trend_part(inputs)
         | cohort_part(inputs, mortality, rough.sum(axis=1))
         | mortality
+        | joint_part(inputs, mortality, rough.sum(axis=1), bayesian)
         | areas.survey_part(inputs, rough_q)
         | areas.proportion_part(inputs, rough, bayesian)
         | selectivity_part(inputs, bayesian)
@@ -48,7 +52,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         | future
     )
     curves.check(inputs)
-    notices = [*inputs.notices, *whole.notices, *stock_recruit.check(inputs)]
+    notices = [*inputs.notices, *whole.notices, *of_curve]
     ages = composition_rows(inputs.blocks, inputs.catches)
     data = whole.data | {"bayesian": int(bayesian)}
     if first_release.applies(scenario.edited.get(STAN_FILE)):
@@ -67,14 +71,19 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         implicit_dims=("stock",) if len(inputs.stocks.names) == 1 else (),
         headline=_headline(inputs, whole),
         trajectories=("abundance", "recruits"),
-        penalties=("proportions", "smoothing"),
-        priors={label: key for label, (key, _) in whole.priors.items() if bayesian},
+        penalties=("proportions", whole.coords["component"][-1]),
+        priors={
+            label: key
+            for label, (key, _) in whole.priors.items()
+            if bayesian and key in scenario.priors
+        },
         priors_in_force={label: prior for label, (_, prior) in whole.priors.items() if bayesian},
         charts=whole.charts,
         projection=projection,
         last_data_year=int(inputs.catches.years[-1]),
         notices=tuple(dict.fromkeys([*notices, *([_FLAT_PRIORS] if bayesian else [])])),
-        warnings=tuple(survey_warnings(inputs.settings, inputs.surveys)),
+        warnings=(*survey_warnings(inputs.settings, inputs.surveys), *whole.warnings),
+        needs=whole.needs,
         held_for_errors=("M_estimated",) if whole.data["n_M_estimated"] else (),
         held_for_mode=("concentration_estimated",),
         sampler={"metric": "dense", "draws": 1500, "adapt_delta": 0.9},
@@ -89,11 +98,11 @@ def _likelihood_part(inputs: Inputs) -> Part:
         *(f"{block.label} ages" for block in inputs.blocks),
         "genetics",
         "proportions",
-        "smoothing",
+        "recruitment" if inputs.settings.joint else "smoothing",
     ]
     shared = np.broadcast_to(inputs.stocks.shared, inputs.split.shape) & (inputs.split > 0)
     return Part(
-        data=composition_data(inputs.blocks, inputs.catches),
+        data=composition_data(inputs),
         coords={"component": components},
         variables={
             "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
@@ -137,6 +146,11 @@ def _headline(inputs: Inputs, whole: Part) -> tuple[str, ...]:
             stock_label("M", names, stock),
             stock_label("abundance", names, stock, last_year),
         ]
+        if inputs.settings.joint:
+            labels += [
+                stock_label("MSYR", names, stock),
+                stock_label("depletion", names, stock, last_year),
+            ]
         for trend in ("abundance_trend", "recruitment_trend"):
             mask = whole.variables[trend].mask
             if mask is not None and mask[stock]:

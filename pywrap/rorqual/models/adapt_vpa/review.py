@@ -41,8 +41,11 @@ def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Findin
     tuned = tuned_stocks(scenario.settings, problem)
     for stock, name in enumerate(problem.coords["stock"]):
         whose = f"stock '{name}'" if len(tuned) > 1 else "the stock"
-        found += _missing_cohorts(problem, draws, stock, whose)
-        if not problem.data["bayesian"]:
+        if not scenario.settings.joint:
+            found += _missing_cohorts(problem, draws, stock, whose)
+        if problem.data["is_marginal"][stock]:
+            found += _concentration_on_bound(problem, stock, whose)
+        elif not problem.data["bayesian"]:
             found += _degenerate_proportions(problem, draws, stock)
         if tuned[stock] and abs((sdsr := draws["sdsr_surveys"][0, stock]) - 1) > 0.01:
             cause = (
@@ -76,6 +79,20 @@ def _missing_cohorts(problem: Problem, draws: Values, stock: int, whose: str) ->
     ]
 
 
+def _concentration_on_bound(problem: Problem, stock: int, whose: str) -> list[Finding]:
+    errors = problem.iterated_errors.get("concentration")
+    if errors is None or np.isfinite(errors[stock]):
+        return []
+    value = problem.data["marginal_concentration"][stock]
+    cause = (
+        "its surveys fit within their CVs with all but constant proportions, so the errors allow "
+        "for no movement between areas; nuts allows for some"
+        if value > 100
+        else "its surveys scatter more than any proportions explain; consider additional_cv"
+    )
+    return [Finding(f"The concentration of {whose} is at its bound: {cause}.")]
+
+
 def _degenerate_proportions(problem: Problem, draws: Values, stock: int) -> list[Finding]:
     data = problem.data
     if data["proportion_log_sd"] > 0 or not data["n_varying"][stock]:
@@ -89,7 +106,7 @@ def _degenerate_proportions(problem: Problem, draws: Values, stock: int) -> list
             message = (
                 f"The Dirichlet parameter of area '{problem.coords['area'][area - 1]}' is "
                 f"{u[area - 1]:.2g}. Below 1 the penalised likelihood has no maximum; raise u1, "
-                "make this the first area, or use nuts."
+                'set it to "marginal", or use nuts.'
             )
             found.append(Finding(message, failure=True))
     return found

@@ -1,4 +1,4 @@
-"""Stan's inputs for selectivity: steps, times a line that slopes over some ages."""
+"""Stan's inputs for selectivity: steps times a line that slopes over some ages, or a logistic."""
 
 from itertools import pairwise
 
@@ -7,6 +7,7 @@ import numpy as np
 from rorqual.models.adapt_vpa.age_spans import parse_spans, span_label
 from rorqual.models.adapt_vpa.compositions import SampledBlock, block_settings
 from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.logistic import logistic_part
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between
 from rorqual.models.base import Chart, Variable
 from rorqual.study.priors import Prior
@@ -27,6 +28,7 @@ def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
         )
         | _steps(inputs, nearest, bayesian)
         | _slopes(inputs, nearest, bayesian)
+        | logistic_part(inputs, nearest, bayesian)
     )
 
 
@@ -79,6 +81,8 @@ def _priors(
 
 
 def _step_spans(block: SampledBlock, notices: list[str]) -> list[tuple[int, int]]:
+    if block.settings.form == "logistic":
+        return []
     if block.settings.steps is not None:
         return parse_spans(block.settings.steps)
     edges = block.edges[: 1 + max(1, (len(block.edges) - 1) // 2)]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rorqual.models.adapt_vpa.age_spans import parse_spans
+from rorqual.models.ageing_error import AgeingCV
 from rorqual.study.schema import Age, Section, Settings, Year, rising
 
 
@@ -19,7 +20,8 @@ Rate = Annotated[float, Field(gt=0, le=3)]
 AgeSpans = Annotated[list[int | str], AfterValidator(_in_order)]
 AgePair = Annotated[list[Age], Field(min_length=2, max_length=2), AfterValidator(rising)]
 YearPair = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(rising)]
-U1 = Annotated[float, Field(gt=0, le=1e6)] | Literal["tuned"]
+U1 = Annotated[float, Field(gt=0, le=1e6)] | Literal["tuned", "marginal"]
+RECRUITMENT_SD, RECENT_COHORTS = 0.3, 10
 
 
 class Mortality(Section):
@@ -78,6 +80,10 @@ class Block(Period):
     youngest_age: Age | None = Field(
         default=None, description="Youngest age fitted; default the age of recruitment."
     )
+    form: Literal["steps", "logistic"] = Field(
+        default="steps",
+        description="Steps times a sloping line, or a logistic curve with a trend at older ages.",
+    )
     steps: AgeSpans | None = Field(
         default=None,
         description="Ages or spans that each have an estimated selectivity; other ages have 1. "
@@ -97,6 +103,20 @@ class Block(Period):
         default=None,
         description="The age at which the sloping line is 1; default the end of slope_ages.",
     )
+    a50: Annotated[float, Field(ge=-100, le=200)] | None = Field(
+        default=None, description="Logistic: age at half selection; estimated if left out."
+    )
+    width: Annotated[float, Field(ge=0.05, le=200)] | None = Field(
+        default=None,
+        description="Logistic: years in which the odds rise by a factor e; estimated if left out.",
+    )
+    trend_age: Age | None = Field(
+        default=None, description="Logistic: the age past which there is a trend; default none."
+    )
+    trend: Annotated[float, Field(ge=-1, le=1)] | None = Field(
+        default=None,
+        description="Change in log selectivity per year past trend_age; estimated if left out.",
+    )
     weight: Weight = Field(default=1.0, description="Multiplies this block's log-likelihood.")
     overdispersion: Annotated[float, Field(gt=0, le=1)] | Literal["iterated"] = Field(
         default="iterated", description="Effective sample size as a share of the number aged."
@@ -106,6 +126,15 @@ class Block(Period):
     def _slope_has_ages(self) -> Self:
         if self.slope != 0 and self.slope_ages is None:
             raise ValueError("a slope needs slope_ages")
+        if self.form == "logistic" and (self.steps or self.slope != 0):
+            raise ValueError("a logistic block has no steps or slope; set steps = [] and slope = 0")
+        logistic = [
+            k for k in ("a50", "width", "trend", "trend_age") if getattr(self, k) is not None
+        ]
+        if logistic and self.form != "logistic":
+            raise ValueError(f'{logistic[0]} needs form = "logistic"')
+        if self.trend and self.trend_age is None:
+            raise ValueError("a trend needs trend_age")
         return self
 
 
@@ -129,7 +158,8 @@ class Proportions(Section):
     )
     u1: U1 = Field(
         default="tuned",
-        description='Dirichlet parameter of the first area; "tuned" makes the surveys\' SDSR 1.',
+        description='Dirichlet parameter of the first area. "marginal" estimates the '
+        'concentration by the Laplace approximation; "tuned" makes the surveys\' SDSR 1.',
     )
     first_area: str | None = Field(
         default=None,
@@ -202,6 +232,15 @@ class SelectivityCurve(Period):
 
 
 class StockRecruit(Section):
+    joint: bool = Field(
+        default=False, description="Fit the curve inside the VPA, and not to its estimates."
+    )
+    recruitment_sd: float = Field(
+        default=RECRUITMENT_SD,
+        ge=0.01,
+        le=2,
+        description="SD of log recruitment about the curve, in a joint fit.",
+    )
     change_years: Annotated[list[Year], AfterValidator(rising)] = Field(
         min_length=3,
         max_length=3,
@@ -219,7 +258,10 @@ class StockRecruit(Section):
         "backwards, as in the adjusted totals.",
     )
     shape: Positive = Field(default=2.39, description="Degree of compensation, z.")
-    sigma: Positive = Field(description="SD of the yearly steps in log carrying capacity.")
+    sigma: Positive | None = Field(
+        default=None,
+        description="SD of the yearly steps in log carrying capacity; the two-step fit needs it.",
+    )
     max_fecundity: Positive = Field(
         default=1.0,
         description="Most recruits that an adult female can have in a year; it bounds A.",
@@ -232,6 +274,14 @@ class StockRecruit(Section):
         description='Births at carrying capacity replace all deaths, or ("approximate", equation '
         "30) all but those at max_age.",
     )
+
+    @model_validator(mode="after")
+    def _suits_the_fit(self) -> Self:
+        if not self.joint and self.sigma is None:
+            raise ValueError("the two-step fit needs sigma; or set joint = true")
+        if not self.joint and self.recruitment_sd != RECRUITMENT_SD:
+            raise ValueError("recruitment_sd needs joint = true")
+        return self
 
 
 class VpaSettings(Settings):
@@ -258,13 +308,14 @@ class VpaSettings(Settings):
     recruitment_smoothing: Positive | Literal["auto", "none"] = Field(
         default="auto",
         description='SD of second differences of log recruitment. "auto" is 0.3 where ages or '
-        "years are grouped, and none otherwise.",
+        "years are grouped or ages are read with error, and none otherwise.",
     )
     recent_cohorts: int = Field(
-        default=10,
+        default=RECENT_COHORTS,
         ge=1,
         description="Projected recruitment is the geometric mean of this many cohorts.",
     )
+    ageing_cv: AgeingCV = None
     mortality: Mortality = Field(default=Mortality(), description="Natural mortality.")
     selectivity: dict[str, Block] = Field(
         default={}, description="Selectivity blocks by name; default one for all years."
@@ -289,3 +340,8 @@ class VpaSettings(Settings):
     stock_recruit: StockRecruit | None = Field(
         default=None, description="Asks for the stock-recruit fit."
     )
+
+    @property
+    def joint(self) -> StockRecruit | None:
+        """The stock-recruit settings, if the curve is inside the VPA."""
+        return self.stock_recruit if self.stock_recruit and self.stock_recruit.joint else None

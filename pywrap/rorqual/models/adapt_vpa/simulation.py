@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.adapt_vpa.age_spans import span_label
+from rorqual.models.adapt_vpa.age_terms import at_true_ages
 from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.forward import Step
@@ -20,13 +21,14 @@ _MOST_REDRAWS = 1000
 def simulate(
     scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
 ) -> tuple[Scenario, dict[str, float]]:
-    """Recruitment, M, selectivity and each catch's total stay; all else is drawn anew.
+    """M, selectivity, each catch's total and, with no curve, recruitment stay; all else is new.
 
     The new ages of the catch act on the stock, so its true abundance moves a little. Weights
     are a choice about the fit, not a property of the data, so they play no part.
     """
     inputs = read_inputs(scenario, problem.constants["catch_share"])
     proportions = _draw_proportions(problem, truth, rng)
+    truth = truth | {"recruits": truth.get("recruits_rep", truth["recruits"])}
     catch_rows, total = _draw_catches(inputs, problem, truth, proportions, rng)
     present = total[:, :, None] * proportions
 
@@ -48,7 +50,9 @@ def simulate(
         scenario = _with_values(
             scenario, "genetics", "proportion", pd.Series(drawn, genetics["row"])
         )
-    return scenario.with_table("catch_at_age", catch_rows), _moved(problem, total, proportions)
+    return scenario.with_table("catch_at_age", catch_rows), _moved(
+        problem, truth, total, proportions
+    )
 
 
 def _with_values(scenario: Scenario, name: str, column: str, by_row: pd.Series) -> Scenario:
@@ -107,15 +111,22 @@ def _draw_catches(
             caught = drawn[source, year, ages].sum()
             if caught == 0:
                 continue
+            read = removed[:, source].copy()
             for i in own:
                 stock = inputs.blocks[i].stock
                 taken = caught * share[stock, source]
                 size = taken * aged[source, year] * problem.constants["overdispersion"][i]
-                exposed = (truth["selectivity"][i] * numbers[stock])[ages]
-                sample = _draw_composition(exposed / exposed.sum(), size, rng)
+                exposed = truth["selectivity"][i] * numbers[stock]
+                as_read = (exposed if inputs.reading is None else exposed @ inputs.reading)[ages]
+                sample = taken * _draw_composition(as_read / as_read.sum(), size, rng)
                 most = numbers[stock, ages] / step.cost_of_catch[stock, ages]
-                removed[stock, source, ages] = np.minimum(taken * sample, most)
-            drawn[source, year, ages] = removed[:, source, ages].sum(axis=0)
+                read[stock, ages] = np.minimum(sample, most) if inputs.reading is None else sample
+                removed[stock, source] = (
+                    read[stock]
+                    if inputs.reading is None
+                    else at_true_ages(read[stock], exposed, inputs.reading)
+                )
+            drawn[source, year, ages] = read[:, ages].sum(axis=0)
             redrawn.append((source, year, edges))
         if year + 1 < len(catches.years):
             entering = recruits[:, n_earlier + year + 1]
@@ -159,7 +170,9 @@ def _catch_table(inputs: Inputs, redrawn: list[tuple[int, int, np.ndarray]]) -> 
     return whole.sort_values(["area", "fleet", "year", "age_min"])
 
 
-def _moved(problem: Problem, total: np.ndarray, proportions: np.ndarray) -> dict[str, float]:
+def _moved(
+    problem: Problem, truth: Values, total: np.ndarray, proportions: np.ndarray
+) -> dict[str, float]:
     stocks, areas = problem.coords["stock"], problem.coords["area"]
     present = total[:, :, None] * proportions
     trends = (problem.data["abundance_trend_weight"] * np.log(np.maximum(total, 1e-300))).sum(1)
@@ -171,4 +184,10 @@ def _moved(problem: Problem, total: np.ndarray, proportions: np.ndarray) -> dict
             moved[f"area_abundance[{year},{area}]"] = present[:, y, a].sum()
             for s in range(len(stocks)):
                 moved[stock_label("proportion", stocks, s, year, area)] = proportions[s, y, a]
+    for s in range(len(stocks) * ("recruits_rep" in truth)):
+        logs = np.log(np.maximum(truth["recruits"][s], 1e-300))
+        trend = problem.data["recruitment_trend_weight"][s] @ logs
+        moved[stock_label("recruitment_trend", stocks, s)] = trend
+        depletion = truth["depletion"][s, -1] * total[s, -1] / truth["stock_total"][s, -1]
+        moved[stock_label("depletion", stocks, s, problem.coords["year"][-1])] = depletion
     return {label: float(value) for label, value in moved.items()}

@@ -5,7 +5,7 @@ import numpy as np
 from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import inside
-from rorqual.models.adapt_vpa.settings import VpaSettings
+from rorqual.models.adapt_vpa.settings import StockRecruit, VpaSettings
 from rorqual.models.base import Chart, Finding, Problem, Values, Variable
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
@@ -21,7 +21,7 @@ FEWEST_YEARS = 5
 def is_wanted(settings: VpaSettings, last_year: int) -> bool:
     """It is skipped where the data end before K3 could have any effect on recruitment."""
     options = settings.stock_recruit
-    if options is None:
+    if options is None or options.joint:
         return False
     return last_year > max(options.change_years[1], options.first_year or 0) + FEWEST_YEARS
 
@@ -40,6 +40,8 @@ def check(inputs: Inputs) -> list[str]:
             f"{inputs.key('stock_recruit.change_years')}: the stock is unexploited in the first, "
             f"so it must not be after the first catch, in {inputs.catches.years[0]}"
         )
+    if options.joint:
+        return []
     if not is_wanted(inputs.settings, inputs.catches.years[-1]):
         return [
             "No stock-recruit fit: the data end too soon after its first_year or second change."
@@ -87,11 +89,6 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "raise max_fecundity above that, or lower adult_age"
         )
     n_stocks, first = len(recruits), int(options.change_years[0] - years[0])
-    by_stock, by_year = ("stock",), ("stock", "year")
-
-    def level(title: str, dims: tuple[str, ...], mask: np.ndarray | None = None) -> Variable:
-        return Variable(title, dims, "adult females", scale="log", mask=mask)
-
     return Problem(
         stan_file=STAN_FILE,
         data={
@@ -125,51 +122,61 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "year": vpa.coords["year"],
             "stock_recruit_component": ["recruitment", "steps in carrying capacity"],
         },
-        variables={
-            "A": Variable("Resilience, A", by_stock, scale="log"),
-            "gamma": Variable("Curvature of the rise in K", by_stock, scale="log"),
-            **{
-                f"K{number}": level(f"Carrying capacity in {year}", by_stock)
-                for number, year in enumerate(options.change_years, 1)
-            },
+        variables=variables(options, modelled)
+        | {
             "K_step": Variable("Step in log carrying capacity", report="none"),
-            "K": level("Carrying capacity", by_year, modelled),
-            "adult_females": level("Adult females", by_year, modelled),
-            "parent_females": Variable(
-                "Adult females at birth",
-                by_year,
-                "animals",
-                bounds=(0, None),
-                report="file",
-                mask=modelled,
-            ),
-            "model_recruits": Variable(
-                "Modelled recruitment", by_year, "animals", scale="log", mask=modelled
-            ),
-            "replacement": Variable(
-                "Replacement line",
-                by_year,
-                "animals",
-                bounds=(0, None),
-                report="file",
-                mask=modelled,
-            ),
-            "K2_over_K1": Variable("K2 / K1", by_stock, scale="log"),
-            "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
-            "MSYR": Variable(
-                "MSY rate of all recruited animals", by_stock, "per year", bounds=(0, 1)
-            ),
-            "MSYL": Variable("MSY level of adults", by_stock, "share of K", bounds=(0, 1)),
             "stock_recruit_nll": Variable(
                 "Stock-recruit objective", ("stock_recruit_component",), scale="none"
             ),
         },
         implicit_dims=vpa.implicit_dims,
         components="stock_recruit_nll",
-        charts=_CHARTS,
+        charts=CHARTS,
         starts=10,
         jitter=0.8,
     )
+
+
+def variables(options: StockRecruit, modelled: np.ndarray) -> dict[str, Variable]:
+    """What the two-step and the joint fit both report. `modelled` is by stock and year."""
+    by_stock, by_year = ("stock",), ("stock", "year")
+
+    def level(title: str, dims: tuple[str, ...], mask: np.ndarray | None = None) -> Variable:
+        return Variable(title, dims, "adult females", scale="log", mask=mask)
+
+    return {
+        "A": Variable("Resilience, A", by_stock, scale="log"),
+        "gamma": Variable("Curvature of the rise in K", by_stock, scale="log"),
+        **{
+            f"K{number}": level(f"Carrying capacity in {year}", by_stock)
+            for number, year in enumerate(options.change_years, 1)
+        },
+        "K": level("Carrying capacity", by_year, modelled),
+        "adult_females": level("Adult females", by_year, modelled),
+        "parent_females": Variable(
+            "Adult females at birth",
+            by_year,
+            "animals",
+            bounds=(0, None),
+            report="file",
+            mask=modelled,
+        ),
+        "model_recruits": Variable(
+            "Modelled recruitment", by_year, "animals", scale="log", mask=modelled
+        ),
+        "replacement": Variable(
+            "Replacement line",
+            by_year,
+            "animals",
+            bounds=(0, None),
+            report="file",
+            mask=modelled,
+        ),
+        "K2_over_K1": Variable("K2 / K1", by_stock, scale="log"),
+        "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
+        "MSYR": Variable("MSY rate of all recruited animals", by_stock, "per year", bounds=(0, 1)),
+        "MSYL": Variable("MSY level of adults", by_stock, "share of K", bounds=(0, 1)),
+    }
 
 
 def findings(problem: Problem, draws: Values, step: Step) -> list[Finding]:
@@ -187,7 +194,7 @@ def findings(problem: Problem, draws: Values, step: Step) -> list[Finding]:
     return found
 
 
-_CHARTS = (
+CHARTS = (
     Chart(
         "recruitment_fit",
         "Recruitment and the stock-recruit model",

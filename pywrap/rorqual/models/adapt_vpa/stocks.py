@@ -19,7 +19,7 @@ class Stocks:
     areas: list[str]
     # For each stock, the positions of its areas; u1 refers to the first.
     homes: list[list[int]]
-    u1: list[float | Literal["tuned"]]
+    u1: list[float | Literal["tuned", "marginal"]]
     # The position in `areas` of each source of catches.
     source_area: np.ndarray
 

@@ -3,6 +3,7 @@
 import math
 
 from rorqual.models.adapt_vpa.settings import VpaSettings
+from rorqual.models.ageing_error import AGEING_ERROR
 from rorqual.study.schema import Column, PriorSpec, Schema, TableSpec
 
 _YEAR = Column("year", "year", aliases=("season",))
@@ -46,6 +47,7 @@ SCHEMA = Schema(
             key=("area", "stock", "year"),
             required=False,
         ),
+        AGEING_ERROR,
     ),
     settings=VpaSettings,
     priors={
@@ -61,5 +63,13 @@ SCHEMA = Schema(
         "concentration": PriorSpec(
             "The sum of a stock's Dirichlet parameters", (0, math.inf), "lognormal(3.4, 1.5)"
         ),
+        "a50": PriorSpec("Each estimated age at half selection", (-100, 200)),
+        "width": PriorSpec("Each estimated width of a logistic selectivity", (0.05, 200)),
+        "selectivity_trend": PriorSpec(
+            "Each estimated trend in log selectivity, per year of age", (-1, 1)
+        ),
+        "A": PriorSpec("Resilience, in a joint fit", (0, 1000)),
+        "gamma": PriorSpec("Curvature of the rise in K, in a joint fit", (1, 50)),
+        "K": PriorSpec("Each of K1, K2 and K3 of a joint fit, in adult females", (1e-3, 1e15)),
     },
 )

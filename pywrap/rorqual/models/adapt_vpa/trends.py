@@ -17,6 +17,8 @@ def trend_part(inputs: Inputs) -> Part:
     counted = catch_years >= np.maximum(cohorts.first_complete, since)[:, None]
     has_trend = recruited.sum(axis=1) > 1
 
+    adjust_from = None if inputs.settings.joint else options.adjust_from
+
     notices = []
     for stock, used in enumerate(recruited):
         span = years[used][[0, -1]].tolist() if has_trend[stock] else None
@@ -24,14 +26,14 @@ def trend_part(inputs: Inputs) -> Part:
             trend = inputs.stocks.label(stock, "recruitment trend")
             reach = f"covers only {span[0]} to {span[1]}" if span else "has no estimated cohorts"
             notices.append(f"The {trend} {reach}.")
-    adjusted = has_trend[:, None] & (years >= (options.adjust_from or np.inf))
+    adjusted = has_trend[:, None] & (years >= (adjust_from or np.inf))
     totals = ("abundance", "adjusted_abundance") if adjusted.any() else ("abundance",)
     return _ratios(inputs) | Part(
         data={
             "recruitment_trend_weight": _slope_weights(recruited),
             "recruitment_mean_weight": mean_weights(recruited),
             "abundance_trend_weight": _slope_weights(counted),
-            "equilibrium_cohort": int((options.adjust_from or years[0]) - years[0] + 1),
+            "equilibrium_cohort": int((adjust_from or years[0]) - years[0] + 1),
         },
         variables={
             "recruitment_trend": Variable(

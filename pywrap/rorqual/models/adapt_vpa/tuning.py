@@ -1,14 +1,18 @@
-"""The iterations around the optimum: overdispersion, u1, and the split of a shared catch."""
+"""The iterations around the optimum: overdispersion, u1, a shared catch's split, true ages."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from rorqual.models.adapt_vpa import overdispersion
+from rorqual.models.adapt_vpa import areas, overdispersion
+from rorqual.models.adapt_vpa.age_terms import true_catch
 from rorqual.models.adapt_vpa.compositions import block_settings
+from rorqual.models.adapt_vpa.forward import Step
+from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import build_problem
 from rorqual.models.adapt_vpa.settings import Block, VpaSettings
-from rorqual.models.base import Problem, Values, Variable
+from rorqual.models.ageing_error import ageing_key
+from rorqual.models.base import Problem, Runner, Values, Variable
 from rorqual.study.scenario import Scenario
 
 # Settled: no factor or u1 would move by this fraction, and no share of a catch by this much.
@@ -18,11 +22,15 @@ SMALLEST_U = 1.2
 LARGEST_CONCENTRATION = 10_000.0
 # The change in log SDSR with log u1, until two fits have measured it.
 _TYPICAL_SLOPE = 0.3
+# The concentration hardly depends on the rest, and is estimated once that moves by less than this.
+_NEARLY_SETTLED = 0.03
 # The Stan data that depend on the split of the catch.
-_SPLIT_DATA = ("catch_at_age", "sample_size", "age_proportion", "term_weight")
+_SPLIT_DATA = ("catch_at_age", "assessed_catch", "sample_size", "age_proportion", "term_weight")
 
 
-def next_problem(scenario: Scenario, problem: Problem, optimum: Values) -> Problem | None:
+def next_problem(
+    scenario: Scenario, runner: Runner, problem: Problem, optimum: Values
+) -> Problem | None:
     settings: VpaSettings = scenario.settings
     blocks = settings_by_block(settings, problem)
     implied = overdispersion.implied_factors(
@@ -45,8 +53,18 @@ def next_problem(scenario: Scenario, problem: Problem, optimum: Values) -> Probl
         split = np.divide(present, present.sum(axis=0), out=split.copy(), where=known)
     split_moves = np.abs(split - old["catch_share"]).max() > TOLERANCE / 10
     moves = np.abs(np.log([*(factors / old["overdispersion"]), *(u1 / old["u1"])]))
-    if moves.max() < TOLERANCE and not split_moves:
+    catch = _at_true_ages(scenario, problem, optimum, split)
+    ages_move = any(
+        np.abs(new - problem.data[name]).max() > TOLERANCE * new.max()
+        for name, new in catch.items()
+    )
+    marginal = np.array(problem.data["is_marginal"], dtype=bool)
+    is_due = marginal.any() and not problem.iterated_errors
+    if moves.max() < TOLERANCE and not (split_moves or ages_move or is_due):
         return None
+    if is_due and moves.max() < _NEARLY_SETTLED:
+        problem = _with_concentration(scenario, runner, problem, optimum)
+        u1 = _next_u1(settings, problem, optimum)
     if split_moves:
         rebuilt = build_problem(scenario, bool(problem.data["bayesian"]), split)
         problem = replace(
@@ -59,9 +77,44 @@ def next_problem(scenario: Scenario, problem: Problem, optimum: Values) -> Probl
     trial = np.log([old["u1"], optimum["sdsr_surveys"]])
     return replace(
         problem,
-        data=problem.data | {"u1": u1},
+        data=problem.data | catch | {"u1": u1},
         constants=problem.constants | {"u1": u1, "last_trial": trial},
         variables=problem.variables | {"last_trial": Variable("Log u1 and SDSR", report="none")},
+    )
+
+
+def _at_true_ages(
+    scenario: Scenario, problem: Problem, optimum: Values, split: np.ndarray
+) -> Values:
+    """The dynamics need the true ages of the catch, which follow from the fitted numbers."""
+    if not ageing_key(scenario):
+        return {}
+    inputs = read_inputs(scenario, split)
+    numbers = Step.of(optimum).numbers_at_age(optimum["recruits"], problem.data["catch_at_age"])
+    catch = true_catch(inputs, numbers, optimum["selectivity"])
+    return {
+        "catch_at_age": catch,
+        "assessed_catch": catch * inputs.cohorts.assessed(inputs.catches),
+    }
+
+
+def _with_concentration(
+    scenario: Scenario, runner: Runner, problem: Problem, optimum: Values
+) -> Problem:
+    marginal = np.array(problem.data["is_marginal"], dtype=bool)
+    values, errors = problem.data["marginal_concentration"].copy(), np.zeros(len(marginal))
+    trial = replace(
+        problem,
+        data=problem.data | {"concentration_of": areas.numbered(marginal)},
+        start=optimum | {"concentration_estimated": values[marginal]},
+    )
+    values[marginal], errors[marginal] = runner.marginal_optimum(
+        scenario, trial, of="concentration_estimated", over="proportion_departure"
+    )
+    return replace(
+        problem,
+        data=problem.data | {"marginal_concentration": values},
+        iterated_errors={"concentration": errors},
     )
 
 
@@ -87,8 +140,12 @@ def tuned_stocks(settings: VpaSettings, problem: Problem) -> np.ndarray:
 
 
 def _next_u1(settings: VpaSettings, problem: Problem, optimum: Values) -> np.ndarray:
-    """A secant step towards SDSR = 1, on the log scale."""
-    u1 = problem.constants["u1"].copy()
+    """A secant step towards SDSR = 1, on the log scale. A marginal u1 is only reported."""
+    data = problem.data
+    first = optimum["mean_proportion"][np.arange(data["n_stocks"]), data["stock_areas"][:, 0] - 1]
+    u1 = np.where(
+        data["is_marginal"], data["marginal_concentration"] * first, problem.constants["u1"]
+    )
     for stock in np.flatnonzero(tuned_stocks(settings, problem)):
         here = np.log([u1[stock], optimum["sdsr_surveys"][stock]])
         slope = _TYPICAL_SLOPE
