@@ -82,7 +82,8 @@ transformed parameters {
         adult_females[s] = adult_female' * history;
         vector[n_cohorts] expected = append_row(
             rep_vector(K1[s] * unexploited[1], change_year[1]),
-            recruits_of(adult_females[s, born_later]', K[s, born_later]', fecundity[s], A[s], shape));
+            recruits_of(adult_females[s, born_later]', K[s, born_later]', fecundity[s], A[s],
+                        shape));
         model_recruits[s] = expected';
         nll_recruitment += recruitment_penalty(recruited, tail(expected, n), recruitment_sd);
       }

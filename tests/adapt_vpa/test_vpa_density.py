@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from vpa_reference import Reference, modelled_recruits, mortality_at_age, msy_rate_by_projection
-from vpa_studies import away_from_start
+from vpa_studies import assert_gradient_is_exact, away_from_start
 
 import rorqual
 from rorqual.inference import setup
@@ -14,15 +14,6 @@ from rorqual.models.adapt_vpa import overdispersion, stock_recruit
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 study = cache(rorqual.load_study)
-
-
-def assert_gradient_is_exact(program, point):
-    gradient = program.log_density(point, jacobian=True)[1]
-    differences = [
-        program.log_density(point + step, True)[0] - program.log_density(point - step, True)[0]
-        for step in 1e-5 * np.eye(len(point))
-    ]
-    np.testing.assert_allclose(gradient, np.array(differences) / 2e-5, rtol=1e-5, atol=1e-5)
 
 
 @pytest.fixture(autouse=True)
@@ -87,7 +78,7 @@ def test_posterior_is_flat_on_log_recruitment_and_proportions():
         return np.concatenate(
             [
                 np.log(values["recruits"][estimated]),
-                values["proportion"][yearly],
+                values["proportion"].reshape(yearly.shape)[yearly],
                 values["mean_proportion"][means],
             ]
         )
@@ -129,7 +120,7 @@ def test_trends_ratios_and_adjusted_totals():
     assert values["recruitment_ratio"][0] == pytest.approx(
         [recruits[1983] / recruits[1968], recruits[1998] / recruits[1968]]
     )
-    assert values["numbers_at_age"][0, 9, 19] == pytest.approx(reference.numbers[0][1980, 20])
+    assert values["numbers_at_age"][9, 19] == pytest.approx(reference.numbers[0][1980, 20])
 
     adjusted = dict(zip(years, values["adjusted_abundance"][0], strict=True))
     survival = np.exp(-values["M_estimated"][0] * np.arange(45))

@@ -24,6 +24,10 @@ def mortality_at_age(options, levels, ages):
 
 
 def selectivity_at(block, steps, slope, age):
+    if block.form == "logistic":
+        a50, width, trend = steps
+        older = max(age - (block.trend_age or 0), 0)
+        return np.exp(trend * older) / (1 + np.exp((a50 - age) / width))
     value = 1.0
     for text, step in zip(block.steps, steps, strict=True):
         if span(text)[0] <= age <= span(text)[1]:
@@ -50,6 +54,8 @@ class Reference:
         self.homes = [stock.areas for stock in self.settings.stocks.values()] or [
             [first, *(area for area in areas if area != first)]
         ]
+        self.first_cohort = (problem.data["cohort_source"] > 0).argmax(axis=1)
+        self.on_curve = [{} for _ in self.homes]
         self.numbers = [self._project(stock) for stock in range(len(self.homes))]
         self.surveys = [
             row for row in self.tables["surveys"].frame.itertuples() if row.year in self.years
@@ -69,12 +75,47 @@ class Reference:
         for row, taken in self._catches(stock):
             for age in range(row.age_min, row.age_max + 1):
                 catch[row.year, age] += taken / (row.age_max - row.age_min + 1)
-        numbers = defaultdict(float)
-        for born, alive in zip(self.coords["year"], self.values["recruits"][stock], strict=True):
+        numbers, joint = defaultdict(float), self.settings.joint
+        cohorts = list(zip(self.coords["year"], self.values["recruits"][stock], strict=True))
+        if joint:
+            reaching = np.exp(-np.cumsum([0, *mortality.values()])[:-1])
+            self.per_recruit = 0.5 * reaching[np.array(self.ages) >= joint.adult_age].sum()
+            cohorts = [(cohorts[0][0] - back, 0) for back in range(len(self.ages), 0, -1)] + cohorts
+        for born, alive in cohorts:
+            if joint:
+                self.on_curve[stock][born] = expected = self.curve(stock, numbers, born)
+                alive = alive if born >= self.coords["year"][self.first_cohort[stock]] else expected
             for year, age in enumerate(self.ages if alive else [], born):
                 numbers[year, age] = alive
                 alive = (alive - catch[year, age]) * np.exp(-mortality[age])
         return numbers
+
+    def capacity(self, stock, year):
+        """Equation 34."""
+        y1, y2, y3 = self.settings.joint.change_years
+        k1, k2, k3, gamma = (self.values[key][stock] for key in ("K1", "K2", "K3", "gamma"))
+        if year <= y2:
+            return k1 + (k2 - k1) * (max(year - y1, 0) / (y2 - y1)) ** gamma
+        return k2 + (k3 - k2) * min((year - y2) / (y3 - y2), 1)
+
+    def curve(self, stock, numbers, year):
+        """Equations 28 to 32, exactly balanced: the mean recruitment of a year."""
+        options, born = self.settings.joint, year - self.ages[0]
+        if year <= options.change_years[0]:
+            return self.values["K1"][stock] / self.per_recruit
+        females = 0.5 * sum(numbers[born, age] for age in self.ages if age >= options.adult_age)
+        crowding = (females / self.capacity(stock, born)) ** options.shape
+        return females / self.per_recruit * (1 + self.values["A"][stock] * (1 - crowding))
+
+    def recruitment_term(self):
+        """Less the constant of a normal density."""
+        sd, term = self.settings.joint.recruitment_sd, 0.0
+        for stock, first in enumerate(self.first_cohort):
+            for year in self.coords["year"][first:]:
+                size, mean = self.numbers[stock][year, self.ages[0]], self.on_curve[stock][year]
+                term -= stats.norm.logpdf(np.log(size), np.log(mean) - sd**2 / 2, sd)
+                term += stats.norm.logpdf(0, 0, sd)
+        return term
 
     def total(self, stock, year):
         return sum(self.numbers[stock][year, age] for age in self.ages)
@@ -107,12 +148,25 @@ class Reference:
         steps = list(self.values.get("selectivity_step", []))
         for stock, stock_name in enumerate(self.coords["stock"]):
             for name, block in self.settings.selectivity.items():
+                label = f"{stock_name} {name}" if len(self.homes) > 1 else name
                 own, steps = steps[: len(block.steps)], steps[len(block.steps) :]
+                if block.form == "logistic":
+                    found = dict(
+                        zip(
+                            self.coords["logistic"],
+                            self.values["selectivity_logistic"],
+                            strict=True,
+                        )
+                    )
+                    own = [
+                        found.get(f"{label} {key}", getattr(block, key))
+                        for key in ("a50", "width", "trend")
+                    ]
                 owner = self.settings.selectivity.get(block.slope, block)
                 slope = owner.slope
                 slope = self.values["selectivity_slope"][stock] if slope == "estimated" else slope
                 samples = self._samples(stock, block, own, slope)
-                yield f"{stock_name} {name}" if len(self.homes) > 1 else name, block, samples
+                yield label, block, samples
 
     def _samples(self, stock, block, steps, slope):
         counts = defaultdict(lambda: defaultdict(float))
@@ -129,13 +183,13 @@ class Reference:
         )
         pools = defaultdict(lambda: np.zeros((2, 1)))
         for year, groups in counts.items():
-            exposed = [
-                sum(
-                    selectivity_at(block, steps, slope, age) * self.numbers[stock][year, age]
-                    for age in range(first, last + 1)
-                )
-                for first, last in groups
+            youngest, oldest = min(groups)[0], max(groups)[1]
+            selected = [
+                selectivity_at(block, steps, slope, min(max(age, youngest), oldest))
+                * self._for_ages(stock, year, age)
+                for age in self.ages
             ]
+            exposed = [self._read_as(first, last) @ selected for first, last in groups]
             caught = np.array(list(groups.values()))
             pool = (year - start) // self.settings.pool_years
             pools[pool] = pools[pool] + [caught, caught.sum() * np.array(exposed)]
@@ -144,6 +198,23 @@ class Reference:
             for caught, exposed in pools.values()
             if caught.any()
         ]
+
+    def _for_ages(self, stock, year, age):
+        """The oldest cohort of the VPA stands in for any older."""
+        first = self.coords["year"][self.first_cohort[stock]]
+        return self.numbers[stock][year, min(age, year - first + self.ages[0])]
+
+    def _read_as(self, first, last):
+        """By true age, the chance of a reading in this group."""
+        ages = np.array(self.ages)
+        if not self.settings.ageing_cv:
+            return (first <= ages) & (ages <= last)
+        ends = [
+            -np.inf if first == ages[0] else first - 0.5,
+            np.inf if last == ages[-1] else last + 0.5,
+        ]
+        below, above = (stats.norm.cdf(end, ages, self.settings.ageing_cv * ages) for end in ends)
+        return above - below
 
     def age_terms(self):
         """Equations 9 to 11, less their value at a perfect fit."""
@@ -170,14 +241,17 @@ class Reference:
                 continue
             mean = self.values["mean_proportion"][stock][list(map(self.coords["area"].index, home))]
             u = self.u1[stock] * mean / mean[0]
-            if "concentration_estimated" in self.values:
-                u = self.values["concentration_estimated"][stock] * mean
+            marginal = options.u1 == "marginal" and "concentration_estimated" not in self.values
+            if marginal or "concentration_estimated" in self.values:
+                u = self.values["concentration"][stock] * mean
             for year in {row.year for row in self.surveys if row.area in home}:
                 p = np.array([self._proportion(stock, year, area) for area in home])
                 if options.distribution == "lognormal":
                     term -= stats.norm.logpdf(np.log(p / mean)[:-1], 0, options.log_sd).sum()
                 else:
                     term -= stats.dirichlet.logpdf(p, u)
+                if marginal:  # the density of the log-ratios, each over its scale
+                    term -= np.log(p).sum() + (len(p) - 1) * np.log(2 / np.sqrt(u.sum() + 25))
         return term
 
     def genetic_term(self):
@@ -208,8 +282,11 @@ class Reference:
             **self.age_terms(),
             "genetics": self.genetic_term(),
             "proportions": self.proportion_term(),
-            "smoothing": self.smoothing_term(),
-        }
+        } | (
+            {"recruitment": self.recruitment_term()}
+            if self.settings.joint
+            else {"smoothing": self.smoothing_term()}
+        )
 
 
 def modelled_recruits(options, values, mortality, catch, years):

@@ -11,6 +11,8 @@ from rorqual.inference import setup
 from rorqual.inference.run import prepare
 
 STEPS = {"1-3": 0.4, "4-6": 0.8}
+CURVE = {"change_years": [1960, 1985, 2015], "adult_age": 4}
+CAPACITY = (15_000, 30_000, 22_000)
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,30 @@ class Stock:
         return folder
 
 
-def simulate_stock(seed, years=range(1990, 2020), n_ages=20, areas=None, mortality=0.15, cv=0.15):
-    """Catches of about 2% a year, all aged, and a survey of each area in two years of three."""
-    rng = np.random.default_rng(seed)
-    areas = areas or {"east": 0.5, "north": 0.3, "west": 0.2}
+def stepped(n_ages):
     selectivity = np.ones(n_ages)
     selectivity[:3], selectivity[3:6] = STEPS.values()
+    return selectivity
+
+
+def simulate_stock(
+    seed,
+    years=range(1990, 2020),
+    n_ages=20,
+    areas=None,
+    mortality=0.15,
+    cv=0.15,
+    selectivity=None,
+    reading=None,
+    caught=600,
+):
+    """Catches of about 2% a year, all aged, and a survey of each area in two years of three.
+
+    `reading` is an ageing-error matrix.
+    """
+    rng = np.random.default_rng(seed)
+    areas = areas or {"east": 0.5, "north": 0.3, "west": 0.2}
+    selectivity = stepped(n_ages) if selectivity is None else selectivity
     born = np.arange(years[0] - n_ages + 1, years[-1] + 1)
     recruits = 4000 * np.exp(0.3 * np.sin(np.arange(len(born)) / 7) + rng.normal(0, 0.2, len(born)))
     numbers = recruits[:n_ages][::-1] * np.exp(-mortality * np.arange(n_ages))
@@ -65,8 +85,9 @@ def simulate_stock(seed, years=range(1990, 2020), n_ages=20, areas=None, mortali
         exposed = selectivity * numbers
         taken = np.zeros(n_ages)
         for i, (area, mean) in enumerate(areas.items()):
-            catch = rng.multinomial(round(600 * mean), exposed / exposed.sum())
-            catches += [(year, area, age, n) for age, n in enumerate(catch, 1)]
+            catch = rng.multinomial(round(caught * mean), exposed / exposed.sum())
+            read = catch if reading is None else rng.multinomial(catch, reading).sum(axis=0)
+            catches += [(year, area, age, n) for age, n in enumerate(read, 1)]
             taken += catch
             if (t + i) % 3:
                 estimate = round(totals[-1] * present[i] * rng.lognormal(0, cv))
@@ -79,6 +100,42 @@ def simulate_stock(seed, years=range(1990, 2020), n_ages=20, areas=None, mortali
         mortality,
         pd.Series(recruits, born),
         pd.Series(totals, years),
+    )
+
+
+def simulate_curve_stock(seed, resilience=1.0, log_sd=0.3, n_ages=20, mortality=0.12):
+    """A stock on the curve CURVE, whose K doubles and falls back. It is fished hard at first."""
+    rng = np.random.default_rng(seed)
+    start, peak, end = CURVE["change_years"]
+    unfished = np.exp(-mortality * np.arange(n_ages))
+    female = 0.5 * (np.arange(1, n_ages + 1) >= CURVE["adult_age"])
+    per_recruit = unfished @ female
+    numbers = CAPACITY[0] * unfished / per_recruit
+    catches, surveys, recruits, totals = [], [], {}, {}
+    for year in range(start, 2020):
+        recruits[year], totals[year], taken = numbers[0], numbers.sum(), 0
+        if year >= 1985:
+            exposed = stepped(n_ages) * numbers
+            taken = rng.multinomial(3500 if year < 1997 else 400, exposed / exposed.sum())
+            catches += [(year, "all", age, n) for age, n in enumerate(taken, 1)]
+            if year % 2:
+                estimate = round(totals[year] * rng.lognormal(0, 0.15))
+                surveys.append((year, "all", "sightings", estimate, 0.15))
+        capacity = np.interp(year, [peak, end], CAPACITY[1:])
+        if year < peak:
+            capacity = CAPACITY[0] + np.diff(CAPACITY)[0] * ((year - start) / (peak - start)) ** 2
+        parents = numbers @ female
+        mean = (
+            parents / per_recruit * max(1 + resilience * (1 - (parents / capacity) ** 2.39), 0.01)
+        )
+        entering = mean * rng.lognormal(-0.5 * log_sd**2, log_sd)
+        numbers = np.append(entering, np.maximum(numbers - taken, 0)[:-1] * np.exp(-mortality))
+    return Stock(
+        pd.DataFrame(catches, columns=["year", "area", "age", "catch"]),
+        pd.DataFrame(surveys, columns=["year", "area", "series", "estimate", "cv"]),
+        mortality,
+        pd.Series(recruits),
+        pd.Series(totals),
     )
 
 
@@ -100,3 +157,12 @@ def away_from_start(scenario, method="mle"):
     program = setup.build(scenario, problem)
     noise = np.random.default_rng(0).normal(0, 0.2, program.size)
     return problem, program, program.point(problem.start) + noise
+
+
+def assert_gradient_is_exact(program, point):
+    gradient = program.log_density(point, jacobian=True)[1]
+    differences = [
+        program.log_density(point + step, True)[0] - program.log_density(point - step, True)[0]
+        for step in 1e-5 * np.eye(len(point))
+    ]
+    np.testing.assert_allclose(gradient, np.array(differences) / 2e-5, rtol=1e-5, atol=1e-5)

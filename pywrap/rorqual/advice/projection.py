@@ -26,6 +26,7 @@ COLLAPSE = 0.01
 MOST_DRAWS = 20_000
 _LARGEST_MISS = 1e-4
 _OUTPUTS = ("projected_abundance", "projected_depletion", "projected_catch")
+_BY_STOCK = tuple(name.replace("_", "_stock_") for name in _OUTPUTS)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def _around_estimate(
 def run_option(part: Part, start: int, wanted: np.ndarray, seed: int) -> Values:
     lead = start - part.future.terms.first_year
     program = _program(part.fit, part.future, np.pad(wanted, (lead, 0)))
-    outputs = outputs_at(program, part.points, (*_OUTPUTS, "solver_miss"), seed)
+    outputs = outputs_at(program, part.points, (*_OUTPUTS, *_BY_STOCK, "solver_miss"), seed)
     if (missed := np.mean(~(np.abs(outputs.pop("solver_miss", 0)) < _LARGEST_MISS))) > 0.005:
         doubt = f"The model's solver missed at {missed:.1%} of the draws; narrow the priors."
         part.doubts.extend([doubt] * (doubt not in part.doubts))
@@ -148,7 +149,7 @@ def tabulate(
     by: Sequence[int],
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The trajectories and the decision table."""
+    """The trajectories and the decision table. In both, a blank stock is the sum of all."""
     level, start = parts[0].fit.scenario.level, int(options.years[0])
     quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
     weights = np.concatenate([np.full(len(p.points), p.weight / len(p.points)) for p in parts])
@@ -162,35 +163,60 @@ def tabulate(
         return np.array([weighted_quantiles(column, weights, quantiles) for column in values.T])
 
     trajectories, decisions = [], []
+    same_stocks = len({tuple(stocks_of(part.fit)) for part in parts}) == 1
     for name, wanted in options.wanted.items():
         runs = [run_option(part, start, wanted, seed) for part in parts]
-        draws = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
-        abundance, taken = draws["abundance"], draws["catch"]
-        table = pd.DataFrame({"option": name, "year": options.years})
-        for key in ("abundance", "depletion"):
-            table[[key, f"{key}_lower", f"{key}_upper"]] = limits(draws[key])
-        collapsed = abundance <= COLLAPSE * abundance[:, :1]
-        table["collapsed"] = mean(np.logical_or.accumulate(collapsed, axis=1))
-        for year in by:
-            at = year - start
-            short = (taken[:, :at] < wanted[:at] * (1 - 1e-6)).any(axis=1)
+        shared = [
+            key
+            for key in runs[0]
+            if all(key in run for run in runs) and (same_stocks or not key.startswith("stock_"))
+        ]
+        draws = {key: np.concatenate([run[key] for run in runs]) for key in shared}
+        short = np.logical_or.accumulate(draws["catch"] < wanted * (1 - 1e-6), axis=1)
+        short = np.pad(short, [(0, 0), (1, 0)])
+        for stock, own in _by_stock(parts, draws).items():
+            abundance, taken = own["abundance"], own["catch"]
+            table = pd.DataFrame({"option": name, "stock": stock, "year": options.years})
+            for key in ("abundance", "depletion"):
+                table[[key, f"{key}_lower", f"{key}_upper"]] = limits(own[key])
+            collapsed = abundance <= COLLAPSE * abundance[:, :1]
+            table["collapsed"] = mean(np.logical_or.accumulate(collapsed, axis=1))
             decisions += [
                 {
                     "option": name,
-                    "year": year,
+                    "stock": stock,
+                    "year": start + at,
                     "threshold": threshold,
-                    "probability_above": mean(draws["depletion"][:, at] > threshold),
-                    **table.iloc[at].drop(["option", "year"]),
-                    "catch_fell_short": mean(short),
+                    "probability_above": mean(own["depletion"][:, at] > threshold),
+                    **table.iloc[at].drop(["option", "stock", "year"]),
+                    "catch_fell_short": mean(short[:, at]),
                     "total_catch_wanted": wanted[:at].sum(),
                     "total_catch_taken": mean(taken[:, :at].sum(axis=1)),
                 }
+                for at in (year - start for year in by)
                 for threshold in levels
             ]
-        table["catch_wanted"] = np.append(wanted, np.nan)
-        table["catch_taken"] = np.append(mean(taken), np.nan)
-        trajectories.append(table)
+            table["catch_wanted"] = np.append(wanted, np.nan)
+            table["catch_taken"] = np.append(mean(taken), np.nan)
+            trajectories.append(table)
     doubts = " ".join(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
     return pd.concat(trajectories, ignore_index=True), pd.DataFrame(decisions).assign(
         warning=doubts
     )
+
+
+def stocks_of(fit: FitData) -> list[str]:
+    """Their names, if there are several."""
+    names = fit.problem.coords.get("stock", [])
+    return names if len(names) > 1 else []
+
+
+def _by_stock(parts: Sequence[Part], draws: Values) -> dict[str, Values]:
+    """The sum, under a blank name, and each stock if every fit has the same and reports them."""
+    keys, names = [name.removeprefix("projected_") for name in _OUTPUTS], stocks_of(parts[0].fit)
+    if not all(f"stock_{key}" in draws for key in keys):
+        names = []
+    return {"": draws} | {
+        name: {key: draws[f"stock_{key}"][:, :, place] for key in keys}
+        for place, name in enumerate(names)
+    }

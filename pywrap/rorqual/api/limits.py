@@ -80,7 +80,7 @@ class Limits(Results):
         """Returns the notes on it."""
         case, refused = self._cases[0], "Warning: there is no replacement yield or projection:"
         if case.stock.name:
-            return [f"{refused} a projection sums the stocks, and each limit is for one."]
+            return [f"{refused} a projected catch is of all stocks, and each limit is for one."]
         try:
             future = projection.future_of(fit, None)
         except InputError as error:

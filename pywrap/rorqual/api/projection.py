@@ -4,11 +4,26 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rorqual.advice.projection import COLLAPSE, Part
+from rorqual.advice.projection import COLLAPSE, Part, stocks_of
 from rorqual.api.results import Grid, Results, not_converged
 from rorqual.inference.storage import fit_id
 from rorqual.report.pictures import Figures
 from rorqual.report.verdict import METHODS
+
+_ONLY_THE_SUM = (
+    "Warning: only the sum of the stocks is given, and one may be more depleted. For each, every "
+    "fit must have the same stocks, and be made with today's Stan program."
+)
+
+
+def _sum_and_stocks(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A catch is wanted of the stocks together, so their own rows have none."""
+    is_sum = table["stock"] == ""
+    wanted = [column for column in table if column.endswith("wanted")]
+    return (
+        table[is_sum].drop(columns="stock").reset_index(drop=True),
+        table[~is_sum].drop(columns=wanted).reset_index(drop=True),
+    )
 
 
 def _chance(share: float) -> str:
@@ -33,11 +48,19 @@ def _notes_of(part: Part) -> list[str]:
 
 class ProjectionResults(Results):
     """`decisions` is the decision table, `trajectories` has a row for each option and year, and
-    `notes` says what was assumed.
+    `notes` says what was assumed. With several stocks those are of their sum, and `stock_decisions`
+    and `stock_trajectories` have each; with one, these are empty.
     """
 
     _STEM, _OPENING = "projection", "option,year,threshold"
-    _OPTIONAL = ("abundance.svg", "depletion.svg", "catch.svg")
+    _OPTIONAL = (
+        "abundance.svg",
+        "depletion.svg",
+        "catch.svg",
+        "stock_decisions.csv",
+        "stock_trajectories.csv",
+        "stock_depletion.svg",
+    )
 
     def __init__(
         self,
@@ -47,7 +70,11 @@ class ProjectionResults(Results):
         notes: list[str],
         seed: int,
     ) -> None:
-        self._parts, self.trajectories, self.decisions = parts, trajectories, decisions
+        self._parts = parts
+        self.trajectories, self.stock_trajectories = _sum_and_stocks(trajectories)
+        self.decisions, self.stock_decisions = _sum_and_stocks(decisions)
+        if self.stock_decisions.empty and any(stocks_of(part.fit) for part in parts.values()):
+            notes = [*notes, _ONLY_THE_SUM]
         first = next(iter(parts.values()))
         self.fit, self._terms = first.fit, first.future.terms
         own = {name: _notes_of(part) for name, part in parts.items()}
@@ -76,9 +103,15 @@ class ProjectionResults(Results):
         return not_converged({name: part.fit for name, part in self._parts.items()})
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"decisions": self.decisions, "trajectories": self.trajectories}
+        names = ("decisions", "trajectories", "stock_decisions", "stock_trajectories")
+        return {name: getattr(self, name) for name in names if len(getattr(self, name))}
 
     def _grids(self) -> Iterator[Grid]:
+        yield from self._decision_grids(self.decisions, "In")
+        for stock, own in self.stock_decisions.groupby("stock", sort=False):
+            yield from self._decision_grids(own, f"Stock '{stock}' in")
+
+    def _decision_grids(self, decisions: pd.DataFrame, opening: str) -> Iterator[Grid]:
         thresholds = self.decisions["threshold"].unique()
         headings = [
             "Catch",
@@ -89,10 +122,11 @@ class ProjectionResults(Results):
             "Catch fell short",
             "Total taken",
         ]
-        for year, table in self.decisions.groupby("year"):
+        for year, table in decisions.groupby("year"):
             rows = []
             for option, own in table.groupby("option", sort=False):
                 row = own.iloc[0]
+                wanted = row.get("total_catch_wanted")
                 rows.append(
                     [
                         option,
@@ -101,11 +135,13 @@ class ProjectionResults(Results):
                         f"{row['depletion_lower']:.3f} to {row['depletion_upper']:.3f}",
                         _chance(row["collapsed"]),
                         _chance(row["catch_fell_short"]),
-                        f"{row['total_catch_taken']:,.0f} of {row['total_catch_wanted']:,.0f}",
+                        f"{row['total_catch_taken']:,.0f}"
+                        + ("" if wanted is None else f" of {wanted:,.0f}"),
                     ]
                 )
             caution = " (rough: see the warning below)" * bool(table["warning"].iloc[0])
-            yield Grid(f"In {year}, as a share of {self._terms.depletion}{caution}", headings, rows)
+            title = f"{opening} {year}, as a share of {self._terms.depletion}{caution}"
+            yield Grid(title, headings, rows)
 
     def _figures(self) -> Figures:
         from rorqual.report.figures.futures import draw_catches, draw_projection
@@ -115,7 +151,7 @@ class ProjectionResults(Results):
         thresholds = self.decisions["threshold"].unique()
         share = f"Share of {terms.depletion}"
         bands = f"medians and {self.fit.scenario.level * 100:g}% intervals"
-        return {
+        figures: Figures = {
             "abundance": (f"Abundance: {bands}", draw_projection(table, "abundance", counted, [])),
             "depletion": (
                 f"Depletion: {bands}",
@@ -123,3 +159,9 @@ class ProjectionResults(Results):
             ),
             "catch": ("Catch taken, on average", draw_catches(table)),
         }
+        if len(self.stock_trajectories):
+            figures["stock_depletion"] = (
+                f"Depletion of each stock: {bands}",
+                draw_projection(self.stock_trajectories, "depletion", share, thresholds),
+            )
+        return figures

@@ -42,7 +42,7 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
     priors = {key: prior_between(scenario, key, *limits[key], defaults[key]) for key in limits}
     if bayesian:
         limits = {key: (prior.lower, prior.upper) for key, prior in priors.items()}
-    # Well above the stock: beyond K the curve falls to nothing, and a search has no slope to follow.
+    # Well above the stock: beyond K the curve falls to nothing, and leaves no slope to follow.
     start_k = np.exp([inside(math.log(2 * own), *np.log(limits["K"])) for own in females])
     modelled = np.broadcast_to(years >= options.change_years[0], inputs.cohorts.source.shape)
     return Part(

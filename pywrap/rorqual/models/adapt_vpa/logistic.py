@@ -9,7 +9,6 @@ from rorqual.study.priors import Prior
 from rorqual.support.errors import InputError
 
 NARROWEST, STEEPEST_TREND = 0.1, 0.5
-_PRIOR_KEYS = {"a50": "a50", "width": "width", "trend": "selectivity_trend"}
 
 
 def logistic_part(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
@@ -39,17 +38,17 @@ def logistic_part(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
                 f"normal({youngest + span / 8:g}, {span / 3:.3g})",
             ),
             "width": ((NARROWEST, span), span / 12, f"lognormal(log({span / 12:.3g}), 1)"),
-            "trend": ((-STEEPEST_TREND, STEEPEST_TREND), 0.0, "normal(0, 0.05)"),
+            "trend": ((-STEEPEST_TREND, STEEPEST_TREND), 0.0, "normal(0, 0.1)"),
         }
-        trend = 0.0 if options.trend_age is None else options.trend
+        trend = None if options.trend == "estimated" else options.trend
         values = (options.a50, options.width, trend, options.trend_age or 0)
         given[row] = [value or 0 for value in values]
         for column, (name, (limits, start, default)) in enumerate(plans.items()):
             if values[column] is not None:
                 continue
             labels.append(f"{block.label} {name}")
-            prior = prior_between(inputs.scenario, _PRIOR_KEYS[name], *limits, default)
-            priors[f"selectivity_logistic[{labels[-1]}]"] = _PRIOR_KEYS[name], prior
+            prior = prior_between(inputs.scenario, name, *limits, default)
+            priors[f"selectivity_logistic[{labels[-1]}]"] = name, prior
             bounds.append((prior.lower, prior.upper) if bayesian else limits)
             starts.append(inside(start, *bounds[-1]))
             position[row, column] = len(labels)

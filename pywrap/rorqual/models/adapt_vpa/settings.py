@@ -111,11 +111,11 @@ class Block(Period):
         description="Logistic: years in which the odds rise by a factor e; estimated if left out.",
     )
     trend_age: Age | None = Field(
-        default=None, description="Logistic: the age past which there is a trend; default none."
+        default=None, description="Logistic: the age past which the trend acts."
     )
-    trend: Annotated[float, Field(ge=-1, le=1)] | None = Field(
-        default=None,
-        description="Change in log selectivity per year past trend_age; estimated if left out.",
+    trend: Annotated[float, Field(ge=-1, le=1)] | Literal["estimated"] = Field(
+        default=0.0,
+        description='Logistic: change in log selectivity per year past trend_age, or "estimated".',
     )
     weight: Weight = Field(default=1.0, description="Multiplies this block's log-likelihood.")
     overdispersion: Annotated[float, Field(gt=0, le=1)] | Literal["iterated"] = Field(
@@ -128,13 +128,13 @@ class Block(Period):
             raise ValueError("a slope needs slope_ages")
         if self.form == "logistic" and (self.steps or self.slope != 0):
             raise ValueError("a logistic block has no steps or slope; set steps = [] and slope = 0")
-        logistic = [
-            k for k in ("a50", "width", "trend", "trend_age") if getattr(self, k) is not None
-        ]
+        if self.trend != 0 and self.trend_age is None:
+            raise ValueError("a trend needs trend_age, the age past which it acts")
+        if self.trend_age is not None and "trend" not in self.model_fields_set:
+            raise ValueError('trend_age needs a trend: a number, or "estimated"')
+        logistic = [key for key in ("a50", "width", "trend_age") if getattr(self, key) is not None]
         if logistic and self.form != "logistic":
             raise ValueError(f'{logistic[0]} needs form = "logistic"')
-        if self.trend and self.trend_age is None:
-            raise ValueError("a trend needs trend_age")
         return self
 
 

@@ -65,9 +65,7 @@ SCHEMA = Schema(
         ),
         "a50": PriorSpec("Each estimated age at half selection", (-100, 200)),
         "width": PriorSpec("Each estimated width of a logistic selectivity", (0.05, 200)),
-        "selectivity_trend": PriorSpec(
-            "Each estimated trend in log selectivity, per year of age", (-1, 1)
-        ),
+        "trend": PriorSpec("Each estimated trend in log selectivity, per year of age", (-1, 1)),
         "A": PriorSpec("Resilience, in a joint fit", (0, 1000)),
         "gamma": PriorSpec("Curvature of the rise in K, in a joint fit", (1, 50)),
         "K": PriorSpec("Each of K1, K2 and K3 of a joint fit, in adult females", (1e-3, 1e15)),

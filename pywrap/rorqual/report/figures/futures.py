@@ -14,16 +14,18 @@ from rorqual.report.figures import style
 def draw_projection(
     table: pd.DataFrame, column: str, y_label: str, thresholds: Iterable[float]
 ) -> Figure:
-    figure, (ax,) = style.panels([""])
-    for position, (option, rows) in enumerate(table.groupby("option", sort=False)):
-        look = style.line_style(position)
-        ax.plot(rows["year"], rows[column], label=option, **look)
-        limits = rows[f"{column}_lower"], rows[f"{column}_upper"]
-        ax.fill_between(rows["year"], *limits, color=look["color"], alpha=0.13, linewidth=0)
-    for threshold in thresholds:
-        ax.axhline(threshold, color=style.INK, linewidth=0.8, label="Threshold")
-    style.from_zero(ax)
-    style.whole_numbers(ax.xaxis, 8)
+    stocks = dict(list(table.groupby("stock", sort=False))) if "stock" in table else {"": table}
+    figure, axes = style.panels(list(stocks))
+    for ax, own in zip(axes, stocks.values(), strict=False):
+        for position, (option, rows) in enumerate(own.groupby("option", sort=False)):
+            look = style.line_style(position)
+            ax.plot(rows["year"], rows[column], label=option, **look)
+            limits = rows[f"{column}_lower"], rows[f"{column}_upper"]
+            ax.fill_between(rows["year"], *limits, color=look["color"], alpha=0.13, linewidth=0)
+        for threshold in thresholds:
+            ax.axhline(threshold, color=style.INK, linewidth=0.8, label="Threshold")
+        style.from_zero(ax)
+        style.whole_numbers(ax.xaxis, 4 if len(stocks) > 1 else 8)
     return style.finish(figure, "Year", y_label)
 
 

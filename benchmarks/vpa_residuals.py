@@ -1,0 +1,37 @@
+"""Do ageing error or logistic selectivity mend the failed residual checks of the 2005 base case?
+
+Usage: python benchmarks/vpa_residuals.py
+"""
+
+import rorqual
+from rorqual.checks.residuals import residual_tests
+
+STUDY = rorqual.load_study("minke-vpa-2005")
+LOGISTIC = {"form": "logistic", "steps": []}
+TRENDS = {
+    # From age 16 on, the foot of the commercial curve is not seen, so its width is fixed.
+    "commercial": LOGISTIC | {"width": 2.0, "trend": "estimated", "trend_age": 22},
+    "scientific": LOGISTIC | {"trend": "estimated", "trend_age": 15},
+}
+TRIALS = {
+    "as published": {},
+    "ageing CV 0.1": {"ageing_cv": 0.1},
+    "ageing CV 0.2": {"ageing_cv": 0.2},
+    "logistic": {"selectivity": {"commercial": LOGISTIC | {"width": 2.0}, "scientific": LOGISTIC}},
+    "logistic with trends": {"selectivity": TRENDS},
+    "that, and ageing CV 0.1": {"selectivity": TRENDS, "ageing_cv": 0.1},
+}
+
+for name, settings in TRIALS.items():
+    fit = rorqual.fit(STUDY.with_changes(settings=settings), engine="embedded")
+    print(f"{name}: converged {fit.converged}", *fit.warnings, sep="\n  ")
+    table = fit.summary()
+    for label in table.index[table.index.str.match(r"M$|overdispersion|selectivity_logistic")]:
+        print("  {}: {estimate:.3g} ({lower:.3g} to {upper:.3g})".format(label, **table.loc[label]))
+    for verdict in residual_tests(fit, set()).verdicts:
+        if (
+            verdict.verdict != "pass"
+            or "commercial" in verdict.subject
+            or "scientific" in verdict.subject
+        ):
+            print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")
