@@ -13,7 +13,7 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "adapt_vpa"))
 from vpa_reference import msy_rate_by_projection
-from vpa_studies import CURVE, simulate_curve_stock, simulate_stock
+from vpa_studies import CURVE, misreading, simulate_curve_stock, simulate_stock
 
 import rorqual
 from rorqual.support.parallel import workers
@@ -22,6 +22,8 @@ from rorqual.support.parallel import workers
 DESIGNS = {
     "marginal": ({"proportions": {"u1": "marginal"}}, "mle"),
     "tuned": ({"proportions": {"u1": "tuned"}}, "mle"),
+    "ageing": ({"ageing_cv": 0.15}, "mle"),
+    "ageing-ignored": ({}, "mle"),
     "joint": ({"stock_recruit": CURVE | {"joint": True}}, "mle"),
     "joint-nuts": ({"stock_recruit": CURVE | {"joint": True}}, "nuts"),
     "two-step": ({"stock_recruit": CURVE | {"sigma": 0.05}}, "mle"),
@@ -36,6 +38,9 @@ def replicate(design: str, msyr: float, seed: int) -> list[dict]:
     settings, method = DESIGNS[design]
     if "stock_recruit" in settings:
         stock, truths = simulate_curve_stock(seed), {"MSYR": msyr}
+    elif design.startswith("ageing"):
+        stock = simulate_stock(seed, areas={"all": 1.0}, cv=0.05, reading=misreading(0.15))
+        truths = {"recruits[2000]": stock.recruits[2000]}
     else:
         stock, truths = simulate_stock(seed), {"concentration": 80}
     truths |= {"M": stock.mortality}

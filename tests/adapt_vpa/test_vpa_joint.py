@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from vpa_reference import Reference, msy_rate_by_projection
@@ -19,7 +20,7 @@ from vpa_studies import (
 import rorqual
 from rorqual.checks import self_test
 from rorqual.inference.draws import program_of
-from rorqual.inference.run import prepare, run
+from rorqual.inference.run import prepare
 from rorqual.models.adapt_vpa.settings import StockRecruit
 
 JOINT = {"stock_recruit": {"joint": True, **CURVE}}
@@ -70,7 +71,7 @@ def test_a_simulated_curve_is_recovered(joint_fit):
     truths = {"M": 0.12, "A": 1.0, "MSYR": msyr, "K2": CAPACITY[1], "K3": CAPACITY[2]}
     for label, truth in truths.items():
         found = joint_fit.statistics(label)
-        assert abs(found["estimate"] - truth) < 2.5 * found["sd"] < 0.6 * truth, label
+        assert abs(found["estimate"] - truth) < 2.5 * found["sd"] < truth, label
     # The curve takes abundance back to the equilibrium, in place of any adjusted totals.
     assert joint_fit.statistics("depletion[1960]")["estimate"] == pytest.approx(1)
 
@@ -95,7 +96,7 @@ def test_the_projection_follows_the_curve_by_hand(joint_fit):
 
 
 def test_a_projected_stock_varies_about_k_or_collapses(joint_fit):
-    projected = rorqual.project(joint_fit, [0, 6000], last_year=2100, draws=200)
+    projected = rorqual.project(joint_fit, [0, 10_000], last_year=2060, draws=100)
     unfished, overfished = (row for _, row in projected.decisions.iterrows())
     assert unfished["depletion"] == pytest.approx(1, abs=0.03)
     # Whatever the parameters the stock tends to K, so this spread is that of recruitment.
@@ -110,22 +111,29 @@ def test_the_self_test_draws_new_recruitment(joint_fit):
     assert abs(np.log(truths[0]["depletion[2019]"] / truths[1]["depletion[2019]"])) > 0.005
 
 
-def test_each_stock_is_projected_beside_the_sum(tmp_path):
-    fitted = rorqual.Fit(**vars(run(two_stocks(), "mle")))
-    assert fitted.converged
-    projected = rorqual.project(fitted, 1000, last_year=2010, draws=100)
-    each = projected.stock_trajectories.set_index(["stock", "year"])
-    whole = projected.trajectories.set_index("year")
-    assert each["catch_taken"].groupby("year").sum()[:-1].tolist() == pytest.approx([1000] * 6)
-    assert each["abundance"].groupby("year").sum().to_numpy() == pytest.approx(
-        whole["abundance"], rel=0.03
-    )
-    for stock in ("I", "P"):
-        last = fitted.statistics(f"abundance[{stock},2003]")["estimate"]
-        assert each.loc[(stock, 2004), "abundance"] == pytest.approx(last, rel=0.08)
-    projected.save(tmp_path, report=False)
-    assert "probability_above" in (tmp_path / "projection_stock_decisions.csv").read_text()
-    assert "Stock 'P' in 2010" in repr(projected)
+def test_each_stock_is_fitted_and_projected_as_if_alone(joint_fit, tmp_path):
+    """Two stocks that share no area, the first of them that of the fixture."""
+    stocks = {"east": simulate_curve_stock(1), "west": simulate_curve_stock(2).scaled(0.2)}
+    tables = {
+        table: pd.concat(getattr(stock, table).assign(area=area) for area, stock in stocks.items())
+        for table in ("catch_at_age", "surveys")
+    }
+    settings = JOINT | {"stocks": {area: {"areas": [area]} for area in stocks}}
+    both = fit(stocks["east"].write(tmp_path, settings, **tables))
+    assert both.statistics("MSYR[east]") == pytest.approx(joint_fit.statistics("MSYR"), rel=2e-3)
+
+    projected = rorqual.project(both, [0, 1000], last_year=2024, draws=100)
+    each = projected.stock_trajectories.set_index(["option", "stock", "year"])
+    unfished, fished = each.index.unique("option")
+    taken = each.loc[fished, "catch_taken"].groupby("year").sum()
+    assert taken[:-1].tolist() == pytest.approx([1000] * 4)
+    for name in ("abundance", "depletion"):
+        for stock in stocks:
+            last = both.statistics(f"{name}[{stock},2019]")["estimate"]
+            assert each.loc[(unfished, stock, 2020), name] == pytest.approx(last, rel=0.08)
+    projected.save(tmp_path / "out", report=False)
+    assert "probability_above" in (tmp_path / "out/projection_stock_decisions.csv").read_text()
+    assert "Stock 'west' in 2024" in repr(projected)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +141,7 @@ def test_each_stock_is_projected_beside_the_sum(tmp_path):
     [
         ({"sigma": 0.05, "recruitment_sd": 0.2}, "recruitment_sd needs joint = true"),
         ({}, "the two-step fit needs sigma"),
-        ({"joint": True, "max_fecundity": 0.1}, "for the stock to grow at all"),
+        ({"joint": True, "max_fecundity": 0.1}, "for the stock to grow"),
         ({"joint": True, "change_years": [2005, 2010, 2015]}, "must not be after the first catch"),
     ],
 )

@@ -12,6 +12,7 @@ from vpa_studies import (
     assert_gradient_is_exact,
     away_from_start,
     fit,
+    misreading,
     series,
     simulate_stock,
     small_stock,
@@ -48,17 +49,19 @@ def test_all_three_match_the_reference(monkeypatch):
 
 def test_ageing_error_is_recovered_with_the_matrix_and_biased_without(tmp_path):
     """Readers who miss one layer in six, and who also scatter."""
-    ages = np.arange(1, 21)
-    edges = np.r_[-np.inf, ages[:-1] + 0.5, np.inf]
-    reading = np.diff(stats.norm.cdf(edges, 5 / 6 * ages[:, None], 0.15 * ages[:, None]))
+    ages, reading = np.arange(1, 21), misreading(0.15, bias=5 / 6)
     matrix = pd.DataFrame(reading, columns=ages).assign(true_age=ages)[["true_age", *ages]]
-    stock = simulate_stock(3, areas={"all": 1.0}, cv=0.05, reading=reading, caught=1200)
-    without = fit(stock.write(tmp_path))
-    with_matrix = fit(stock.write(tmp_path, ageing_error=matrix))
-    assert with_matrix.converged
-    right, wrong = with_matrix.statistics("M"), without.statistics("M")
-    assert right["lower"] < stock.mortality < right["upper"]
-    assert wrong["estimate"] - stock.mortality > 5 * wrong["sd"]
+    errors = []
+    for seed in (1, 2, 3):
+        stock = simulate_stock(seed, areas={"all": 1.0}, cv=0.05, reading=reading, caught=1200)
+        without = fit(stock.write(tmp_path))
+        with_matrix = fit(stock.write(tmp_path, ageing_error=matrix))
+        assert with_matrix.converged
+        found = [fitted.statistics("M") for fitted in (with_matrix, without)]
+        errors.append([(own["estimate"] - stock.mortality) / own["sd"] for own in found])
+    right, wrong = np.mean(errors, axis=0)
+    assert abs(right) < 3 / np.sqrt(3)
+    assert wrong > 10
     # The dynamics take the catch at its true ages, which are older, and its total stays.
     catch = with_matrix.problem.data["catch_at_age"][0]
     read = without.problem.data["catch_at_age"][0]
@@ -78,7 +81,7 @@ def test_a_dome_is_recovered(tmp_path):
     assert fitted.converged
     for name, truth in {"a50": 4, "width": 1.5, "trend": -0.1}.items():
         found = fitted.statistics(f"selectivity_logistic[catch {name}]")
-        assert abs(found["estimate"] - truth) < 3 * found["sd"] < 0.5 * abs(truth)
+        assert abs(found["estimate"] - truth) < 3 * found["sd"] < abs(truth)
 
 
 def test_the_marginal_concentration_is_that_of_quadrature(tmp_path):

@@ -75,6 +75,8 @@ class Reference:
         for row, taken in self._catches(stock):
             for age in range(row.age_min, row.age_max + 1):
                 catch[row.year, age] += taken / (row.age_max - row.age_min + 1)
+        if self.settings.ageing_cv:
+            catch = self._at_true_ages(stock)
         numbers, joint = defaultdict(float), self.settings.joint
         cohorts = list(zip(self.coords["year"], self.values["recruits"][stock], strict=True))
         if joint:
@@ -89,6 +91,30 @@ class Reference:
                 numbers[year, age] = alive
                 alive = (alive - catch[year, age]) * np.exp(-mortality[age])
         return numbers
+
+    def _at_true_ages(self, stock):
+        """Bayes's rule on each fleet's catch in each area: 20 rounds on all years, 5 on each."""
+        reading = np.column_stack([self._read_as(age, age) for age in self.ages])
+        by_source = defaultdict(lambda: np.zeros((len(self.years), len(self.ages))))
+        for row, taken in self._catches(stock):
+            inside = np.isin(self.ages, range(row.age_min, row.age_max + 1))
+            by_source[row.area, row.fleet][self.years.index(row.year)] += (
+                inside * taken / (row.age_max - row.age_min + 1)
+            )
+
+        def bayes(read, shape, rounds):
+            for _ in range(rounds):
+                joint = shape[:, None] * reading
+                shape = joint / np.maximum(joint.sum(axis=0), 1e-300) @ read
+            return shape
+
+        catch = defaultdict(float)
+        for read in by_source.values():
+            shape = bayes(read.sum(axis=0), np.ones(len(self.ages)), 20)
+            for year, own in zip(self.years, read, strict=True):
+                for age, number in zip(self.ages, bayes(own, shape, 5), strict=True):
+                    catch[year, age] += number
+        return catch
 
     def capacity(self, stock, year):
         """Equation 34."""

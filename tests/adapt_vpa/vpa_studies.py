@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import tomli_w
+from scipy import stats
 
 import rorqual
 from rorqual.inference import setup
@@ -49,6 +50,13 @@ class Stock:
         }
         (folder / "study.toml").write_text(tomli_w.dumps(study))
         return folder
+
+
+def misreading(cv, bias=1.0, n_ages=20):
+    """An ageing-error matrix: a reading is normal about `bias` times the true age."""
+    ages = np.arange(1, n_ages + 1)[:, None]
+    edges = np.r_[-np.inf, ages[:-1, 0] + 0.5, np.inf]
+    return np.diff(stats.norm.cdf(edges, bias * ages, cv * ages))
 
 
 def stepped(n_ages):

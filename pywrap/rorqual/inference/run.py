@@ -1,6 +1,7 @@
 """Fitting one scenario, from its tables to the numbers of a Fit."""
 
 import platform
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -130,10 +131,15 @@ class _Runner:
         return choose_engine(self.engine_name)
 
     def fit(
-        self, scenario: Scenario, method: str | None = None, refine: Refine | None = None
+        self,
+        scenario: Scenario,
+        method: str | None = None,
+        refine: Refine | None = None,
+        restart: Callable[[Problem], Problem] | None = None,
     ) -> Result:
         method = method or self.method
         problem = prepare(scenario, method)
+        problem = restart(problem) if restart else problem
         if method == "sir":
             from rorqual.inference.sir import fit_sir
 

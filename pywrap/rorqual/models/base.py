@@ -264,9 +264,13 @@ class Runner(Protocol):
     is_whole: bool
 
     def fit(
-        self, scenario: Scenario, method: str | None = None, refine: Refine | None = None
+        self,
+        scenario: Scenario,
+        method: str | None = None,
+        refine: Refine | None = None,
+        restart: Callable[[Problem], Problem] | None = None,
     ) -> Fitted:
-        """Prepare and fit. NUTS samples the problem on which `refine` settles."""
+        """Prepare, `restart` from better values, and fit. NUTS samples what `refine` settles on."""
 
     def follow_up(self, fitted: Fitted, problem: Problem) -> Fitted:
         """Fit a further program by ML. Its results will join those of `fitted`."""

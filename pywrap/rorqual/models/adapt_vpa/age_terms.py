@@ -82,25 +82,3 @@ def _run_members(lengths: np.ndarray) -> np.ndarray:
     """As in functions/group_sums.stan: a column for each run, padded to point past the end."""
     place = np.arange(lengths.max())[:, None]
     return np.where(place < lengths, run_starts(lengths)[:-1] + place, lengths.sum() + 1)
-
-
-def at_true_ages(read: np.ndarray, exposed: np.ndarray, reading: np.ndarray) -> np.ndarray:
-    """A catch by read age, shared among the true ages by Bayes's rule. Ages are the last axis."""
-    expected = exposed @ reading
-    known = expected > 0
-    shared = exposed * (np.divide(read, expected, out=np.zeros_like(read), where=known) @ reading.T)
-    return shared + read * ~known
-
-
-def true_catch(inputs: Inputs, numbers: np.ndarray, selectivity: np.ndarray) -> np.ndarray:
-    """By stock, year and true age. A catch with no fitted selectivity keeps its ages as read."""
-    assert inputs.reading is not None
-    catch = inputs.stock_catch
-    for block, selected in zip(inputs.blocks, selectivity, strict=True):
-        share = inputs.split[block.stock].T[inputs.stocks.source_area] * block.covers
-        read = np.einsum("fy,fya->ya", share, inputs.catches.numbers)
-        exposed = numbers[block.stock] * selected
-        # The catch of cohorts that the VPA lacks stays with them.
-        read *= exposed > 0
-        catch[block.stock] += at_true_ages(read, exposed, inputs.reading) - read
-    return np.maximum(catch, 0)

@@ -101,7 +101,7 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
 
 def _fleet(inputs: Inputs, name: str) -> Fleet:
     catches = inputs.catches
-    own = catches.numbers * (catches.fleets == name)[:, None, None]
+    own = inputs.true_catch * (catches.fleets == name)[:, None, None]
     by_stock = np.einsum("syf,fya->ysa", inputs.split[:, :, inputs.stocks.source_area], own)
     years = recent_years(by_stock)
     recent_catch = by_stock[years].sum(axis=0)

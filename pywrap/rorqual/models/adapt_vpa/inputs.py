@@ -1,6 +1,7 @@
 """A scenario's tables, checked against each other and against its settings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from rorqual.models.adapt_vpa.compositions import SampledBlock, read_blocks
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
 from rorqual.models.adapt_vpa.surveys import read_genetics, read_surveys
+from rorqual.models.adapt_vpa.true_ages import true_catch
 from rorqual.models.ageing_error import ageing_matrix
 from rorqual.study.scenario import Scenario
 
@@ -31,11 +33,17 @@ class Inputs:
     reading: np.ndarray | None
     notices: list[str]
 
+    @cached_property
+    def true_catch(self) -> np.ndarray:
+        """By source, year and true age."""
+        read = self.catches.numbers
+        return read if self.reading is None else true_catch(read, self.reading)
+
     @property
     def stock_catch(self) -> np.ndarray:
-        """By stock, year and age."""
+        """By stock, year and true age."""
         share = self.split[:, :, self.stocks.source_area]
-        return np.einsum("syf,fya->sya", share, self.catches.numbers)
+        return np.einsum("syf,fya->sya", share, self.true_catch)
 
     def key(self, name: str) -> str:
         """The start of a message about a setting."""

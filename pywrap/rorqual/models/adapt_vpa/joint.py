@@ -6,6 +6,7 @@ import numpy as np
 
 from rorqual.models.adapt_vpa import stock_recruit
 from rorqual.models.adapt_vpa.inputs import Inputs
+from rorqual.models.adapt_vpa.joint_start import most_resilience, with_room_to_grow
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between, stock_label
 from rorqual.models.adapt_vpa.settings import RECENT_COHORTS, StockRecruit
 from rorqual.models.base import Chart, Values, Variable
@@ -26,7 +27,6 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
     rate = np.mean([*mortality.start["M_estimated"], *mortality.data["M_given"]])
     adult_female = 0.5 * (ages >= options.adult_age)
     reaching = np.exp(-rate * np.arange(len(ages)))
-    _require_room_for_growth(inputs, options, adult_female @ reaching, rate)
     females = rough * (adult_female @ reaching) / reaching.sum()
     typical = float(f"{np.exp(np.log(females).mean()):.2g}")
     limits = {
@@ -42,23 +42,25 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
     priors = {key: prior_between(scenario, key, *limits[key], defaults[key]) for key in limits}
     if bayesian:
         limits = {key: (prior.lower, prior.upper) for key, prior in priors.items()}
-    # Well above the stock: beyond K the curve falls to nothing, and leaves no slope to follow.
-    start_k = np.exp([inside(math.log(2 * own), *np.log(limits["K"])) for own in females])
+    start_k = np.exp([inside(math.log(own), *np.log(limits["K"])) for own in females])
     modelled = np.broadcast_to(years >= options.change_years[0], inputs.cohorts.source.shape)
+    data = {
+        "joint": 1,
+        "recruitment_sd": options.recruitment_sd,
+        "change_year": np.array(options.change_years) - years[0] + 1,
+        "recruitment_lag": int(ages[0]),
+        "adult_female": adult_female,
+        "shape": options.shape,
+        "exact_balance": int(options.balance == "exact"),
+        "max_fecundity": options.max_fecundity,
+        **{f"{key}_bounds": np.array(ends) for key, ends in limits.items()},
+        **{f"{key}_prior": prior.to_stan() for key, prior in priors.items()},
+    }
+    whole = data | mortality.data | {"n_stocks": len(names)}
     return Part(
-        data={
-            "joint": 1,
-            "recruitment_sd": options.recruitment_sd,
-            "change_year": np.array(options.change_years) - years[0] + 1,
-            "recruitment_lag": int(ages[0]),
-            "adult_female": adult_female,
-            "shape": options.shape,
-            "exact_balance": int(options.balance == "exact"),
-            "max_fecundity": options.max_fecundity,
-            **{f"{key}_bounds": np.array(ends) for key, ends in limits.items()},
-            **{f"{key}_prior": prior.to_stan() for key, prior in priors.items()},
-        },
+        data=data,
         start={
+            "M_estimated": _starting_mortality(inputs, mortality.start["M_estimated"], whole),
             "A_share": np.full(len(names), 0.2),
             "gamma": np.full(len(names), inside(2, *limits["gamma"])),
             **dict.fromkeys(("K1", "K2", "K3"), start_k),
@@ -106,16 +108,15 @@ def _switched_off(n_ages: int) -> Values:
     }
 
 
-def _require_room_for_growth(
-    inputs: Inputs, options: StockRecruit, females_per_recruit: float, rate: float
-) -> None:
-    least = (1 + stock_recruit.SMALLEST_RESILIENCE) / females_per_recruit
-    if options.max_fecundity <= least:
+def _starting_mortality(inputs: Inputs, start: np.ndarray, data: Values) -> np.ndarray:
+    levels = with_room_to_grow(start, data)
+    if (most := most_resilience(levels, data)) <= data["A_bounds"][0]:
         raise InputError(
-            f"{inputs.key('stock_recruit.max_fecundity')}: at the starting M of {rate:.2g}, an "
-            f"adult female needs {least:.2f} recruits a year for the stock to grow at all; raise "
-            "max_fecundity above that, or lower adult_age"
+            f"{inputs.key('stock_recruit.max_fecundity')}: at any M that is allowed, it limits "
+            f"A to {most:.2g}, and A must be above {data['A_bounds'][0]:g} for the stock to grow; "
+            "raise max_fecundity, or lower adult_age"
         )
+    return levels
 
 
 def _unused(inputs: Inputs, options: StockRecruit) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from rorqual.models.adapt_vpa import (
     edits,
     first_release,
     future,
+    joint_start,
     review,
     simulation,
     stock_recruit,
@@ -44,7 +45,11 @@ class AdaptVpa(Model):
         return future.future(scenario, problem, source, shares)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
-        fitted = runner.fit(scenario, refine=partial(tuning.next_problem, scenario, runner))
+        fitted = runner.fit(
+            scenario,
+            refine=partial(tuning.next_problem, scenario, runner),
+            restart=partial(joint_start.from_plain_fit, scenario, runner),
+        )
         problem, settings = fitted.problem, scenario.settings
         fitted.findings += review.findings(scenario, problem, fitted.pooled)
         fitted.findings += other_age_error(fitted)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.adapt_vpa.age_spans import span_label
-from rorqual.models.adapt_vpa.age_terms import at_true_ages
 from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import stock_label
+from rorqual.models.adapt_vpa.true_ages import at_true_ages
 from rorqual.models.base import Problem, Values
 from rorqual.study.scenario import Scenario
 
@@ -103,7 +103,7 @@ def _draw_catches(
             present = total[:, year, None] * proportions[:, year]
             split = present / present.sum(axis=0)
         share = split[:, inputs.stocks.source_area]
-        removed = share[:, :, None] * drawn[:, year]
+        removed = share[:, :, None] * inputs.true_catch[:, year]
         for source in np.flatnonzero(fitted[:, year]).tolist():
             own = [i for i, block in enumerate(inputs.blocks) if block.covers[source, year]]
             edges = inputs.blocks[own[0]].edges
@@ -111,7 +111,7 @@ def _draw_catches(
             caught = drawn[source, year, ages].sum()
             if caught == 0:
                 continue
-            read = removed[:, source].copy()
+            read = share[:, source, None] * drawn[source, year]
             for i in own:
                 stock = inputs.blocks[i].stock
                 taken = caught * share[stock, source]

@@ -1,17 +1,13 @@
-"""The iterations around the optimum: overdispersion, u1, a shared catch's split, true ages."""
+"""The iterations around the optimum: overdispersion, u1, and the split of a shared catch."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from rorqual.models.adapt_vpa import areas, overdispersion
-from rorqual.models.adapt_vpa.age_terms import true_catch
 from rorqual.models.adapt_vpa.compositions import block_settings
-from rorqual.models.adapt_vpa.forward import Step
-from rorqual.models.adapt_vpa.inputs import read_inputs
 from rorqual.models.adapt_vpa.problem import build_problem
 from rorqual.models.adapt_vpa.settings import Block, VpaSettings
-from rorqual.models.ageing_error import ageing_key
 from rorqual.models.base import Problem, Runner, Values, Variable
 from rorqual.study.scenario import Scenario
 
@@ -53,14 +49,9 @@ def next_problem(
         split = np.divide(present, present.sum(axis=0), out=split.copy(), where=known)
     split_moves = np.abs(split - old["catch_share"]).max() > TOLERANCE / 10
     moves = np.abs(np.log([*(factors / old["overdispersion"]), *(u1 / old["u1"])]))
-    catch = _at_true_ages(scenario, problem, optimum, split)
-    ages_move = any(
-        np.abs(new - problem.data[name]).max() > TOLERANCE * new.max()
-        for name, new in catch.items()
-    )
     marginal = np.array(problem.data["is_marginal"], dtype=bool)
     is_due = marginal.any() and not problem.iterated_errors
-    if moves.max() < TOLERANCE and not (split_moves or ages_move or is_due):
+    if moves.max() < TOLERANCE and not (split_moves or is_due):
         return None
     if is_due and moves.max() < _NEARLY_SETTLED:
         problem = _with_concentration(scenario, runner, problem, optimum)
@@ -77,25 +68,10 @@ def next_problem(
     trial = np.log([old["u1"], optimum["sdsr_surveys"]])
     return replace(
         problem,
-        data=problem.data | catch | {"u1": u1},
+        data=problem.data | {"u1": u1},
         constants=problem.constants | {"u1": u1, "last_trial": trial},
         variables=problem.variables | {"last_trial": Variable("Log u1 and SDSR", report="none")},
     )
-
-
-def _at_true_ages(
-    scenario: Scenario, problem: Problem, optimum: Values, split: np.ndarray
-) -> Values:
-    """The dynamics need the true ages of the catch, which follow from the fitted numbers."""
-    if not ageing_key(scenario):
-        return {}
-    inputs = read_inputs(scenario, split)
-    numbers = Step.of(optimum).numbers_at_age(optimum["recruits"], problem.data["catch_at_age"])
-    catch = true_catch(inputs, numbers, optimum["selectivity"])
-    return {
-        "catch_at_age": catch,
-        "assessed_catch": catch * inputs.cohorts.assessed(inputs.catches),
-    }
 
 
 def _with_concentration(
