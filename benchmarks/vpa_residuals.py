@@ -5,8 +5,9 @@ Usage: python benchmarks/vpa_residuals.py
 
 import rorqual
 from rorqual.checks.residuals import residual_tests
+from rorqual.inference.run import run
 
-STUDY = rorqual.load_study("minke-vpa-2005")
+BASE = rorqual.load_study("minke-vpa-2005").scenario()
 LOGISTIC = {"form": "logistic", "steps": []}
 TRENDS = {
     # From age 16 on, the foot of the commercial curve is not seen, so its width is fixed.
@@ -23,15 +24,16 @@ TRIALS = {
 }
 
 for name, settings in TRIALS.items():
-    fit = rorqual.fit(STUDY.with_changes(settings=settings), engine="embedded")
+    blocks = {
+        block: BASE.settings.selectivity[block].model_copy(update=changes)
+        for block, changes in settings.get("selectivity", {}).items()
+    }
+    scenario = BASE.with_settings(**settings | {"selectivity": BASE.settings.selectivity | blocks})
+    fit = run(scenario, engine="embedded")
     print(f"{name}: converged {fit.converged}", *fit.warnings, sep="\n  ")
-    table = fit.summary()
+    table = fit.table
     for label in table.index[table.index.str.match(r"M$|overdispersion|selectivity_logistic")]:
         print("  {}: {estimate:.3g} ({lower:.3g} to {upper:.3g})".format(label, **table.loc[label]))
     for verdict in residual_tests(fit, set()).verdicts:
-        if (
-            verdict.verdict != "pass"
-            or "commercial" in verdict.subject
-            or "scientific" in verdict.subject
-        ):
+        if verdict.subject.startswith("Mean age"):
             print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")

@@ -130,7 +130,7 @@ transformed parameters {
     for (b in 1:n_blocks) {
       if (is_logistic[b]) {
         vector[4] own = append_row(selectivity_logistic, logistic_given)[logistic_of[b]];
-        selectivity[b] = logistic_selectivity(block_ages[b], own[1], own[2], own[3], own[4])';
+        selectivity[b] = logistic_selectivity(age_in_years, own[1], own[2], own[3], own[4])';
       } else {
         real slope = append_row(selectivity_slope, slope_given)[slope_of[b]];
         selectivity[b]

@@ -56,7 +56,7 @@ array[n_blocks, 4] int<lower=1> logistic_of; // positions in [selectivity_logist
 vector[4 * n_blocks] logistic_given;
 vector[n_logistic] logistic_lower;
 vector[n_logistic] logistic_upper;
-array[n_blocks] vector[n_ages] block_ages; // in years, held at the ends of the fitted ages
+vector[n_ages] age_in_years;
 
 // Age compositions. A sample is a run of cells (age groups), and a cell is a run of terms
 // (single true ages in single years).

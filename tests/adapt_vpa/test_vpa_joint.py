@@ -31,6 +31,12 @@ def joint_fit(tmp_path_factory):
     return fit(simulate_curve_stock(1).write(tmp_path_factory.mktemp("joint"), JOINT))
 
 
+@pytest.fixture(autouse=True)
+def normal_draws(monkeypatch):
+    """Weighting them by the likelihood is slow with so many parameters, and is tested elsewhere."""
+    monkeypatch.setattr("rorqual.advice.likelihood_draws._MOST_BATCHES", 1)
+
+
 def two_stocks():
     """Both stocks of the mixing run, with a curve each."""
     curve = StockRecruit(joint=True, change_years=[1930, 1960, 2000], adult_age=7)

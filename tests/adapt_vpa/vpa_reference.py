@@ -210,9 +210,11 @@ class Reference:
         pools = defaultdict(lambda: np.zeros((2, 1)))
         for year, groups in counts.items():
             youngest, oldest = min(groups)[0], max(groups)[1]
+            if block.form == "logistic":
+                youngest, oldest = 0, self._oldest_assessed(stock, year)
             selected = [
                 selectivity_at(block, steps, slope, min(max(age, youngest), oldest))
-                * self._for_ages(stock, year, age)
+                * self.numbers[stock][year, min(age, self._oldest_assessed(stock, year))]
                 for age in self.ages
             ]
             exposed = [self._read_as(first, last) @ selected for first, last in groups]
@@ -225,10 +227,9 @@ class Reference:
             if caught.any()
         ]
 
-    def _for_ages(self, stock, year, age):
+    def _oldest_assessed(self, stock, year):
         """The oldest cohort of the VPA stands in for any older."""
-        first = self.coords["year"][self.first_cohort[stock]]
-        return self.numbers[stock][year, min(age, year - first + self.ages[0])]
+        return year - self.coords["year"][self.first_cohort[stock]] + self.ages[0]
 
     def _read_as(self, first, last):
         """By true age, the chance of a reading in this group."""

@@ -11,8 +11,7 @@ from rorqual.support.errors import InputError
 NARROWEST, STEEPEST_TREND = 0.1, 0.5
 
 
-def logistic_part(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
-    """`ages` has a row for each block, held at the ends of its fitted ages."""
+def logistic_part(inputs: Inputs, bayesian: bool) -> Part:
     blocks = inputs.blocks
     given = np.zeros((len(blocks), 4))
     position = np.zeros(given.shape, dtype=int)
@@ -20,7 +19,7 @@ def logistic_part(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
     priors: dict[str, tuple[str, Prior]] = {}
     needs = {}
     for row, block in enumerate(blocks):
-        options, (youngest, oldest) = block.settings, ages[row, [0, -1]]
+        options, youngest, oldest = block.settings, block.edges[0], block.edges[-1] - 1
         if options.form != "logistic":
             continue
         needs["is_logistic"] = f'settings.selectivity.{block.name}.form = "logistic"'
@@ -62,7 +61,7 @@ def logistic_part(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
             "logistic_given": given.ravel(),
             "logistic_lower": lower,
             "logistic_upper": upper,
-            "block_ages": ages.astype(float),
+            "age_in_years": inputs.catches.ages.astype(float),
             "logistic_priors": np.array([prior.to_stan() for _, prior in priors.values()]),
         },
         start={"selectivity_logistic": np.array(starts)},

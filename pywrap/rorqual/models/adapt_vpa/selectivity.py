@@ -16,7 +16,7 @@ from rorqual.support.errors import InputError, suggest
 
 def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
     ages, blocks = inputs.catches.ages, inputs.blocks
-    # Outside a block's fitted ages, which only projections reach, it keeps the nearest value.
+    # Outside a block's fitted ages, steps and slopes keep the nearest value.
     nearest = np.array([np.clip(ages, block.edges[0], block.edges[-1] - 1) for block in blocks])
     variable = Variable("Selectivity", ("block", "age"), mask=nearest == ages, bounds=(0, None))
     return (
@@ -28,7 +28,7 @@ def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
         )
         | _steps(inputs, nearest, bayesian)
         | _slopes(inputs, nearest, bayesian)
-        | logistic_part(inputs, nearest, bayesian)
+        | logistic_part(inputs, bayesian)
     )
 
 
