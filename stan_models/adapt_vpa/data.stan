@@ -10,6 +10,11 @@ array[n_stocks] matrix<lower=0>[n_years, n_ages] catch_at_age; // all fleets (eq
 // saw it, or 0 if it was past the oldest fitted age when sampling began.
 array[n_stocks, n_earlier + n_years] int<lower=0> cohort_source;
 array[n_stocks] matrix<lower=0>[n_years, n_ages] assessed_catch; // of those that are not 0
+array[n_stocks] int first_cohort;                                // that is not 0
+array[n_stocks] int last_estimated;
+array[n_stocks] vector[n_earlier + n_years] is_estimated;
+int<lower=1> n_estimated;
+array[n_stocks, n_earlier + n_years] int parameter_of; // position in log_survivors
 vector<lower=0>[n_stocks] typical_cohort; // a rough size, which keeps the parameters near 0
 real<lower=0> smoothing_precision;        // of second differences of log recruitment; 0 for none
 
@@ -26,6 +31,7 @@ matrix[n_earlier + n_years, n_M_estimated + n_M_given] years_at_M;
 
 // Recruitment about a stock-recruit curve, which then takes the place of the smoothing.
 int<lower=0, upper=1> joint;
+int<lower=0> n_curves;               // one for each stock, or none
 real<lower=0> recruitment_sd;
 array[3] int change_year;            // y1, y2 and y3 of equation 34, as cohorts
 int<lower=0> recruitment_lag;        // years from birth to recruitment
@@ -85,7 +91,13 @@ array[n_stocks] int<lower=0> n_varying;
 array[n_stocks, n_years] int<lower=0> varying_years; // padded with 0
 vector<lower=0>[n_stocks] u1;                        // Dirichlet parameter of the first area
 real<lower=0> proportion_log_sd;                     // above 0 for lognormal proportions
+// Where each stock's parameters lie in the vectors that all stocks share.
+int<lower=0> n_means;
+int<lower=0> n_departures;
+array[n_stocks] int first_mean;
+array[n_stocks] int first_departure;
 // In place of u1, the concentration may be a parameter, or be given by the Laplace approximation.
+int<lower=0> n_concentrations;
 array[n_stocks] int<lower=0> concentration_of; // position in concentration_estimated, or 0
 vector[2] concentration_bounds;
 array[n_stocks] int<lower=0, upper=1> is_marginal;

@@ -5,36 +5,7 @@ int n_M = n_M_estimated + n_M_given;
 int n_components = n_series + n_blocks + 3;
 vector[n_cohorts] cohort_number = linspaced_vector(n_cohorts, 1, n_cohorts);
 
-// Where each stock's parameters lie in the vectors that all stocks share.
-array[n_stocks] int first_cohort = rep_array(1, n_stocks);
-array[n_stocks] int last_estimated = first_cohort;
-array[n_stocks, n_cohorts] int parameter_of = rep_array(0, n_stocks, n_cohorts);
-array[n_stocks] vector[n_cohorts] is_estimated = rep_array(rep_vector(0, n_cohorts), n_stocks);
-array[n_stocks] int first_mean;
-array[n_stocks] int first_departure;
-int n_estimated = 0;
-int n_means = 0;
-int n_departures = 0;
-int n_concentrations = max(concentration_of);
-for (s in 1:n_stocks) {
-  for (c in 1:n_cohorts) {
-    if (cohort_source[s, c] == 0) {
-      first_cohort[s] = c + 1;
-    } else if (cohort_source[s, c] == c) {
-      n_estimated += 1;
-      parameter_of[s, c] = n_estimated;
-      is_estimated[s, c] = 1;
-      last_estimated[s] = c;
-    }
-  }
-  first_departure[s] = n_departures + 1;
-  first_mean[s] = n_means + 1;
-  n_means += n_stock_areas[s] - 1;
-  n_departures += n_varying[s] * (n_stock_areas[s] - 1);
-}
-
 // The stock-recruit curves, over the cohorts' years and the projection's.
-int n_curves = n_stocks * joint;
 int n_projected = n_future + (n_future > 0);
 vector[n_cohorts + n_projected] all_years
     = linspaced_vector(n_cohorts + n_projected, 1, n_cohorts + n_projected);

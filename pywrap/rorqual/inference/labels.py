@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -152,6 +153,7 @@ class Labels:
         return f"{title}, {cell[:-1].replace(',', ', ')}" if cell else title
 
 
+@lru_cache(maxsize=16)
 def _declared_sizes(source: StanSource) -> dict[str, list[str]]:
     sizes = {}
     for block in ("parameters", "transformed parameters", "generated quantities"):
@@ -162,6 +164,7 @@ def _declared_sizes(source: StanSource) -> dict[str, list[str]]:
     return sizes
 
 
+@lru_cache(maxsize=256)
 def _declared_bounds(source: StanSource, name: str) -> tuple[float | None, float | None]:
     """Those that are written as numbers."""
     found = re.search(rf"<([^;<>]*)>\s*(?:{_SIZES})?\s*\b{name}\s*[=;]", source.code)

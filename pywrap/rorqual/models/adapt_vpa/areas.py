@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from rorqual.models.adapt_vpa.compositions import run_starts
 from rorqual.models.adapt_vpa.inputs import Inputs
-from rorqual.models.adapt_vpa.part import Part, stock_label
-from rorqual.models.base import Chart, Observations, Variable
+from rorqual.models.adapt_vpa.part import Part, numbered, stock_label
+from rorqual.models.base import Chart, Observations, Values, Variable
 from rorqual.support.errors import InputError
 
 START_CONCENTRATION = 30.0
@@ -153,7 +154,11 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
             "varying_years": _padded([np.flatnonzero(v) for v in varying], varying.shape[1]),
             "u1": u1,
             "proportion_log_sd": options.log_sd if lognormal else 0.0,
-            "concentration_of": numbered(varies & bayesian),
+            "n_means": int(n_free.sum()),
+            "n_departures": int(n_free @ varying.sum(axis=1)),
+            "first_mean": run_starts(n_free)[:-1],
+            "first_departure": run_starts(n_free * varying.sum(axis=1))[:-1],
+            **estimating(varies & bayesian),
             "concentration_bounds": np.array(
                 (prior.lower, prior.upper) if bayesian else MARGINAL_BOUNDS
             ),
@@ -200,9 +205,9 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
     )
 
 
-def numbered(chosen: np.ndarray) -> np.ndarray:
-    """Each chosen one's position among them, in Stan's counting; 0 for the others."""
-    return chosen.cumsum() * chosen
+def estimating(chosen: np.ndarray) -> Values:
+    """The Stan data that make these stocks' concentrations parameters."""
+    return {"n_concentrations": int(chosen.sum()), "concentration_of": numbered(chosen)}
 
 
 def _rough_concentration(inputs: Inputs, rough: np.ndarray) -> np.ndarray:

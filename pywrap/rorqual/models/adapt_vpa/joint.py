@@ -46,6 +46,7 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
     modelled = np.broadcast_to(years >= options.change_years[0], inputs.cohorts.source.shape)
     data = {
         "joint": 1,
+        "n_curves": len(names),
         "recruitment_sd": options.recruitment_sd,
         "change_year": np.array(options.change_years) - years[0] + 1,
         "recruitment_lag": int(ages[0]),
@@ -99,7 +100,7 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
 def _switched_off(n_ages: int) -> Values:
     flat = parse_prior("uniform(0, 1)").to_stan()
     return {
-        **dict.fromkeys(("joint", "recruitment_lag", "exact_balance"), 0),
+        **dict.fromkeys(("joint", "n_curves", "recruitment_lag", "exact_balance"), 0),
         **dict.fromkeys(("recruitment_sd", "shape", "max_fecundity"), 0.0),
         "change_year": np.arange(1, 4),
         "adult_female": np.zeros(n_ages),

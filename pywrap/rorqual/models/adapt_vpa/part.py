@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from rorqual.models.base import Chart, Values, Variable
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
@@ -52,6 +54,11 @@ def inside(value: float, lower: float, upper: float) -> float:
     """The value, or the nearest one that is clear of the bounds."""
     margin = 0.02 * (upper - lower)
     return min(max(value, lower + margin), upper - margin)
+
+
+def numbered(chosen: np.ndarray) -> np.ndarray:
+    """Each chosen one's position among them, in Stan's counting; 0 for the others."""
+    return chosen.cumsum().reshape(chosen.shape) * chosen
 
 
 def stock_label(name: str, stocks: list[str], stock: int, *others: object) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from rorqual.models.adapt_vpa.age_spans import linear_basis
 from rorqual.models.adapt_vpa.inputs import Inputs
-from rorqual.models.adapt_vpa.part import Part, inside, stock_label
+from rorqual.models.adapt_vpa.part import Part, inside, numbered, stock_label
 from rorqual.models.base import Chart, Variable
 from rorqual.support.errors import InputError
 
@@ -85,6 +85,11 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
             "catch_at_age": inputs.stock_catch,
             "assessed_catch": inputs.stock_catch * assessed,
             "cohort_source": cohorts.source,
+            "first_cohort": (cohorts.source > 0).argmax(axis=1) + 1,
+            "last_estimated": cohorts.source.max(axis=1),
+            "is_estimated": cohorts.estimated.astype(float),
+            "n_estimated": len(cohort),
+            "parameter_of": numbered(cohorts.estimated),
             "years_at_M": _years_at_levels(mortality.data["M_basis"], central - cohorts.years),
             "central_cohort": int(central - cohorts.years[0] + 1),
             "typical_cohort": rough_abundance / np.exp(-rate * age_in_model).sum(),

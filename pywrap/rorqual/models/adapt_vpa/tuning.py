@@ -81,7 +81,7 @@ def _with_concentration(
     values, errors = problem.data["marginal_concentration"].copy(), np.zeros(len(marginal))
     trial = replace(
         problem,
-        data=problem.data | {"concentration_of": areas.numbered(marginal)},
+        data=problem.data | areas.estimating(marginal),
         start=optimum | {"concentration_estimated": values[marginal]},
     )
     values[marginal], errors[marginal] = runner.marginal_optimum(
