@@ -1,10 +1,17 @@
 """Work that the engines save must change nothing."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
 from rorqual.engines.translation import parameters_alone, translate
+from rorqual.engines.trimming import trimmed
+from rorqual.inference import setup
+from rorqual.models.base import Problem
 from rorqual.study.stan_source import StanSource
 
 
@@ -52,3 +59,43 @@ def test_many_draws_are_unconstrained_as_one_is(more):
     points = np.random.default_rng(1).normal(0, 2, (5, program.size))
     rows = np.array([program.constrain(point) for point in points])
     np.testing.assert_allclose(program.unconstrain_all(rows), points, atol=1e-9)
+
+
+REPORTING = """data { real centre; } parameters { real x; } model { x ~ normal(centre, 1); }
+generated quantities {
+  real spare = 2 * x, first = 1;
+  array[2] real pair = {x, 3};
+  real other = 5;
+  vector<lower=-99>[2] v;
+  for (i in 1:2) v[{1, 2}[i]] = pair[i];
+  if (centre > 9) { other = 1; } else if (centre > 8) { other = 2; } else { v .*= v; }
+  real total;
+  { real local = sum(v); total = local + first; }
+  real late = total + 1;
+  real unread = late;
+}"""
+
+
+def test_a_trimmed_program_gives_the_same_values_of_what_is_wanted():
+    whole, point = source(REPORTING), np.array([2.0])
+    lean = Program(trimmed(whole, frozenset({"total"})), {"centre": 0}).values(point)
+    assert lean["total"] == 14 and "late" not in lean
+
+
+def test_the_rounds_around_an_optimum_can_read_anything_and_end_with_the_whole_program():
+    def refine(problem, values):
+        centre = problem.data["centre"]
+        assert values["late" if centre == 2 else "spare"] > -1
+        return replace(problem, data={"centre": centre + 1}) if centre < 4 else None
+
+    problem = Problem("toy.stan", {"centre": 0}, {}, {}, {})
+    program = Program(source(REPORTING), problem.data)
+    _, program, optimum, findings = setup.settle(
+        refine,
+        SimpleNamespace(stan_data={}),
+        problem,
+        program,
+        Optimum(np.zeros(1), 0),
+        lambda new, last: new.engine.optimise(new, last.point),
+    )
+    assert not findings and program.values(optimum.point)["unread"] == pytest.approx(27)

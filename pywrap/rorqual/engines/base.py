@@ -62,6 +62,9 @@ class Engine(Protocol):
 
     def check_syntax(self, source: StanSource) -> None: ...
 
+    def reporting_only(self, source: StanSource, wanted: frozenset[str]) -> StanSource:
+        """The same density with at least these outputs, in the form that is quickest to bind."""
+
     def bind(self, source: StanSource, data_json: str, seed: int) -> Evaluator: ...
 
     def optimise(

@@ -50,6 +50,9 @@ class CmdStan:
     def check_syntax(self, source: StanSource) -> None:
         self._compiler.check_syntax(source)
 
+    def reporting_only(self, source: StanSource, wanted: frozenset[str]) -> StanSource:
+        return source  # another would have to be compiled
+
     def bind(self, source: StanSource, data_json: str, seed: int) -> CompiledEvaluator:
         self._compiler.toolchain.expose_libraries()
         executable = evaluator_beside(self.compile(source))

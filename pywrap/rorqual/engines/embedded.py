@@ -13,6 +13,7 @@ from rorqual.engines import interpreter
 from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Sampling
 from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import Program, Rejected, stan_message
+from rorqual.engines.trimming import trimmed
 from rorqual.study.stan_source import StanSource
 from rorqual.support.chain_progress import REFRESH, following
 from rorqual.support.cores import usable_cores
@@ -35,6 +36,9 @@ class Embedded:
 
     def check_syntax(self, source: StanSource) -> None:
         interpreter.check_syntax(source)
+
+    def reporting_only(self, source: StanSource, wanted: frozenset[str]) -> StanSource:
+        return trimmed(source, wanted)
 
     def bind(self, source: StanSource, data_json: str, seed: int) -> interpreter.Interpreter:
         return interpreter.Interpreter(source, data_json, seed)

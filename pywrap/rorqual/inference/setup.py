@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from rorqual.engines.base import Engine
 from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
 from rorqual.inference.labels import Labels
-from rorqual.models.base import Finding, Problem, Refine
+from rorqual.models.base import Finding, Problem, Refine, Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource, bundled_source
 from rorqual.support.errors import FitError, InputError, suggest
 
 _MAX_REFINEMENTS = 60
+# A round whose data move by less than this share is likely to be the last, which must be whole.
+_NEARLY_SETTLED = 0.015
 
 
 def source_of(scenario: Scenario, problem: Problem) -> StanSource:
@@ -109,13 +112,63 @@ def settle(
     optimum: Optimum,
     optimise: Callable[[Program, Optimum], Optimum],
 ) -> tuple[Problem, Program, Optimum, list[Finding]]:
-    """Run the model's iteration around the optimum, each step starting from the last."""
+    """Run the model's iteration around the optimum, each step starting from the last.
+
+    The rounds bind a program that reports only what the first of them read.
+    """
+    if refine is None:
+        return problem, program, optimum, []
+    whole, findings = program.source, []
+
+    def rebuilt(source: StanSource) -> Program:
+        new = Program(source, {**scenario.stan_data, **problem.data}, engine=program.engine)
+        new.share_transform(program, optimum.point)
+        return new
+
+    read: set[str] = set()
     for _ in range(_MAX_REFINEMENTS):
-        refined = refine(problem, program.values(optimum.point)) if refine else None
+        try:
+            refined = refine(problem, _Noting(program.values(optimum.point), read))
+        except KeyError:
+            if program.source == whole:
+                raise
+            program = rebuilt(whole)
+            continue
         if refined is None:
-            return problem, program, optimum, []
-        problem, previous, program = refined, program, build(scenario, refined, program.engine)
-        program.share_transform(previous, optimum.point)
+            break
+        is_last, problem = _barely_moved(problem.data, refined.data), refined
+        lean = program.engine.reporting_only(whole, frozenset(read))
+        program = rebuilt(whole if is_last else lean)
         optimum = optimise(program, optimum)
-    message = f"The iteration around the optimum had not settled after {_MAX_REFINEMENTS} rounds."
-    return problem, program, optimum, [Finding(message, failure=True)]
+    else:
+        text = f"The iteration around the optimum had not settled after {_MAX_REFINEMENTS} rounds."
+        findings.append(Finding(text, failure=True))
+    return problem, program if program.source == whole else rebuilt(whole), optimum, findings
+
+
+def _barely_moved(before: Values, after: Values) -> bool:
+    return all(
+        np.shape(new) == np.shape(old) and np.allclose(new, old, _NEARLY_SETTLED, 0)
+        for name, new in after.items()
+        if new is not (old := before.get(name, np.nan))
+    )
+
+
+class _Noting(dict[str, Any]):
+    """Values that note the names by which they are sought."""
+
+    def __init__(self, values: Values, read: set[str]) -> None:
+        super().__init__(values)
+        self._read = read
+
+    def __getitem__(self, name: str) -> Any:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        self._read.add(str(name))
+        return super().__contains__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self._read.add(name)
+        return super().get(name, default)

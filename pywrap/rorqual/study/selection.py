@@ -1,7 +1,7 @@
 """Applying [select] and [exclude] to a table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,8 @@ class Mentions:
     selected: frozenset[str] = frozenset()  # the columns that it selects by
     named: frozenset[str] = frozenset()
     range_ends: frozenset[str] = frozenset()
+    # The labels that it has been asked about.
+    asked: set[str] = field(default_factory=set, compare=False)
 
     @classmethod
     def of(cls, select: dict[str, Any], exclude: list[dict[str, Any]], settings: Any) -> "Mentions":
@@ -28,7 +30,13 @@ class Mentions:
 
     def settles(self, column: str, label: str) -> bool:
         """Whether the study has decided what becomes of this label."""
+        self.asked.add(label.casefold())
         return column in self.selected or label.casefold() in self.named
+
+    def answers_as(self, earlier: "Mentions") -> bool:
+        """Whether a table that was read under `earlier` would be read the same under these."""
+        is_alike = (self.selected, self.range_ends) == (earlier.selected, earlier.range_ends)
+        return is_alike and not (self.named ^ earlier.named) & earlier.asked
 
     def is_range_end(self, label: str) -> bool:
         return label.casefold() in self.range_ends

@@ -44,7 +44,8 @@ def _blocks(code: str) -> dict[str, tuple[int, int]]:
 
 
 @lru_cache(maxsize=16)
-def _declarations(block: str) -> dict[str, bool]:
+def declared_by(block: str) -> dict[str, bool]:
+    """The variables of these statements, bar local ones, and whether each is one number."""
     text, count = re.sub(r'"[^"\n]*"', "", block), 1
     while count:
         text, count = re.subn(r"\[[^\[\]]*\]|\([^()]*\)", " ", text)
@@ -124,7 +125,7 @@ class StanSource:
     def declared_in(self, block: str) -> dict[str, bool]:
         """The variables of a block that holds statements too, and whether each is one number."""
         start, end = self.block(block) or (0, 0)
-        return dict(_declarations(self.code[start:end]))
+        return dict(declared_by(self.code[start:end]))
 
     def outputs(self) -> dict[str, bool]:
         """The derived variables that Stan writes."""

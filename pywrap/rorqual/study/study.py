@@ -168,7 +168,7 @@ class Study:
             self._model = self._find_model(config.model)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
-        self._readings: dict[tuple[TableSpec, str, bool, Mentions], Reading] = {}
+        self._readings: dict[tuple[TableSpec, str, bool], list[tuple[Mentions, Reading]]] = {}
         self.relations = {BASE: Relations()}
         for name, own in config.scenarios.items():
             own = {key: value for key, value in own.items() if key in Relations.model_fields}
@@ -341,11 +341,12 @@ class Study:
         select, exclude = config.select.get(spec.name, {}), config.exclude.get(spec.name, [])
         mentions = Mentions.of(select, exclude, config.settings)
         remedies = Remedies(spec.name, file, self._in_python)
-        key = (spec, file.model_dump_json(), gaps_are_zero, mentions)
-        if key not in self._readings:
+        known = self._readings.setdefault((spec, file.model_dump_json(), gaps_are_zero), [])
+        reading = next((own for earlier, own in known if mentions.answers_as(earlier)), None)
+        if reading is None:
             source = self._frames.get(file.file, file.path(self.folder))
-            self._readings[key] = read_source(source, remedies, spec, gaps_are_zero, mentions)
-        reading = self._readings[key]
+            reading = read_source(source, remedies, spec, gaps_are_zero, mentions)
+            known.append((mentions, reading))
         if reading.table is None:
             raise InputError(*reading.problems)
         problems += reading.problems

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
@@ -68,6 +69,8 @@ def _local(count: int) -> Iterator[Workers]:
     # Unlike multiprocessing, loky needs no __main__ guard in the user's script, and can kill.
     import loky
 
+    # loky replaces a worker whose memory has grown, as it does with any large fit, and says so.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning, "loky")
     # Workers inherit the ignored signal, so Ctrl-C reaches only this process, which stops them.
     with handling(signal.SIG_IGN, signal.SIGINT):
         executor = loky.ProcessPoolExecutor(
@@ -87,6 +90,8 @@ def _leave_with(parent: int) -> None:
     import threading
 
     import psutil
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a replacement has not inherited that
 
     def watch() -> None:
         psutil.wait_procs([psutil.Process(parent)])

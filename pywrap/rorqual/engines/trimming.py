@@ -1,0 +1,49 @@
+"""A program without the generated quantities that nobody will read."""
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+
+from rorqual.study.stan_source import StanSource, declared_by
+
+# What comes before a brace that opens a block, and not an array's values.
+_BEFORE_BLOCK = re.compile(r"(^|\)|\belse)\s*$")
+_ELSE = re.compile(r"\s*else\b")
+_ASSIGNED = re.compile(r"(\w+)[.\d\s]*(?:[-+*/]|\.[*/])?=(?!=)")
+
+
+@lru_cache(maxsize=16)
+def trimmed(source: StanSource, wanted: frozenset[str]) -> StanSource:
+    """Only the statements from which the wanted variables follow stay. Lines keep their numbers."""
+    code, needed = source.code, set(wanted)
+    kept: list[tuple[int, int]] = []
+    statements = _statements(code, *source.block("generated quantities") or (0, 0))
+    for start, end in reversed(statements):
+        text = code[start:end]
+        if needed & _changed_by(text):
+            needed |= set(re.findall(r"[A-Za-z]\w*", text))
+            kept.append((start, end))
+    for start, end in set(statements) - set(kept):
+        code = code[:start] + re.sub(r"[^\n]", " ", code[start:end]) + code[end:]
+    return replace(source, text=code)
+
+
+def _statements(code: str, start: int, end: int) -> list[tuple[int, int]]:
+    found, depth, is_block = [], 0, False
+    for mark in re.compile(r'"[^"\n]*"|[{}();]').finditer(code, start, end):
+        if depth == 0 and mark[0] == "{":
+            is_block = bool(_BEFORE_BLOCK.search(code[start : mark.start()]))
+        depth += (mark[0] in "{(") - (mark[0] in "})")
+        ends = mark[0] == ";" or (mark[0] == "}" and is_block)
+        if depth == 0 and ends and not _ELSE.match(code, mark.end()):
+            found.append((start, mark.end()))
+            start = mark.end()
+    return found
+
+
+def _changed_by(statement: str) -> set[str]:
+    """The variables that it declares or assigns to, and perhaps a few other names."""
+    bare, count = statement, 1
+    while count:
+        bare, count = re.subn(r"\[[^\[\]]*\]", " ", bare)
+    return {*declared_by(statement), *_ASSIGNED.findall(bare)}
