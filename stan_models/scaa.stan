@@ -10,6 +10,7 @@ functions {
 #include functions/shared_priors.stan
 #include functions/life_history.stan
 #include functions/births_and_deaths.stan
+#include functions/selectivity.stan
 #include functions/surveys.stan
 #include functions/age_samples.stan
 #include functions/searches.stan
@@ -35,7 +36,12 @@ parameters {
   vector[n_stocks] log_K_ratio; // log of K over its guess
   vector<lower=prior_lower(a50_prior), upper=prior_upper(a50_prior)>[n_a50] a50;
   vector<lower=prior_lower(width_prior), upper=prior_upper(width_prior)>[n_width] width;
+  vector<lower=prior_lower(trend_prior), upper=prior_upper(trend_prior)>[n_trend] trend;
   vector<lower=prior_lower(msyr_prior), upper=prior_upper(msyr_prior)>[estimate_msyr] msyr;
+  vector[n_indices] log_q;
+  vector<lower=prior_lower(birth_sd_prior),
+         upper=prior_upper(birth_sd_prior)>[estimate_birth_sd] birth_sd;
+  matrix[n_stocks, n_birth_years] birth_shock; // standard normal
 }
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
@@ -52,15 +58,23 @@ transformed parameters {
     K = ((K_guess + K_caught .* expm1(-1.7 * msyr[1] * regrowth_years)) .* exp(log_K_ratio))';
   }
 
-  // Selectivity: B11.
+  // Not in the paper: each year's births are lognormal about B2, with a mean of one.
+  real birth_sigma = estimate_birth_sd ? birth_sd[1] : fixed_birth_sd;
+  matrix[n_stocks, n_birth_years] birth_deviation = birth_sigma * (birth_shock - birth_sigma / 2);
+
+  // Selectivity: B11, and any trend at older ages. A rising trend is scaled to end at 1.
   matrix[n_ages, n_curves] selectivity;
   {
     vector[n_curves] curve_a50 = fixed_a50;
     vector[n_curves] curve_width = fixed_width;
+    vector[n_curves] curve_trend = fixed_trend;
     curve_a50[a50_curve] = a50;
     curve_width[width_curve] = width;
+    curve_trend[trend_curve] = trend;
     for (c in 1:n_curves) {
-      selectivity[:, c] = inv_logit((ages - curve_a50[c]) / curve_width[c]);
+      selectivity[:, c]
+          = logistic_selectivity(ages, curve_a50[c], curve_width[c], curve_trend[c], trend_age[c])
+            / exp(fmax(curve_trend[c], 0) * (ages[n_ages] - trend_age[c]));
     }
   }
 
@@ -81,10 +95,12 @@ transformed parameters {
     numbers[:, 1:n_herds] = now;
     for (y in 1:n_years) {
       matrix[n_ages, n_herds] harvest = harvest_wanted(now, catches[y], selectivity, by_curve);
-      row_vector[n_herds] highest = harvest[n_ages];
-      row_vector[n_herds] supplied = share_supplied(highest);
+      row_vector[n_herds] supplied = share_supplied(highest_harvest(harvest, has_trend));
       matrix[n_ages, n_herds] taken = now .* harvest .* rep_matrix(supplied, n_ages);
       now = next_numbers(now, taken, herd_survival, ogive, K, birth_rate, A, z);
+      if (n_birth_years > 0) {
+        now = with_deviations(now, col(birth_deviation, y));
+      }
       numbers[:, (y * n_herds + 1):((y + 1) * n_herds)] = now;
       catch_supplied[:, y] = supplied';
     }
@@ -93,16 +109,19 @@ transformed parameters {
     total_numbers = all[1:n_stocks] + all[(n_stocks + 1):n_herds];
     mature_females = to_matrix(ogive * numbers, n_herds, n_years + 1)[1:n_stocks];
 
-    // Abundance estimates: B5 and B6. nll is measured from a perfect fit under a lognormal error.
+    // Estimates and indices: B5 and B6. nll is measured from a perfect fit under a lognormal error.
     for (i in 1:n_surveys) {
       abundance_expected[i]
           = sum(survey_counts[i] .* block(numbers, 1, survey_column[i], n_ages, n_herds));
+    }
+    if (n_indices > 0) {
+      abundance_expected .*= exp(append_row(log_q, 0))[survey_q];
     }
     abundance_log_lik
         = survey_log_density(survey_estimate, abundance_expected, survey_sigma, error_shape);
     nll = survey_in_nll * (-log(sqrt(2 * pi()) * survey_sigma) - abundance_log_lik);
 
-    // Ages of the catch: B7 and B8.
+    // Ages of the catch: B7 and B8. `age_groups` turns true ages into the groups they are read as.
     if (n_samples > 0) {
       matrix[n_ages, n_samples] selected
           = numbers[:, sample_column] .* selectivity[:, sample_curve];
@@ -120,10 +139,13 @@ transformed parameters {
 }
 model {
   target += -sum(nll);
-  // The prior on log K is flat.
+  // The priors on log K and log q are flat.
   target += shared_prior_log_density(a50, a50_prior);
   target += shared_prior_log_density(width, width_prior);
+  target += shared_prior_log_density(trend, trend_prior);
   target += shared_prior_log_density(msyr, msyr_prior);
+  target += shared_prior_log_density(birth_sd, birth_sd_prior);
+  target += -0.5 * dot_self(to_vector(birth_shock));
 }
 generated quantities {
   // Reference points, for a harvest on the maturity ogive. With the bundled step, A and z put them
@@ -140,24 +162,25 @@ generated quantities {
 
   vector[n_surveys] abundance_rep = surveys_rng(abundance_expected, survey_sigma, error_shape);
 
-  // The projection, of mature females summed over the stocks.
+  // The projection, of mature females.
   vector[n_future] projected_catch;
-  vector[n_future + 1] projected_abundance;
-  projected_abundance[1] = sum(col(mature_females, n_years + 1));
+  matrix[n_stocks, n_future + 1] projected_stock_abundance;
+  projected_stock_abundance[:, 1] = col(mature_females, n_years + 1);
   {
     matrix[n_ages, n_herds] now = final_numbers;
     for (y in 1:n_future) {
       matrix[n_ages, n_herds] harvest
           = harvest_wanted(now, future_catch[y] * future_split, selectivity, selectivity');
-      row_vector[n_herds] highest = harvest[n_ages];
-      row_vector[n_herds] supplied = share_supplied(highest);
+      row_vector[n_herds] supplied = share_supplied(highest_harvest(harvest, has_trend));
       matrix[n_ages, n_herds] taken = now .* harvest .* rep_matrix(supplied, n_ages);
       now = next_numbers(now, taken, herd_survival, ogive, K, birth_rate, A, z);
+      if (n_birth_years > 0 && future_shocks) {
+        now = with_deviations(now, birth_deviations_rng(n_stocks, birth_sigma));
+      }
       projected_catch[y] = sum(taken);
-      projected_abundance[y + 1] = sum(ogive * now[:, 1:n_stocks]);
+      projected_stock_abundance[:, y + 1] = (ogive * now[:, 1:n_stocks])';
     }
   }
-  vector[n_future + 1] projected_depletion = projected_abundance / sum(K);
 
 #include scaa/reporting.stan
 }

@@ -25,10 +25,32 @@ matrix next_numbers(matrix numbers, matrix taken, matrix survival, row_vector ma
   return next;
 }
 
-// B3: the proportion of each age that the catches of all curves would take. It is highest in the
-// plus group. `by_curve` is `selectivity` transposed.
+// The numbers with each stock's calves multiplied by the exponential of its deviation.
+matrix with_deviations(matrix numbers, vector deviation) {
+  return append_row(numbers[1] .* exp(append_row(deviation, deviation))', numbers[2:rows(numbers)]);
+}
+
+vector birth_deviations_rng(int n_stocks, real sigma) {
+  vector[n_stocks] deviation;
+  for (s in 1:n_stocks) {
+    deviation[s] = sigma * (normal_rng(0, 1) - sigma / 2);
+  }
+  return deviation;
+}
+
+// B3: the proportion of each age that the catches of all curves would take. `by_curve` is
+// `selectivity` transposed.
 matrix harvest_wanted(matrix numbers, matrix catches, matrix selectivity, matrix by_curve) {
   return selectivity * (catches ./ (by_curve * numbers));
+}
+
+// For each herd, that of the most heavily fished age: the plus group, unless a curve has a trend.
+row_vector highest_harvest(matrix harvest, int has_trend) {
+  row_vector[cols(harvest)] highest = harvest[rows(harvest)];
+  for (herd in 1:(has_trend * cols(harvest))) {
+    highest[herd] = max(col(harvest, herd));
+  }
+  return highest;
 }
 
 // For each herd, the share of its catch that is taken, given the proportion of the most heavily

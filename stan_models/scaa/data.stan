@@ -14,24 +14,37 @@ real<lower=0, upper=1> fixed_msyr;               // harvest proportion at MSY, u
 vector[prior_size()] msyr_prior;
 int<lower=0, upper=1> search_for_msy;            // 1 for any program but the bundled one
 
+// Yearly deviations in births
+int<lower=0, upper=n_years> n_birth_years;       // n_years, or 0 for none
+int<lower=0, upper=1> estimate_birth_sd;
+real<lower=0> fixed_birth_sd;                    // of their logs, unless estimated
+vector[prior_size()] birth_sd_prior;
+
 // Selectivity
 vector[n_curves] fixed_a50;                      // years; unused where estimated
 vector[n_curves] fixed_width;
+vector[n_curves] fixed_trend;                    // in the log, for each year of age past trend_age
+vector[n_curves] trend_age;
+int<lower=0, upper=1> has_trend;                 // 1 if any curve has one
 int<lower=0> n_a50;
 int<lower=0> n_width;
+int<lower=0> n_trend;
 array[n_a50] int<lower=1, upper=n_curves> a50_curve;  // the curves whose a50 is estimated
 array[n_width] int<lower=1, upper=n_curves> width_curve;
+array[n_trend] int<lower=1, upper=n_curves> trend_curve;
 vector[prior_size()] a50_prior;                  // flat under maximum likelihood
 vector[prior_size()] width_prior;
+vector[prior_size()] trend_prior;
 
-// Abundance estimates
+// Abundance estimates, and then the values of any relative indices
 int<lower=1> n_surveys;
 array[n_surveys] int<lower=1, upper=n_years + 1> survey_year;
-array[n_surveys] int<lower=1, upper=n_stocks> survey_stock;
 array[n_surveys] matrix[n_ages, 2 * n_stocks] survey_counts;  // share counted, by age and herd
 vector<lower=0>[n_surveys] survey_estimate;
 vector<lower=0>[n_surveys] survey_cv;
 vector<lower=0, upper=1>[n_surveys] survey_fitted;  // 0: predicted, but not in the likelihood
+int<lower=0> n_indices;
+array[n_surveys] int<lower=1, upper=n_indices + 1> survey_q;  // its index; the last is for q = 1
 
 // K is estimated relative to a rough guess, which changes the speed of a fit but not its result
 vector<lower=0>[n_stocks] K_guess;               // the abundance estimates plus K_caught
@@ -44,16 +57,17 @@ array[n_samples] int<lower=1, upper=n_years> sample_year;
 array[n_samples] int<lower=1, upper=2 * n_stocks> sample_herd;
 array[n_samples] int<lower=1, upper=n_curves> sample_curve;
 int<lower=1> n_groups;
-matrix[n_groups, n_ages] age_groups;             // 1 where a group holds an age
+matrix[n_groups, n_ages] age_groups;             // chance that an age is read as in a group
 int<lower=0> n_cells;
 array[n_cells] int<lower=1, upper=n_samples> cell_sample;
 array[n_cells] int<lower=1, upper=n_groups> cell_group;
 vector<lower=0>[n_cells] cell_count;             // animals aged
 real<lower=0> age_weight;                        // multiplies the age likelihood
 
-// The component of nll that each sample adds to. The first n_stocks hold the abundance
-// estimates, and the last holds the penalty on catches that could not be supplied.
+// The component of nll that each survey and sample adds to. The last holds the penalty on catches
+// that could not be supplied.
 int<lower=2> n_components;
+array[n_surveys] int<lower=1, upper=n_components> survey_component;
 array[n_samples] int<lower=1, upper=n_components> sample_component;
 
 // Regions: the stock that each fishes, and a 1 at the latest curve on each of its herds
@@ -65,3 +79,4 @@ array[n_regions] matrix[n_curves, 2 * n_stocks] latest_curves;
 int<lower=0> n_future;
 vector<lower=0>[n_future] future_catch;          // animals a year, in all
 matrix<lower=0>[n_curves, 2 * n_stocks] future_split;  // its shares by curve and herd
+int<lower=0, upper=1> future_shocks;             // 0: births follow B2 exactly

@@ -21,7 +21,7 @@ for (i in 1:n_samples) {
 }
 for (i in 1:n_surveys) {
   survey_column[i] = (survey_year[i] - 1) * n_herds + 1;
-  survey_in_nll[survey_stock[i], i] = survey_fitted[i];
+  survey_in_nll[survey_component[i], i] = survey_fitted[i];
 }
 vector[n_samples] log_coefficient = rep_vector(0, n_samples);
 if (n_samples > 0) {

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rorqual.models.ageing_error import ageing_key, ageing_matrix
 from rorqual.models.base import Observations, Values
 from rorqual.models.scaa.fishery import Fishery, of_sex, positions
+from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import SEXES
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
@@ -42,7 +44,7 @@ class AgeSamples:
             for young, old in self.cells[["youngest", "oldest"]].to_numpy(int)
         ]
 
-    def stan_data(self, fishery: Fishery, curve: np.ndarray) -> Values:
+    def stan_data(self, fishery: Fishery, curve: np.ndarray, read_as: np.ndarray) -> Values:
         """`curve` holds the number of the selectivity curve by year, sex and region."""
         ages = np.arange(self.plus_age + 1)
         spans = self.cells[["youngest", "oldest"]].to_numpy(int)
@@ -56,7 +58,7 @@ class AgeSamples:
             "sample_herd": fishery.herd[sex, region] + 1,
             "sample_curve": curve[year, sex, region],
             "n_groups": len(groups),
-            "age_groups": ((groups[:, :1] <= ages) & (ages <= groups[:, 1:])).astype(float),
+            "age_groups": ((groups[:, :1] <= ages) & (ages <= groups[:, 1:])) @ read_as.T,
             "n_cells": len(self.cells),
             "cell_sample": self.cells["sample"].to_numpy(int) + 1,
             "cell_group": group_of_cell.ravel() + 1,
@@ -107,6 +109,26 @@ def age_samples(scenario: Scenario, notices: list[str]) -> AgeSamples:
         pd.DataFrame(cells, columns=["sample", "youngest", "oldest", "count"]),
         plus_age,
     )
+
+
+def readings(
+    scenario: Scenario, ages: AgeSamples, life: LifeHistory, notices: list[str]
+) -> np.ndarray:
+    """The chance of each reading, by true age and read age."""
+    cells = ages.cells
+    pooled_from = int(cells["youngest"].max()) if len(cells) else 0
+    matrix = ageing_matrix(scenario, life.ages, np.exp(-life.mortality[-1]), pooled_from)
+    if matrix is None:
+        return np.eye(len(life.ages))
+    if cells.empty:
+        notices.append(f"There are no age samples for {ageing_key(scenario)} to act on.")
+    for label, cell in zip(ages.age_labels(), cells.to_dict("records"), strict=True):
+        if cell["count"] and not matrix[:, cell["youngest"] : cell["oldest"] + 1].any():
+            raise InputError(
+                f"{scenario.source}: under {ageing_key(scenario)} no animal can be read as age "
+                f"{label}, but {scenario.tables['catch_at_age'].source} has some"
+            )
+    return matrix
 
 
 def _cells(table: Table, rows: list[Any], plus_age: int) -> list[tuple[int, int, float]]:

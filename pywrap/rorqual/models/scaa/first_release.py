@@ -16,5 +16,7 @@ def applies(source: StanSource | None) -> bool:
 def problem_for(today: Problem) -> Problem:
     """MSYL and a fixed MSYR are reported as they were set."""
     data = {name: value for name, value in today.data.items() if name != "search_for_msy"}
+    # It has no indices, so each survey's component is that of its stock.
+    data["survey_stock"] = data["survey_component"]
     given = {"MSYL": data["msyl"]} | ({} if data["estimate_msyr"] else {"MSYR": data["fixed_msyr"]})
     return replace(today, data=data, constants=today.constants | given)

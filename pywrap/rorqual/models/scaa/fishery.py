@@ -125,6 +125,11 @@ def _stock_of_region(scenario: Scenario) -> dict[str, str]:
     return dict(stock_of)
 
 
+def last_index_year(scenario: Scenario) -> float:
+    settings = scenario.settings
+    return min(settings.last_survey_year or np.inf, settings.last_index_year or np.inf)
+
+
 def _span(scenario: Scenario) -> tuple[int, int]:
     """The first and last year of the catch rows, the age samples and the fitted estimates."""
     tables, surveys = scenario.tables, scenario.tables["abundance"].frame
@@ -133,6 +138,8 @@ def _span(scenario: Scenario) -> tuple[int, int]:
         (tables["catches"], tables["catches"].frame),
         (tables["abundance"], surveys[fitted]),
     ]
+    if indices := tables.get("indices"):
+        in_use.append((indices, indices.frame[indices.frame["year"] <= last_index_year(scenario)]))
     if ages := tables.get("catch_at_age"):
         in_use.append((ages, ages.frame[ages.frame["catch"] > 0]))
     dated = [

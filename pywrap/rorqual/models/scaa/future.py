@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rorqual.models.base import Future, Problem, Projection, Shares
+from rorqual.models.base import Future, Problem, Projection, Shares, Values
 from rorqual.models.future_catch import RECENT_YEARS, given_shares, shares_text
 from rorqual.models.scaa.age_samples import age_samples
 from rorqual.models.scaa.fishery import Fishery, fishery
@@ -11,7 +11,9 @@ from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
 
 
-def projection_terms(fished: Fishery, by_region: np.ndarray | None = None) -> Projection:
+def projection_terms(
+    fished: Fishery, data: Values, by_region: np.ndarray | None = None
+) -> Projection:
     several = len(fished.stocks) > 1
     split = f"among regions and sexes as in the last {RECENT_YEARS} years with a catch"
     if by_region is not None:
@@ -24,6 +26,7 @@ def projection_terms(fished: Fishery, by_region: np.ndarray | None = None) -> Pr
         depletion="unexploited mature females",
         assumption=f"The catch is split {split}, and is taken with the latest selectivity."
         + " Stocks are summed, so one may be more depleted than the total." * several,
+        has_process_error=bool(data.get("n_birth_years")),
     )
 
 
@@ -39,4 +42,4 @@ def future(scenario: Scenario, problem: Problem, shares: Shares | None) -> Futur
         by_region[caught] = given_shares(shares, np.array(fished.regions)[caught], "region")
     selectivity = curves(scenario, fished, age_samples(scenario, []))
     data = {"future_split": selectivity.future_split(fished, fished.split(by_region))}
-    return Future(projection_terms(fished, by_region), data, tuple(notices))
+    return Future(projection_terms(fished, problem.data, by_region), data, tuple(notices))

@@ -51,4 +51,4 @@ class CatchAtAge(Model):
     ) -> tuple[Scenario, Mapping[str, float]]:
         if scenario.edited:
             require_multinomial(problem, truth, scenario.settings.age_weight)
-        return simulate_tables(scenario, problem, truth, rng), {}
+        return simulate_tables(scenario, truth, rng), {}

@@ -26,6 +26,13 @@ def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict
         "log_K_ratio": Variable("Log of K over a rough guess", ("stock",), report="none"),
         "a50": Variable("Age at half selection", ("a50_curve",), "years"),
         "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
+        "trend": Variable("Trend in log selectivity", ("trend_curve",), "a year of age"),
+        "q": Variable("Index over abundance, q", ("index",), scale="log"),
+        "log_q": Variable("Log of q", ("index",), report="none"),
+        "birth_sd": Variable("SD of the deviations in births", ("shared",), "log scale"),
+        "birth_sigma": Variable("SD of the deviations in births", report="none"),
+        "birth_shock": Variable("Standardised deviation", ("stock", "birth_year"), report="none"),
+        "birth_deviation": Variable("Deviation in births", ("stock", "birth_year"), "log scale"),
         "msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log"),
         "MSYR": found,
         "MSY": Variable("Maximum sustainable yield", ("stock",), "animals a year", scale="log"),
@@ -57,7 +64,7 @@ def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict
         ),
         **{
             f"projected_{name}": Variable(f"Projected {name}", report="none")
-            for name in ("catch", "abundance", "depletion")
+            for name in ("catch", "abundance", "depletion", "stock_abundance", "stock_depletion")
         },
     }
 
@@ -69,3 +76,4 @@ CHARTS = (
     Chart("catches", "Catches", ("catch",), "year", panels="region"),
     Chart("selectivity", "Selectivity at age", ("selectivity",), "age"),
 )
+BIRTHS = Chart("births", "Yearly deviations in births", ("birth_deviation",), "birth_year")

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from rorqual.models.ageing_error import ageing_key
 from rorqual.models.base import Problem, Values
 from rorqual.models.scaa import first_release, outputs
-from rorqual.models.scaa.age_samples import age_samples
+from rorqual.models.scaa.age_samples import age_samples, readings
+from rorqual.models.scaa.births import birth_data, births_key
 from rorqual.models.scaa.fishery import fishery, positions
 from rorqual.models.scaa.future import projection_terms
 from rorqual.models.scaa.life_history import life_history
-from rorqual.models.scaa.schema import MAX_MSYR, MIN_WIDTH, SEXES, UNNAMED
-from rorqual.models.scaa.selectivity import curves, starting_curves
+from rorqual.models.scaa.schema import MAX_MSYR, MAX_TREND, MIN_WIDTH, SEXES, UNNAMED
+from rorqual.models.scaa.selectivity import PARAMETERS, curves, starting_curves
 from rorqual.models.scaa.surveys import surveys
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
@@ -20,7 +22,7 @@ STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"
 # The code digest of the step for which A and z put MSY exactly where the settings ask. With any
 # other, the program searches for it.
-EXACT_STEP = "0e6dec86c3500eac193486fe7420024881a4a550c6e2326a7c0084f8eecf84c0"
+EXACT_STEP = "12fca4617a32ecf1ff929dc18cbd20215c46540bc95f18fb35621c57a28e140e"
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
@@ -37,7 +39,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     is_edited = STAN_FILE in scenario.edited or step.code_digest != EXACT_STEP
 
     components = [f"abundance {stock}".removesuffix(f" {UNNAMED}") for stock in fished.stocks]
-    components += [*(f"ages {series}" for series in ages.series), SHORTFALL]
+    components += [*(f"ages {series}" for series in ages.series)]
+    components += [*abundance.components[abundance.frame["relative"]].unique(), SHORTFALL]
     data: Values = {
         "n_years": len(fished.years),
         "n_ages": len(life.ages),
@@ -51,11 +54,13 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "fixed_msyr": float(priors["msyr"].quantile(0.5)) if estimate_msyr else settings.msyr,
         "search_for_msy": int(is_edited),
         **{f"{key}_prior": prior.to_stan() for key, prior in priors.items()},
+        **birth_data(scenario, method, len(fished.years)),
         **selectivity.stan_data(fished),
         **abundance.stan_data(fished),
-        **ages.stan_data(fished, selectivity.number),
+        **ages.stan_data(fished, selectivity.number, readings(scenario, ages, life, notices)),
         "age_weight": settings.age_weight,
         "n_components": len(components),
+        "survey_component": positions(abundance.components, components) + 1,
         "sample_component": len(fished.stocks) + positions(ages.samples["series"], ages.series) + 1,
         "n_future": 0,
         "future_catch": np.zeros(0),
@@ -65,11 +70,14 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "log_K_ratio": np.zeros(len(fished.stocks)),
         **starting_curves(selectivity, ages, fished, life, bounds),
         "msyr": np.full(int(estimate_msyr), data["fixed_msyr"]),
+        "log_q": abundance.starting_log_q(),
+        "birth_sd": np.full(data["estimate_birth_sd"], data["fixed_birth_sd"]),
+        "birth_shock": np.zeros((len(fished.stocks), data["n_birth_years"])),
     }
 
     estimated = {
         key: [selectivity.labels[curve] for curve in selectivity.estimated(key)]
-        for key in ("a50", "width")
+        for key in PARAMETERS
     }
     after = fished.last_year + 1
     coords: dict[str, list] = {
@@ -81,8 +89,9 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "catch_year": fished.years.tolist(),
         "age": life.ages.tolist(),
         "curve": selectivity.labels,
-        "a50_curve": estimated["a50"],
-        "width_curve": estimated["width"],
+        **{f"{key}_curve": labels for key, labels in estimated.items()},
+        "index": abundance.indices,
+        "birth_year": (fished.years[: data["n_birth_years"]] + 1).tolist(),
         "component": components,
         "shared": ["all stocks"],
     }
@@ -93,6 +102,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         return f"{name}[{','.join(parts)}]" if parts else name
 
     with_prior = {"MSYR": "msyr"} if estimate_msyr else {}
+    if data["estimate_birth_sd"]:
+        with_prior["birth_sd"], priors["birth_sd"] = "birth_sd", scenario.priors["birth_sd"]
     if method != "mle":
         with_prior |= {
             label(key, f"{key}_curve", curve): key for key in estimated for curve in estimated[key]
@@ -114,21 +125,34 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
             *(label("K", "stock", stock) for stock in fished.stocks),
             *(label("depletion", "stock", stock, after) for stock in fished.stocks),
             *(["MSYR"] if estimate_msyr else []),
+            *["birth_sd"] * data["estimate_birth_sd"],
             *(label("unseen_share", "region", region) for region in fished.regions),
         ),
         trajectories=("mature_females", "total_numbers", "depletion"),
         priors=with_prior,
         priors_in_force={name: priors[key] for name, key in with_prior.items()},
-        charts=outputs.CHARTS,
-        projection=projection_terms(fished),
+        charts=outputs.CHARTS + (outputs.BIRTHS,) * bool(data["n_birth_years"]),
+        projection=projection_terms(fished, data),
         last_data_year=fished.last_year,
         notices=tuple(notices),
         starts=3,
         # The curvature at the mode is a better metric than a longer warm-up would estimate.
         sampler={"warmup": 140, "draws": 800, "adapt_delta": 0.9},
+        held_for_mode=("birth_sd",) * data["estimate_birth_sd"],
+        needs=_needs(scenario, data),
     )
     is_old = first_release.applies(scenario.edited.get(STAN_FILE))
     return first_release.problem_for(problem) if is_old else problem
+
+
+def _needs(scenario: Scenario, data: Values) -> dict[str, str]:
+    wanted = {
+        "age_groups": data["n_samples"] and ageing_key(scenario),
+        "trend_age": data["has_trend"] and "the trend of settings.selectivity",
+        "n_birth_years": births_key(scenario),
+        "survey_q": data["n_indices"] and "data.indices",
+    }
+    return {name: setting for name, setting in wanted.items() if setting}
 
 
 def _priors(scenario: Scenario, method: str, notices: list[str]) -> dict[str, Prior]:
@@ -148,6 +172,7 @@ def _priors(scenario: Scenario, method: str, notices: list[str]) -> dict[str, Pr
     for key, (low, high) in {
         "a50": (0, 2 * settings.plus_age),
         "width": (MIN_WIDTH, settings.plus_age),
+        "trend": (-MAX_TREND, MAX_TREND),
     }.items():
         if method == "mle":
             priors[key] = parse_prior(f"uniform({low}, {high})")

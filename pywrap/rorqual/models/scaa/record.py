@@ -11,7 +11,7 @@ from rorqual.study.scenario import Scenario
 
 def records(scenario: Scenario) -> list[StockRecord | str]:
     fished, source = fishery(scenario, []), scenario.tables["abundance"].source
-    rows = surveys(scenario, fished, life_history(scenario), []).frame.query("fitted")
+    rows = surveys(scenario, fished, life_history(scenario), []).frame.query("fitted & ~relative")
     catches = scenario.tables["catches"].frame
     owner = dict(zip(fished.regions, np.array(fished.stocks)[fished.stock_of], strict=True))
     found: list[StockRecord | str] = []
@@ -26,6 +26,7 @@ def records(scenario: Scenario) -> list[StockRecord | str]:
             )
             continue
         notes = ["Estimates of mature females alone are left out."] * (len(whole) < len(own))
+        notes += ["Relative indices are left out."] * ("indices" in scenario.tables)
         taken = catches[catches["region"].map(owner) == stock].groupby("year")["catch"].sum()
         estimates = whole[["year", "estimate", "cv"]].reset_index(drop=True)
         found.append(

@@ -37,17 +37,19 @@ def unsupplied_catches(problem: Problem, draws: Values) -> list[Finding]:
 
 
 def unfinished_curves(problem: Problem, draws: Values) -> list[Finding]:
-    """Name the estimated curves that are still far from their top in the plus group."""
+    """Name the estimated curves that are still far from their top at every age."""
     if "selectivity" not in draws:
         return []
-    highest = np.median(np.asarray(draws["selectivity"])[:, -1], axis=0)
+    curves = np.median(np.asarray(draws["selectivity"]), axis=0)
     return [
         Finding(
-            f"The selectivity '{curve}' reaches only {top:.2f} in the plus group. The ages show "
-            "its shape but not its level, so the share of the stock never seen is an extrapolation."
+            f"The selectivity '{curve}' reaches only {own.max():.2f} "
+            f"{'in the plus group' if own[-1] == own.max() else f'at age {own.argmax()}'}. The "
+            "ages show its shape but not its level, so the share of the stock never seen is "
+            "an extrapolation."
         )
-        for curve, top in zip(problem.coords["curve"], highest, strict=True)
-        if top < 0.5 and curve in problem.coords["a50_curve"]
+        for curve, own in zip(problem.coords["curve"], curves.T, strict=True)
+        if own.max() < 0.5 and curve in problem.coords["a50_curve"]
     ]
 
 

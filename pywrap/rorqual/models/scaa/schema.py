@@ -1,9 +1,10 @@
 """The tables, settings and priors of a catch-at-age study."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from rorqual.models.ageing_error import AGEING_ERROR, AgeingCV
 from rorqual.study import limits
 from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, TableSpec, Year
 
@@ -15,6 +16,8 @@ UNNAMED = "all"
 # likelihood and is reported as unidentified, not as a width pinned to this bound.
 MIN_WIDTH = 0.01
 MAX_MSYR = 0.2
+MAX_TREND = 1.0
+MAX_BIRTH_SD = 2.0
 
 
 class Selectivity(Section):
@@ -47,6 +50,21 @@ class Selectivity(Section):
         description="Years in which the odds of selection rise by a factor e; "
         "estimated if left out.",
     )
+    trend: Annotated[float, Field(ge=-MAX_TREND, le=MAX_TREND)] | Literal["estimated"] = Field(
+        0.0,
+        description='Change in log selectivity per year of age past trend_age, or "estimated".',
+    )
+    trend_age: int | None = Field(
+        None, ge=0, le=limits.MAX_AGE, description="The age past which the trend acts, in years."
+    )
+
+    @model_validator(mode="after")
+    def _trend_has_an_age(self) -> Self:
+        if self.trend != 0 and self.trend_age is None:
+            raise ValueError("a trend needs trend_age, the age past which it acts")
+        if self.trend_age is not None and "trend" not in self.model_fields_set:
+            raise ValueError('trend_age needs a trend: a number, or "estimated"')
+        return self
 
 
 class ScaaSettings(Settings):
@@ -88,6 +106,14 @@ class ScaaSettings(Settings):
     age_weight: float = Field(
         1.0, gt=0, description="Effective sample size for each animal aged; weights the age data."
     )
+    ageing_cv: AgeingCV = None
+    birth_sd: float | None = Field(
+        None,
+        gt=0,
+        le=MAX_BIRTH_SD,
+        description="SD of yearly deviations in log births (NUTS only). "
+        "Leave it out and give priors.birth_sd to estimate it.",
+    )
 
 
 YEAR = Column("year", "year")
@@ -122,11 +148,26 @@ SCHEMA = Schema(
             key=("stock", "series", "counted", "year"),
         ),
         TableSpec(
+            "indices",
+            (
+                YEAR,
+                Column("value", "positive", blank="drop", aliases=("index",)),
+                Column("cv", "cv"),
+                Column("series", "label", required=False, default="index"),
+                Column("stock", "label", required=False),
+                Column("counted", "label", required=False, default="ages_1_plus"),
+            ),
+            key=("series", "stock", "year"),
+            required=False,
+            wide=("series", "value"),
+        ),
+        TableSpec(
             "mortality",
             (Column("age", "age"), Column("mortality", "positive")),
             key=("age",),
             required=False,
         ),
+        AGEING_ERROR,
     ),
     settings=ScaaSettings,
     priors={
@@ -140,6 +181,14 @@ SCHEMA = Schema(
             "Width of each estimated selectivity curve (NUTS only)",
             (MIN_WIDTH, limits.MAX_AGE),
             default="lognormal(0, 1) T[0.1, 250]",
+        ),
+        "trend": PriorSpec(
+            "Each estimated trend in log selectivity, per year of age (NUTS only)",
+            (-MAX_TREND, MAX_TREND),
+            default="normal(0, 0.1)",
+        ),
+        "birth_sd": PriorSpec(
+            "SD of yearly deviations in log births (NUTS only)", (0, MAX_BIRTH_SD)
         ),
     },
 )

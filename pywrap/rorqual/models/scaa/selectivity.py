@@ -13,17 +13,24 @@ from rorqual.models.scaa.schema import SEXES, UNNAMED, Selectivity
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError, suggest
 
+PARAMETERS = ("a50", "width", "trend")
+
 
 @dataclass(frozen=True)
 class Curves:
     labels: list[str]
     # By curve; NaN where the value is estimated.
     fixed: dict[str, np.ndarray]
+    trend_age: np.ndarray
     # [year, sex, region]: a curve's number from 1, or 0 where nothing was caught or aged.
     number: np.ndarray
 
     def estimated(self, parameter: str) -> np.ndarray:
         return np.flatnonzero(np.isnan(self.fixed[parameter]))
+
+    @property
+    def has_trend(self) -> bool:
+        return bool((self.fixed["trend"] != 0).any())
 
     @property
     def _latest(self) -> np.ndarray:
@@ -52,6 +59,8 @@ class Curves:
             "catches": catches[:, 1:],
             "latest_curves": latest_curves[:, 1:],
             "future_split": self.future_split(fishery, fishery.split()),
+            "has_trend": int(self.has_trend),
+            "trend_age": self.trend_age,
         }
         for parameter, values in self.fixed.items():
             data[f"fixed_{parameter}"] = np.nan_to_num(values, nan=1.0)
@@ -68,8 +77,14 @@ def curves(scenario: Scenario, fishery: Fishery, ages: AgeSamples) -> Curves:
     labels: list[str] = []
     periods: list[Selectivity] = []
     start = f"{scenario.source}: settings.selectivity"
+    plus_age = scenario.settings.plus_age
 
     for period in scenario.settings.selectivity:
+        if (period.trend_age or 0) >= plus_age:
+            raise InputError(
+                f"{start}: trend_age ({period.trend_age}) must be below settings.plus_age "
+                f"({plus_age}), or no age is left for the trend"
+            )
         for label, covered in _split(period, fishery, start):
             covered &= needed
             if not covered.any():
@@ -81,21 +96,24 @@ def curves(scenario: Scenario, fishery: Fishery, ages: AgeSamples) -> Curves:
                 )
             if label in labels:
                 raise InputError(f"{start}: two curves are called '{label}'; give each a name")
-            if None in (period.a50, period.width) and not sampled[covered].any():
+            if None in _given(period) and not sampled[covered].any():
                 raise InputError(
                     f"{start}: no age sample falls under the curve '{label}', so it cannot be "
-                    "estimated; give its a50 and width, or let it share a curve that has samples"
+                    f"estimated; give its a50 and width{' and trend' * (period.trend != 0)}, "
+                    "or let it share a curve that has samples"
                 )
             labels.append(label)
             periods.append(period)
             number[covered] = len(labels)
     if (bare := needed & (number == 0)).any():
         raise InputError(f"{start}: no period covers {_first(bare, fishery)}")
-    fixed = {
-        parameter: np.array([getattr(period, parameter) for period in periods], dtype=float)
-        for parameter in ("a50", "width")
-    }
-    return Curves(labels, fixed, number)
+    fixed = dict(zip(PARAMETERS, np.array(list(map(_given, periods)), dtype=float).T, strict=True))
+    return Curves(labels, fixed, np.array([own.trend_age or 0 for own in periods], float), number)
+
+
+def _given(period: Selectivity) -> tuple[float | None, ...]:
+    """None for each of PARAMETERS that is estimated."""
+    return period.a50, period.width, None if period.trend == "estimated" else period.trend
 
 
 def starting_curves(
@@ -110,6 +128,7 @@ def starting_curves(
     grids = {
         "a50": a50_low + (a50_high - a50_low) * np.linspace(0.1, 0.95, 30) ** 2,
         "width": width_low + (width_high - width_low) * np.geomspace(0.01, 0.6, 9),
+        "trend": np.array([np.clip(0, *np.interp([0.05, 0.95], [0, 1], bounds["trend"]))]),
     }
     cells = ages.cells.assign(
         curve=curves.number[ages.index(fishery)][ages.cells["sample"].to_numpy(int)] - 1
@@ -119,10 +138,13 @@ def starting_curves(
         counts = rows.groupby(["youngest", "oldest"])["count"].sum()
         groups = np.array([(low <= life.ages) & (life.ages <= high) for low, high in counts.index])
         choices = [grids[key] if np.isnan(best[key][curve]) else best[key][[curve]] for key in best]
-        a50, width = np.array(list(product(*choices))).T
-        selected = logistic(life.ages, a50[:, None], width[:, None]) * life.unfished + 1e-100
+        trials = np.array(list(product(*choices)))
+        a50, width, trend = trials.T[:, :, None]
+        older = np.maximum(life.ages - curves.trend_age[curve], 0)
+        selected = logistic(life.ages, a50, width) * np.exp(trend * older) * life.unfished + 1e-100
         log_lik = np.log(selected @ groups.T / selected.sum(1, keepdims=True)) @ counts.to_numpy()
-        best["a50"][curve], best["width"][curve] = a50[log_lik.argmax()], width[log_lik.argmax()]
+        for values, chosen in zip(best.values(), trials[log_lik.argmax()], strict=True):
+            values[curve] = chosen
     return {parameter: values[curves.estimated(parameter)] for parameter, values in best.items()}
 
 

@@ -1,26 +1,30 @@
-"""New abundance estimates and age samples from a fitted model; the catches stay as they are."""
+"""New surveys and age samples from a fitted model; the catches stay as they are."""
 
 import numpy as np
 import pandas as pd
 
-from rorqual.models.base import Problem, Values
+from rorqual.models.base import Values
 from rorqual.models.scaa.age_samples import SAMPLE, AgeSamples, age_samples
+from rorqual.models.scaa.fishery import fishery
+from rorqual.models.scaa.life_history import life_history
+from rorqual.models.scaa.surveys import surveys
 from rorqual.study.scenario import Scenario
 
 
-def simulate_tables(
-    scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
-) -> Scenario:
-    surveys = scenario.tables["abundance"].frame
-    predicted = surveys[surveys["year"] <= max(problem.coords["year"])]
-    simulated = scenario.with_table(
-        "abundance", predicted.assign(estimate=np.asarray(truth["abundance_rep"]))
-    )
+def simulate_tables(scenario: Scenario, truth: Values, rng: np.random.Generator) -> Scenario:
+    rows = surveys(scenario, fishery(scenario, []), life_history(scenario), []).frame
+    simulated, rows = scenario, rows.assign(drawn=truth["abundance_rep"])
+    for relative, own in rows.groupby("relative"):
+        table, column = ("indices", "value") if relative else ("abundance", "estimate")
+        predicted = scenario.tables[table].frame.iloc[own["position"]]
+        simulated = simulated.with_table(
+            table, predicted.assign(**{column: own["drawn"].to_numpy()})
+        )
     ages = age_samples(scenario, [])
     if not ages.series:
         return simulated
-    table = _age_table(ages, np.asarray(truth["ages_expected"]), scenario.settings.age_weight, rng)
-    return simulated.with_table("catch_at_age", table)
+    drawn = _age_table(ages, np.asarray(truth["ages_expected"]), scenario.settings.age_weight, rng)
+    return simulated.with_table("catch_at_age", drawn)
 
 
 def _age_table(

@@ -1,4 +1,4 @@
-"""The abundance estimates."""
+"""The abundance estimates and the relative indices, which Stan takes as one list."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,11 @@ import pandas as pd
 
 from rorqual.models.base import Observations, Values
 from rorqual.models.future_catch import not_predicted
-from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown
+from rorqual.models.scaa.fishery import Fishery, last_index_year, positions, refuse_unknown
 from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import UNNAMED
 from rorqual.study.scenario import Scenario
+from rorqual.study.table import Table
 from rorqual.support.errors import InputError
 
 # The values of the column `counted`, and how results name them.
@@ -19,11 +20,27 @@ COUNTED = {"mature_females": "mature females", "ages_1_plus": "ages 1+"}
 
 @dataclass(frozen=True)
 class Surveys:
-    # The table's rows in use, in its order, with the stock filled in and a column `fitted`.
+    # The rows in use, with the stock filled in. Further columns: fitted, relative, position (in
+    # its table), index (its label, or blank) and log_q (a rough guess).
     frame: pd.DataFrame
     counts: np.ndarray  # [survey, sex, age], the share that each estimate counts
     # By stock, the mature females that the estimates would mean at the unfished age structure.
     scale: np.ndarray
+
+    @property
+    def indices(self) -> list[str]:
+        return list(self.frame.loc[self.frame["relative"], "index"].unique())
+
+    @property
+    def components(self) -> pd.Series:
+        """For each row, the component of nll that it adds to."""
+        frame = self.frame
+        absolute = ("abundance " + frame["stock"]).str.removesuffix(f" {UNNAMED}")
+        return absolute.mask(frame["relative"], "index " + frame["index"])
+
+    def starting_log_q(self) -> np.ndarray:
+        fitted = self.frame[self.frame["fitted"]]
+        return fitted.groupby("index")["log_q"].mean()[self.indices].to_numpy()
 
     def stan_data(self, fishery: Fishery) -> Values:
         frame = self.frame
@@ -33,7 +50,8 @@ class Surveys:
         return {
             "n_surveys": len(frame),
             "survey_year": frame["year"].to_numpy(int) - fishery.first_year + 1,
-            "survey_stock": stock + 1,
+            "n_indices": len(self.indices),
+            "survey_q": positions(frame["index"], [*self.indices, ""]) + 1,
             "survey_counts": by_herd.reshape(len(frame), -1, len(fishery.herds)),
             "survey_estimate": frame["estimate"].to_numpy(float),
             "survey_cv": frame["cv"].to_numpy(float),
@@ -44,7 +62,8 @@ class Surveys:
     def _guess_at_K(self, fishery: Fishery) -> Values:
         """High enough to supply the catches, of which about a quarter are mature females."""
         catches = fishery.catches.sum(axis=1) @ np.eye(len(fishery.stocks))[fishery.stock_of]
-        surveyed = self.frame[self.frame["fitted"]].groupby("stock")["year"].mean()[fishery.stocks]
+        absolute = self.frame[self.frame["fitted"] & ~self.frame["relative"]]
+        surveyed = absolute.groupby("stock")["year"].mean()[fishery.stocks]
         years_before = np.maximum(surveyed.to_numpy() - fishery.years[:, None], 0)
         caught = catches.sum(axis=0)
         return {
@@ -61,18 +80,45 @@ class Surveys:
         ]
         rows = pd.DataFrame(
             {
-                "series": series,
+                "series": frame["index"].add(" (relative)").where(frame["relative"], series),
                 "year": frame["year"],
                 "observed": frame["estimate"],
                 "fitted": frame["fitted"],
+                "relative": frame["relative"],
             }
         )
-        return Observations("abundance", "Abundance estimates", "lognormal", rows)
+        title = "Abundance estimates" + " and indices" * bool(self.indices)
+        return Observations("abundance", title, "lognormal", rows)
 
 
 def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: list[str]) -> Surveys:
-    table = scenario.tables["abundance"]
-    frame = table.frame.copy()
+    table, last = scenario.tables["abundance"], scenario.settings.last_survey_year
+    frame = _rows(table, fishery, np.inf if last is None else last, notices).assign(index="")
+    if "indices" in scenario.tables:
+        frame = pd.concat([frame, _index_rows(scenario, fishery, notices)])
+    frame = frame.reset_index(drop=True).assign(relative=lambda rows: rows["index"] != "")
+
+    shares = {
+        "mature_females": [life.maturity, 0 * life.maturity],
+        "ages_1_plus": [life.ages >= 1, life.ages >= 1],
+    }
+    counts = np.array([shares[counted] for counted in frame["counted"]], dtype=float)
+    per_female = (counts.reshape(len(frame), 2, len(life.ages)) @ life.unfished).sum(axis=1)
+    frame["log_females"] = np.log(frame["estimate"] / per_female)
+    absolute = frame[frame["fitted"] & ~frame["relative"]].groupby("stock")["log_females"].mean()
+    for stock in (stock for stock in fishery.stocks if stock not in absolute):
+        cuts = [year for year in (last, scenario.settings.last_data_year) if year is not None]
+        raise InputError(
+            f"{table.where()}: {'the stock' if stock == UNNAMED else f'stock {stock}'} has no "
+            f"abundance estimate{f' up to {min(cuts)}' if cuts else ''}, "
+            "so nothing determines its size"
+        )
+    frame["log_q"] = frame.pop("log_females") - frame["stock"].map(absolute)
+    return Surveys(frame, counts, np.exp(absolute[fishery.stocks].to_numpy()))
+
+
+def _rows(table: Table, fishery: Fishery, last_fitted: float, notices: list[str]) -> pd.DataFrame:
+    frame = table.frame.assign(position=range(len(table.frame)))
     if len(fishery.stocks) == 1:
         frame["stock"] = frame["stock"].replace("", fishery.stocks[0])
     table = table.with_frame(frame)
@@ -83,27 +129,27 @@ def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: li
         "counted",
         f"'{{counted}}' is not something that an estimate can count; write {' or '.join(COUNTED)}",
     )
-    last = scenario.settings.last_survey_year
-    frame["fitted"] = frame["year"] <= (fishery.last_year if last is None else last)
     if (beyond := frame["year"] > fishery.last_year + 1).any():
         notices.append(not_predicted(table.source, frame.loc[beyond, "year"]))
-        frame = frame[~beyond].reset_index(drop=True)
+    return frame.assign(fitted=frame["year"] <= last_fitted)[~beyond]
 
-    shares = {
-        "mature_females": [life.maturity, 0 * life.maturity],
-        "ages_1_plus": [life.ages >= 1, life.ages >= 1],
-    }
-    counts = np.array([shares[counted] for counted in frame["counted"]], dtype=float)
-    scale = []
-    for stock in fishery.stocks:
-        used = (frame["fitted"] & (frame["stock"] == stock)).to_numpy(bool)
-        if not used.any():
-            cuts = [year for year in (last, scenario.settings.last_data_year) if year is not None]
-            raise InputError(
-                f"{table.where()}: {'the stock' if stock == UNNAMED else f'stock {stock}'} has no "
-                f"abundance estimate{f' up to {min(cuts)}' if cuts else ''}, "
-                "so nothing determines its size"
-            )
-        mature = frame["estimate"].to_numpy(float)[used] / (counts[used] @ life.unfished).sum(1)
-        scale.append(np.exp(np.log(mature).mean()))
-    return Surveys(frame, counts, np.array(scale))
+
+def _index_rows(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
+    """An index is one series in one stock."""
+    table = scenario.tables["indices"]
+    rows = _rows(table, fishery, last_index_year(scenario), notices)
+    several = len(fishery.stocks) > 1
+    rows["index"] = rows["series"] + " " + rows["stock"] if several else rows["series"]
+    by_index = rows.groupby("index")
+    Table(table.source, rows).refuse(
+        rows["counted"] != by_index["counted"].transform("first"),
+        "counted",
+        "the index '{index}' has one q, so all its rows must count the same animals",
+    )
+    fitted = by_index["fitted"].sum()
+    for name in fitted.index[fitted < 2]:
+        fate = "which its q takes up" if fitted[name] else "so it has no q and is left out"
+        notices.append(
+            f"The index '{name}' has {'one' if fitted[name] else 'no'} value fitted, {fate}."
+        )
+    return rows[rows["index"].map(fitted) > 0].rename(columns={"value": "estimate"})
