@@ -95,7 +95,8 @@ transformed parameters {
     numbers[:, 1:n_herds] = now;
     for (y in 1:n_years) {
       matrix[n_ages, n_herds] harvest = harvest_wanted(now, catches[y], selectivity, by_curve);
-      row_vector[n_herds] supplied = share_supplied(highest_harvest(harvest, has_trend));
+      row_vector[n_herds] highest = has_trend ? highest_harvest(harvest) : harvest[n_ages];
+      row_vector[n_herds] supplied = share_supplied(highest);
       matrix[n_ages, n_herds] taken = now .* harvest .* rep_matrix(supplied, n_ages);
       now = next_numbers(now, taken, herd_survival, ogive, K, birth_rate, A, z);
       if (n_birth_years > 0) {
@@ -171,7 +172,8 @@ generated quantities {
     for (y in 1:n_future) {
       matrix[n_ages, n_herds] harvest
           = harvest_wanted(now, future_catch[y] * future_split, selectivity, selectivity');
-      row_vector[n_herds] supplied = share_supplied(highest_harvest(harvest, has_trend));
+      row_vector[n_herds] highest = has_trend ? highest_harvest(harvest) : harvest[n_ages];
+      row_vector[n_herds] supplied = share_supplied(highest);
       matrix[n_ages, n_herds] taken = now .* harvest .* rep_matrix(supplied, n_ages);
       now = next_numbers(now, taken, herd_survival, ogive, K, birth_rate, A, z);
       if (n_birth_years > 0 && future_shocks) {

@@ -9,7 +9,11 @@ build <- arguments[2]
 repeats <- as.integer(arguments[3])
 here <- dirname(normalizePath(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))))
 stan <- input$data
-stopifnot(stan$estimate_msyr == 0, stan$n_stocks == 1)
+stopifnot(stan$estimate_msyr == 0, stan$n_stocks == 1, stan$has_trend == 0, stan$n_indices == 0)
+stopifnot(all(stan$age_groups %in% 0:1)) # no ageing error
+stan$cell_sample <- (stan$cell_place - 1L) %/% stan$n_groups + 1L
+stan$cell_group <- (stan$cell_place - 1L) %% stan$n_groups + 1L
+stan$cell_count <- stan$aged_by_group[stan$cell_place]
 
 dir.create(build, showWarnings = FALSE, recursive = TRUE)
 invisible(file.copy(file.path(here, "scaa.cpp"), build, overwrite = TRUE))

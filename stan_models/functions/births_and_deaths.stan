@@ -44,10 +44,10 @@ matrix harvest_wanted(matrix numbers, matrix catches, matrix selectivity, matrix
   return selectivity * (catches ./ (by_curve * numbers));
 }
 
-// For each herd, that of the most heavily fished age: the plus group, unless a curve has a trend.
-row_vector highest_harvest(matrix harvest, int has_trend) {
-  row_vector[cols(harvest)] highest = harvest[rows(harvest)];
-  for (herd in 1:(has_trend * cols(harvest))) {
+// For each herd, that of the most heavily fished age. With no trend, that is the plus group.
+row_vector highest_harvest(matrix harvest) {
+  row_vector[cols(harvest)] highest;
+  for (herd in 1:cols(harvest)) {
     highest[herd] = max(col(harvest, herd));
   }
   return highest;

@@ -58,10 +58,9 @@ array[n_samples] int<lower=1, upper=2 * n_stocks> sample_herd;
 array[n_samples] int<lower=1, upper=n_curves> sample_curve;
 int<lower=1> n_groups;
 matrix[n_groups, n_ages] age_groups;             // chance that an age is read as in a group
+vector[n_groups * n_samples] aged_by_group;      // animals; the groups of one sample after another
 int<lower=0> n_cells;
-array[n_cells] int<lower=1, upper=n_samples> cell_sample;
-array[n_cells] int<lower=1, upper=n_groups> cell_group;
-vector<lower=0>[n_cells] cell_count;             // animals aged
+array[n_cells] int cell_place;                   // in aged_by_group
 real<lower=0> age_weight;                        // multiplies the age likelihood
 
 // The component of nll that each survey and sample adds to. The last holds the penalty on catches

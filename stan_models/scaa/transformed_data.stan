@@ -5,14 +5,9 @@ row_vector[n_ages] all_ages = rep_row_vector(1, n_ages); // sums a column
 row_vector[n_ages] ogive = maturity';
 
 // Each sample's counts by age group, and the component of nll that each observation adds to.
-matrix[n_groups, n_samples] aged = rep_matrix(0, n_groups, n_samples);
-array[n_cells] int cell_place; // in that matrix, flattened
+matrix[n_groups, n_samples] aged = to_matrix(aged_by_group, n_groups, n_samples);
 matrix[n_components, n_samples] sample_in_nll = rep_matrix(0, n_components, n_samples);
 matrix[n_components, n_surveys] survey_in_nll = rep_matrix(0, n_components, n_surveys);
-for (c in 1:n_cells) {
-  aged[cell_group[c], cell_sample[c]] = cell_count[c];
-  cell_place[c] = (cell_sample[c] - 1) * n_groups + cell_group[c];
-}
 array[n_samples] int sample_column; // of `numbers`
 array[n_surveys] int survey_column; // the first of its year
 for (i in 1:n_samples) {

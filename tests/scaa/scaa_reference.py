@@ -4,7 +4,7 @@ It works on tidy tables, region by region, and finds A and z by general root fin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,10 @@ class Population:
     stock_of: dict[str, str]
     selectivity: Callable[[int, str, str], np.ndarray]  # of year, region and sex
     catches: pd.DataFrame
+    # By stock and year of birth: what the calves are multiplied by.
+    births: dict[tuple[str, int], float] = field(default_factory=dict)
+    # By true age and read age.
+    read_as: np.ndarray | None = None
 
     def __post_init__(self):
         caught = self.catches.set_index(["year", "region", "sex"])["catch"].to_dict()
@@ -89,6 +93,7 @@ class Population:
                         self.penalty += 0.5 * (np.log(supplied) / 0.01) ** 2
                     left[s] *= 1 - harvest
                 now = self.numbers[stock, year + 1] = self.biology.next_year(left, K)
+                now[:, 0] *= self.births.get((stock, year + 1), 1)
 
     def abundance(self, stock, year, counted="mature_females"):
         numbers = self.numbers[stock, year]
@@ -99,6 +104,8 @@ class Population:
     def composition(self, year, region, sex):
         numbers = self.numbers[self.stock_of[region], year][SEXES.index(sex)]
         selected = numbers * self.selectivity(year, region, sex)
+        if self.read_as is not None:
+            selected = sum(number * row for number, row in zip(selected, self.read_as, strict=True))
         return selected / selected.sum()
 
     def unseen_share(self, region):

@@ -52,6 +52,9 @@ class AgeSamples:
         if not len(groups):
             groups = np.array([[0, self.plus_age]])
         year, sex, region = self.index(fishery)
+        place = self.cells["sample"].to_numpy(int) * len(groups) + group_of_cell.ravel()
+        aged = np.zeros(len(self.samples) * len(groups))
+        aged[place] = self.cells["count"].to_numpy(float)
         return {
             "n_samples": len(self.samples),
             "sample_year": year + 1,
@@ -60,9 +63,8 @@ class AgeSamples:
             "n_groups": len(groups),
             "age_groups": ((groups[:, :1] <= ages) & (ages <= groups[:, 1:])) @ read_as.T,
             "n_cells": len(self.cells),
-            "cell_sample": self.cells["sample"].to_numpy(int) + 1,
-            "cell_group": group_of_cell.ravel() + 1,
-            "cell_count": self.cells["count"].to_numpy(float),
+            "cell_place": place + 1,
+            "aged_by_group": aged,
         }
 
     def observations(self, weight: float) -> Observations:

@@ -1,4 +1,4 @@
-"""What sets a copy of the first release's program apart: it has no reference points."""
+"""What sets a copy of the first release's program apart: its data, and no reference points."""
 
 from dataclasses import replace
 
@@ -18,5 +18,8 @@ def problem_for(today: Problem) -> Problem:
     data = {name: value for name, value in today.data.items() if name != "search_for_msy"}
     # It has no indices, so each survey's component is that of its stock.
     data["survey_stock"] = data["survey_component"]
+    sample, group = divmod(data["cell_place"] - 1, data["n_groups"])
+    counts = data["aged_by_group"][data["cell_place"] - 1]
+    data |= {"cell_sample": sample + 1, "cell_group": group + 1, "cell_count": counts}
     given = {"MSYL": data["msyl"]} | ({} if data["estimate_msyr"] else {"MSYR": data["fixed_msyr"]})
     return replace(today, data=data, constants=today.constants | given)

@@ -22,7 +22,7 @@ STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"
 # The code digest of the step for which A and z put MSY exactly where the settings ask. With any
 # other, the program searches for it.
-EXACT_STEP = "12fca4617a32ecf1ff929dc18cbd20215c46540bc95f18fb35621c57a28e140e"
+EXACT_STEP = "a7e3823a759fda84780be3658cbbb70fa6eaa0930b9d7eb08a63b62fc9b05d64"
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
