@@ -10,7 +10,9 @@ from rorqual.checks.residuals import residual_tests
 from rorqual.inference.run import run
 
 STUDY = rorqual.load_study("minke-scaa-2016")
-COMMERCIAL, RESEARCH = STUDY.config.model_extra["settings"]["selectivity"]
+COMMERCIAL, RESEARCH = (
+    period.model_dump(exclude_unset=True) for period in STUDY.scenario().settings.selectivity
+)
 TREND = {"trend": "estimated", "trend_age": 10}
 TRIALS = {
     "as published": {},

@@ -61,6 +61,10 @@ transformed parameters {
   // Not in the paper: each year's births are lognormal about B2, with a mean of one.
   real birth_sigma = estimate_birth_sd ? birth_sd[1] : fixed_birth_sd;
   matrix[n_stocks, n_birth_years] birth_deviation = birth_sigma * (birth_shock - birth_sigma / 2);
+  if (n_birth_years > 0) {
+    // As with MSYR: more births need a lower K to meet the same estimates.
+    K .*= exp(-rows_dot_product(birth_effect, expm1(birth_deviation)))';
+  }
 
   // Selectivity: B11, and any trend at older ages. A rising trend is scaled to end at 1.
   matrix[n_ages, n_curves] selectivity;
@@ -164,9 +168,9 @@ generated quantities {
   vector[n_surveys] abundance_rep = surveys_rng(abundance_expected, survey_sigma, error_shape);
 
   // The projection, of mature females.
-  vector[n_future] projected_catch;
-  matrix[n_stocks, n_future + 1] projected_stock_abundance;
-  projected_stock_abundance[:, 1] = col(mature_females, n_years + 1);
+  matrix[n_future, n_stocks] projected_stock_catch;
+  matrix[n_future + 1, n_stocks] projected_stock_abundance;
+  projected_stock_abundance[1] = col(mature_females, n_years + 1)';
   {
     matrix[n_ages, n_herds] now = final_numbers;
     for (y in 1:n_future) {
@@ -179,8 +183,9 @@ generated quantities {
       if (n_birth_years > 0 && future_shocks) {
         now = with_deviations(now, birth_deviations_rng(n_stocks, birth_sigma));
       }
-      projected_catch[y] = sum(taken);
-      projected_stock_abundance[:, y + 1] = (ogive * now[:, 1:n_stocks])';
+      row_vector[n_herds] by_herd = all_ages * taken;
+      projected_stock_catch[y] = head(by_herd, n_stocks) + tail(by_herd, n_stocks);
+      projected_stock_abundance[y + 1] = ogive * now[:, 1:n_stocks];
     }
   }
 

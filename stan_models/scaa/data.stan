@@ -50,6 +50,7 @@ array[n_surveys] int<lower=1, upper=n_indices + 1> survey_q;  // its index; the 
 vector<lower=0>[n_stocks] K_guess;               // the abundance estimates plus K_caught
 vector<lower=0>[n_stocks] K_caught;              // mature females lost to the catch, if none regrew
 vector<lower=0>[n_stocks] regrowth_years;        // from those catches to the estimates
+matrix[n_stocks, n_birth_years] birth_effect;    // of each year's births on the estimates, roughly
 
 // Age samples, one for each year, sex and region. A cell is one age group of one sample.
 int<lower=0> n_samples;

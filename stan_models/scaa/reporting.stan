@@ -4,11 +4,11 @@ vector[n_surveys] abundance_sigma = survey_sigma;
 matrix[n_stocks, n_years + 1] depletion = diag_pre_multiply(inv(K), mature_females);
 vector[n_indices] q = exp(log_q);
 
-vector[n_future + 1] projected_abundance
-    = projected_stock_abundance' * rep_vector(1, n_stocks);
+vector[n_future] projected_catch = projected_stock_catch * rep_vector(1, n_stocks);
+vector[n_future + 1] projected_abundance = projected_stock_abundance * rep_vector(1, n_stocks);
 vector[n_future + 1] projected_depletion = projected_abundance / sum(K);
-matrix[n_stocks, n_future + 1] projected_stock_depletion
-    = diag_pre_multiply(inv(K), projected_stock_abundance);
+matrix[n_future + 1, n_stocks] projected_stock_depletion
+    = projected_stock_abundance ./ rep_matrix(K, n_future + 1);
 
 // The share of its stock that a region's catches never see: one less the mean of the latest
 // selectivity, weighted by the final numbers of both sexes and all ages.

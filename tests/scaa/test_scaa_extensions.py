@@ -48,6 +48,10 @@ def reads_young():
     return matrix, pd.DataFrame(matrix).rename_axis("true_age").reset_index()
 
 
+def with_K(problem, values, K):
+    return problem.start | values | {"log_K_ratio": np.log(K / outputs_at(problem, values)["K"])}
+
+
 def index_of(truth, years, q, cv, rng, counted="ages_1_plus"):
     rows = truth.draw_surveys(years, cv, counted, rng)
     return rows.assign(value=q * rows.pop("estimate"), series="sightings")
@@ -79,8 +83,8 @@ def test_log_density_with_every_extension_matches_the_reference(tmp_path, inner)
     problem = prepared(study, "nuts")
     program = program_of(problem)
     values = {"a50": [3, 7], "width": [1, 1.5], "trend": [-0.2, 0.1], "birth_sd": [sd]}
-    values |= {"log_K_ratio": np.log(list(K.values()) / problem.data["K_guess"])}
     values |= {"log_q": np.log(list(q.values())), "birth_shock": shocks}
+    values = with_K(problem, values, list(K.values()))
     fitted = index[index["year"] < YEARS[-1]]
     index_nll = truth.abundance_nll(
         fitted.assign(estimate=fitted["value"] / fitted["stock"].map(q))
@@ -97,7 +101,8 @@ def test_log_density_with_every_extension_matches_the_reference(tmp_path, inner)
         point = program.point(at)
         return program.log_density(point, jacobian=False)[0] + program.values(point)["total_nll"]
 
-    change = log_prior(values) - log_prior(values | {"trend": [0, 0], "birth_shock": 0 * shocks})
+    plain = with_K(problem, {"a50": [3, 7], "width": [1, 1.5], "birth_sd": [sd]}, 4000)
+    change = log_prior(values) - log_prior(plain | {"trend": [0, 0]})
     assert change == pytest.approx(-0.5 * (np.sum(shocks**2) + 2**2 + 1**2), rel=1e-6)
 
 
@@ -171,8 +176,7 @@ def test_projected_births_vary_with_a_mean_of_one(tmp_path):
     terms = find_model("scaa").future(study.scenario(), problem, None, None).terms
     assert terms.has_process_error
     program = program_of(problem, **future)
-    values = problem.start | {"a50": [3, 7], "width": [1, 1.5]}
-    values["log_K_ratio"] = np.log(4000 / problem.data["K_guess"])
+    values = with_K(problem, {"a50": [3, 7], "width": [1, 1.5]}, 4000)
     points = np.tile(program.point(values), (2000, 1))
     drawn = program.split(program.outputs(points))["projected_abundance"]
     steady = outputs_at(problem, values, **future, future_shocks=0)["projected_abundance"]
@@ -181,6 +185,23 @@ def test_projected_births_vary_with_a_mean_of_one(tmp_path):
     calves = truth.biology.next_year(truth.numbers["all", YEARS[-1] + 1], 4000)[0, 0]
     factors = 1 + (drawn[:, 4] - steady[4]) / (calves * np.exp(-0.27) * truth.biology.maturity[3])
     assert stats.kstest(np.log(factors), "norm", (-0.125, 0.5)).pvalue > 0.01
+
+
+def test_each_stock_is_projected_as_the_reference_runs_on(tmp_path):
+    K, last = {"inner": 3000, "outer": 4000}, YEARS[-1]
+    surveys = {"year": last, "stock": list(K), "estimate": 9e3, "cv": 0.2, "counted": "ages_1_plus"}
+    study = edited_template(tmp_path, {"stock_of": TWO_STOCKS}, abundance=pd.DataFrame(surveys))
+    problem = prepared(study)
+    recent = CATCHES[CATCHES["year"] > last - 5].groupby(["region", "sex"])["catch"].sum()
+    recent = (200 * recent / recent.sum()).reset_index()
+    future = [recent.assign(year=last + ahead) for ahead in (1, 2, 3)]
+    truth = population(K, TWO_STOCKS, catches=pd.concat([CATCHES, *future]))
+    values = with_K(problem, {"a50": [3, 7], "width": [1, 1.5]}, list(K.values()))
+    found = outputs_at(problem, values, n_future=3, future_catch=np.full(3, 200.0))
+    depletion = [truth.abundance(stock, last + 4) / K[stock] for stock in K]
+    assert found["projected_stock_depletion"][-1] == pytest.approx(depletion)
+    by_region = recent.groupby("region")["catch"].sum().to_numpy()
+    assert found["projected_stock_catch"][-1] == pytest.approx(by_region)
 
 
 INDEX = pd.DataFrame({"year": YEARS[-3:], "value": [3, 4, 5], "cv": 0.2})

@@ -10,9 +10,11 @@ import pandas as pd
 from rorqual.api.fits import StudyLike, check_options, load_study
 from rorqual.replication.refits import reproduce_studies
 from rorqual.replication.verdicts import (
-    COLUMNS,
+    FIRST_COLUMNS,
+    TALLY_KEY,
     Outcomes,
     count_verdicts,
+    tally,
 )
 from rorqual.study.study import Study, bundled_studies
 from rorqual.support.arguments import as_path, require_flag
@@ -34,14 +36,15 @@ class Reproduction:
     def converged(self) -> bool:
         return bool(self.runs["converged"].all())
 
-    def counts(self) -> pd.DataFrame:
-        """How many values have each verdict, by study."""
-        return count_verdicts(self.comparison)
+    def counts(self, *, independent: bool = False) -> pd.DataFrame:
+        """How many values have each verdict, by study; or how many independent ones."""
+        require_flag(independent=independent)
+        return count_verdicts(self.comparison, independent)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         folder = as_path("folder", folder)
         require_flag(report=report)
-        ours = starts_with(folder / "comparison.csv", ",".join(COLUMNS))
+        ours = starts_with(folder / "comparison.csv", ",".join(FIRST_COLUMNS))
         with staged(folder, ours, stale=["report.html"] if ours else []) as scratch:
             write_csv(self.comparison, scratch / "comparison.csv")
             write_csv(self.runs, scratch / "runs.csv")
@@ -52,10 +55,11 @@ class Reproduction:
                 (scratch / "report.html").write_text(page, encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"{self._warning()}\n{self.counts()}".strip()
+        return f"{self._warning()}\n{tally(self.comparison)}\n{TALLY_KEY}".strip()
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{self._warning()}</b></p>{self.counts().to_html()}"
+        table = tally(self.comparison).to_html()
+        return f"<p><b>{self._warning()}</b></p>{table}<p>{TALLY_KEY}</p>"
 
     def _warning(self) -> str:
         return "" if self.converged else "Some fits did not converge; see .runs."

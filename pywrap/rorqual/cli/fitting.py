@@ -81,6 +81,7 @@ def reproduce(
     """Refit published assessments, and compare them with the papers."""
     import rorqual
     from rorqual.cli import printing
+    from rorqual.replication.verdicts import TALLY_KEY, tally
     from rorqual.support.output import require_writable
 
     out = out or options.default_out("reproduce")
@@ -95,9 +96,9 @@ def reproduce(
         printing.say(f"{run.study}, {run.scenario} did not converge: {run.warnings}", "bold red")
     converged = result.runs["converged"]
     printing.say(f"{converged.sum()} of {len(converged)} scenarios converged. Results are in {out}")
-    counts = result.counts()
-    rows = list(counts.itertuples()) + ([("All", *counts.sum())] if len(counts) > 1 else [])
-    printing.table(["Published values", "Agree", "Explained", "Differ", "Not compared"], rows)
+    counts = tally(result.comparison)
+    printing.table(["Published values", *counts.columns], counts.itertuples())
+    printing.say(TALLY_KEY)
     if not result.converged:
         raise Exit(1)
 

@@ -12,8 +12,15 @@ from rorqual.study.study import Study
 from rorqual.support.errors import InputError
 
 VERDICTS = ("agrees", "explained", "differs", "not_compared")
-COLUMNS = ["study", "table", "scenario", "quantity", "statistic", "published", "ours"]
-COLUMNS += ["tolerance", "verdict", "note"]
+# Every comparison.csv, of whatever release, starts with these.
+FIRST_COLUMNS = ["study", "table", "scenario", "quantity", "statistic", "published", "ours"]
+COLUMNS = [*FIRST_COLUMNS, "tolerance", "verdict", "note", "independent", "cause"]
+# The causes of a difference, besides those that a study names.
+LEEWAY, UNEXPLAINED = "leeway", "unexplained"
+TALLY_KEY = (
+    "In brackets: the independent values, which are neither inputs nor used to choose one. "
+    "The unexplained values are among those that differ."
+)
 
 # By scenario: its fit, or why there is none.
 Outcomes = Mapping[str, FitData | str]
@@ -53,8 +60,24 @@ def _judge(study: Study, row: dict[str, Any], outcomes: Outcomes) -> dict[str, A
                 verdict = "explained"
                 notes.append(f"Matched by the variant {name} ({how}){about and ': '}{about}.")
                 break
-    note = " ".join(filter(None, notes))
-    return {**row, "study": study.name, "ours": ours, "verdict": verdict, "note": note}
+    cause = ""
+    if verdict == "differs":
+        cause, why = _cause(study, row, math.nan if trouble else ours)
+        notes.insert(0, why)
+    found = {"ours": ours, "verdict": verdict, "note": " ".join(filter(None, notes))}
+    return {**row, "study": study.name, **found, "cause": cause}
+
+
+def _cause(study: Study, row: dict[str, Any], ours: float) -> tuple[str, str]:
+    """Its name, and a sentence. Nothing that a study declares accounts for a failed fit."""
+    comparison = study.config.comparison
+    if row["cause"] and not math.isnan(ours):
+        return row["cause"], comparison.causes[row["cause"]]
+    reach = f"{comparison.leeway} can do (±{row['leeway']:,.6g})"
+    if abs(ours - row["published"]) <= row["leeway"]:
+        return LEEWAY, f"Within what {reach}."
+    is_beyond = abs(ours - row["published"]) > row["leeway"]
+    return UNEXPLAINED, f"Unexplained: beyond what {reach}." if is_beyond else "Unexplained."
 
 
 def _value(study: Study, name: str, row: dict[str, Any], outcomes: Outcomes) -> tuple[float, str]:
@@ -77,7 +100,35 @@ def _value(study: Study, name: str, row: dict[str, Any], outcomes: Outcomes) -> 
     return value, ""
 
 
-def count_verdicts(comparison: pd.DataFrame) -> pd.DataFrame:
-    counts = pd.crosstab(comparison["study"], comparison["verdict"])
-    counts = counts.reindex(index=comparison["study"].unique(), columns=VERDICTS, fill_value=0)
-    return counts.rename_axis(columns=None)
+def count_verdicts(comparison: pd.DataFrame, independent: bool = False) -> pd.DataFrame:
+    rows = comparison[comparison["independent"]] if independent else comparison
+    return _by_study(comparison, rows, rows["verdict"], VERDICTS)
+
+
+def count_causes(comparison: pd.DataFrame) -> pd.DataFrame:
+    """Of the values that differ."""
+    rows = comparison[comparison["verdict"] == "differs"]
+    kinds = rows["cause"].where(rows["cause"].isin([LEEWAY, UNEXPLAINED]), "named")
+    return _by_study(comparison, rows, kinds, ("named", LEEWAY, UNEXPLAINED))
+
+
+def _by_study(
+    comparison: pd.DataFrame, rows: pd.DataFrame, labels: pd.Series, columns: tuple[str, ...]
+) -> pd.DataFrame:
+    counts = pd.crosstab(rows["study"], labels)
+    counts = counts.reindex(index=comparison["study"].unique(), columns=columns, fill_value=0)
+    return counts.rename_axis(index="study", columns=None).astype(int)
+
+
+def tally(comparison: pd.DataFrame) -> pd.DataFrame:
+    """The counts as they are shown, each with the independent values in brackets."""
+    whole, own = count_verdicts(comparison), count_verdicts(comparison, independent=True)
+    whole[UNEXPLAINED] = count_causes(comparison)[UNEXPLAINED]
+    is_open = comparison["independent"] & (comparison["cause"] == UNEXPLAINED)
+    own[UNEXPLAINED] = is_open.groupby(comparison["study"]).sum()
+    if len(whole) > 1:
+        whole.loc["All"], own.loc["All"] = whole.sum(), own.sum()
+    shown = whole.map("{:,}".format) + own.map(" ({:,})".format)
+    shown["not_compared"] = whole["not_compared"].map("{:,}".format)
+    shown = shown[[*VERDICTS[:3], UNEXPLAINED, "not_compared"]]
+    return shown.set_axis(["Agree", "Explained", "Differ", "Unexplained", "Not compared"], axis=1)

@@ -7,7 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rorqual.inference.fit import FitData
-from rorqual.replication.verdicts import Outcomes, count_verdicts
+from rorqual.replication.verdicts import (
+    LEEWAY,
+    TALLY_KEY,
+    UNEXPLAINED,
+    Outcomes,
+    count_verdicts,
+    tally,
+)
 from rorqual.report.figures import style
 from rorqual.report.figures.catalogue import catalogue
 from rorqual.report.figures.intervals import draw_published
@@ -70,7 +77,13 @@ def reproduction_page(
     failures = runs[~runs["converged"]].to_dict("records")
     engines = ", ".join(runs["engine"].dropna().unique()) if "engine" in runs else "none"
     return render(
-        "reproduction.html", sections=sections, failures=failures, n_runs=len(runs), engines=engines
+        "reproduction.html",
+        sections=sections,
+        failures=failures,
+        n_runs=len(runs),
+        engines=engines,
+        tally=tally(comparison),
+        tally_key=TALLY_KEY,
     )
 
 
@@ -134,9 +147,15 @@ def _tables(study: Study, outcomes: Outcomes, comparison: pd.DataFrame) -> dict[
     explained = values[values["verdict"] == "explained"]
     # The note of an explained value ends with its variant's description, which is the reason.
     reasons = explained["note"].str.extract(r"Matched by the variant .*?\): (.*)$")[0].fillna("")
+    own = study.config.comparison
+    causes = own.causes | {LEEWAY: f"Within what {own.leeway} can do", UNEXPLAINED: "Unexplained"}
     return {
         "tables": tables,
-        "differing": differing.to_dict("records"),
+        "differing": [
+            (why, differing[differing["cause"] == name].to_dict("records"))
+            for name, why in causes.items()
+            if (differing["cause"] == name).any()
+        ],
         "differing_by_quantity": list(differing["quantity_title"].value_counts().items()),
         "explained": [(why, rows.to_dict("records")) for why, rows in explained.groupby(reasons)],
         "not_compared": list(

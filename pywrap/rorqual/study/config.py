@@ -71,6 +71,10 @@ class Comparison(Section):
     rows: Literal["quantity", "scenario"] = "quantity"
     headline: str | None = None
     tolerances: dict[str, ToleranceRule] = {}
+    # By the name that the column `cause` gives: why a value differs.
+    causes: dict[str, str] = {}
+    # What can move a value as far as the column `leeway` says.
+    leeway: str = "the study's departures from the paper"
 
 
 class StudyConfig(Section):

@@ -24,6 +24,9 @@ SPEC = TableSpec(
         Column("published", "number", blank="keep"),
         Column("compare", "label", required=False, blank="keep"),
         Column("note", "label", required=False, blank="keep"),
+        Column("independent", "label", required=False, blank="keep"),
+        Column("cause", "label", required=False, blank="keep"),
+        Column("leeway", "count", required=False, blank="keep"),
     ),
     key=("table", "scenario", "quantity", "statistic"),
 )
@@ -44,15 +47,20 @@ def has_published(study: Study) -> bool:
 
 
 def read_published(study: Study) -> pd.DataFrame:
-    """In the file's order, with `compare` as a flag and `tolerance` in the quantity's units."""
+    """In the file's order, with `compare` and `independent` as flags, and each `tolerance`."""
     reading = read_table(study.folder, _file(study), SPEC)
     if reading.problems or reading.table is None:
         raise InputError(*reading.problems)
     table, problems, tolerances = reading.table, [], []
     frame = table.frame.sort_values("row", ignore_index=True)
-    for column in ("statistic", "compare"):
+    for column in ("statistic", "compare", "independent"):
         frame[column] = frame[column].str.lower()
-    choices = {"scenario": study.scenarios, "statistic": STATISTICS, "compare": ("yes", "no", "")}
+    choices = {
+        "scenario": study.scenarios,
+        "statistic": STATISTICS,
+        **dict.fromkeys(("compare", "independent"), ("yes", "no", "")),
+        "cause": ("", *study.config.comparison.causes),
+    }
     rules = study.config.comparison.tolerances.values()
     for row in frame.to_dict("records"):
         for column, known in choices.items():
@@ -80,4 +88,6 @@ def read_published(study: Study) -> pd.DataFrame:
         )
     if problems:
         raise InputError(*problems)
-    return frame.assign(compare=frame["compare"] != "no", tolerance=tolerances)
+    compare = frame["compare"] != "no"
+    independent = compare & (frame["independent"] != "no")
+    return frame.assign(compare=compare, independent=independent, tolerance=tolerances)

@@ -63,8 +63,9 @@ def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict
             report="file",
         ),
         **{
-            f"projected_{name}": Variable(f"Projected {name}", report="none")
-            for name in ("catch", "abundance", "depletion", "stock_abundance", "stock_depletion")
+            f"projected_{of}{name}": Variable(f"Projected {name}", report="none")
+            for of in ("", "stock_")
+            for name in ("catch", "abundance", "depletion")
         },
     }
 

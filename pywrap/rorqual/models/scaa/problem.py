@@ -6,7 +6,7 @@ from rorqual.models.ageing_error import ageing_key
 from rorqual.models.base import Problem, Values
 from rorqual.models.scaa import first_release, outputs
 from rorqual.models.scaa.age_samples import age_samples, readings
-from rorqual.models.scaa.births import birth_data, births_key
+from rorqual.models.scaa.births import birth_data, birth_effect, births_key
 from rorqual.models.scaa.fishery import fishery, positions
 from rorqual.models.scaa.future import projection_terms
 from rorqual.models.scaa.life_history import life_history
@@ -23,6 +23,10 @@ SHORTFALL = "catch shortfall"
 # The code digest of the step for which A and z put MSY exactly where the settings ask. With any
 # other, the program searches for it.
 EXACT_STEP = "a7e3823a759fda84780be3658cbbb70fa6eaa0930b9d7eb08a63b62fc9b05d64"
+# The curvature at the mode is a better metric than a longer warm-up would estimate.
+_SAMPLER = {"warmup": 140, "draws": 800, "adapt_delta": 0.9}
+# Not so for the SD of the deviations, which looks far better known at the mode than it is.
+_WITH_DEVIATIONS = {"warmup": 250, "metric": "diagonal"}
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
@@ -65,6 +69,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "n_future": 0,
         "future_catch": np.zeros(0),
     }
+    data["birth_effect"] = birth_effect(data, fished, life, abundance)
     bounds = {key: (prior.lower, prior.upper) for key, prior in priors.items()}
     start = {
         "log_K_ratio": np.zeros(len(fished.stocks)),
@@ -136,8 +141,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         last_data_year=fished.last_year,
         notices=tuple(notices),
         starts=3,
-        # The curvature at the mode is a better metric than a longer warm-up would estimate.
-        sampler={"warmup": 140, "draws": 800, "adapt_delta": 0.9},
+        sampler=_SAMPLER | (_WITH_DEVIATIONS if data["n_birth_years"] else {}),
         held_for_mode=("birth_sd",) * data["estimate_birth_sd"],
         needs=_needs(scenario, data),
     )
