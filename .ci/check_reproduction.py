@@ -14,6 +14,8 @@ def main(folder: Path) -> None:
     vpa = compared["study"].str.startswith("minke-vpa")
     mortality = compared["quantity"].str.match(r"M(\[|$)")
     mortality &= compared["statistic"] == "estimate"
+    differing = compared[compared["verdict"] == "differs"]
+    accounted = compared["cause"][vpa].dropna() != "unexplained"
     floors = {
         "humpback values that agree": (agrees[humpback].sum(), 310),
         "humpback values that agree or are explained": (
@@ -21,9 +23,11 @@ def main(folder: Path) -> None:
             410,
         ),
         "share of VPA values that agree": (agrees[vpa].mean(), 0.75),
-        # The aim is 85%, or 84 of the 98; docs/adapt-vpa.md says what keeps it out of reach.
+        # The aim is 85%, or 84 of the 98; docs/reproduction.md says what keeps it out of reach.
         "VPA estimates of M that agree": (agrees[vpa & mortality].sum(), 81),
         "share of catch-at-age values that agree": (agrees[~humpback & ~vpa].mean(), 1),
+        "share of differences with a note": (differing["note"].notna().mean(), 1),
+        "VPA differences that are accounted for": (accounted.sum(), 0),
         "share of NUTS runs with no divergence": ((runs["divergences"].dropna() == 0).mean(), 1),
     }
     for what, (reached, floor) in floors.items():

@@ -43,9 +43,12 @@ def published_stock(stock, template_fit, monkeypatch):
 def test_each_verdict(rorqual_cli, published_stock, template_fit):
     status, printed, _ = rorqual_cli("reproduce", published_stock, "--out", published_stock / "out")
     table = pd.read_csv(published_stock / "out" / "comparison.csv")
-    assert status == 0 and printed.split()[-5:] == ["stock", "2", "1", "3", "1"]
+    assert status == 0 and "stock 2 (2) 1 (1) 3 (3) 3 (3) 1 In brackets" in " ".join(
+        printed.split()
+    )
     assert ",".join(table.columns) == (
-        "study,table,scenario,quantity,statistic,published,ours,tolerance,verdict,note"
+        "study,table,scenario,quantity,statistic,published,ours,tolerance,verdict,note,"
+        "independent,cause"
     )
     verdicts = ["agrees", "differs", "agrees", "explained", "differs", "not_compared", "differs"]
     assert table["verdict"].tolist() == verdicts
@@ -55,6 +58,33 @@ def test_each_verdict(rorqual_cli, published_stock, template_fit):
     assert explained["tolerance"] == pytest.approx(0.01 * explained["published"])
     assert "variant later (N[1990] = " in explained["note"]
     assert "no quantity 'N[1000]'" in table["note"].iloc[-1]
+
+
+def test_every_difference_has_a_note_and_inputs_are_counted_apart(published_stock):
+    table = pd.read_csv(published_stock / "published.csv")
+    K = table.at[1, "published"] / 1.011
+    table["independent"] = ["no", "", "", "", "no", "", ""]
+    table["leeway"] = [None, 0.012 * K, None, None, 1, None, 1e9]
+    table.to_csv(published_stock / "published.csv", index=False)
+    configure(published_stock, {"comparison.leeway": "rounding"})
+    result = rorqual.reproduce(published_stock)
+    found = result.comparison
+    assert found["cause"].tolist() == ["", "leeway", "", "", "unexplained", "", "unexplained"]
+    assert found.at[1, "note"].startswith("Within what rounding can do (±")
+    assert found.at[4, "note"] == "Unexplained: beyond what rounding can do (±1)."
+    assert (found.loc[found["verdict"] == "differs", "note"] != "").all()
+    assert result.counts().iloc[0].tolist() == [2, 1, 3, 1]
+    assert result.counts(independent=True).iloc[0].tolist() == [1, 1, 2, 0]
+
+    # A cause changes no verdict, and covers neither an agreement nor a value that we lack.
+    table.assign(cause="slip").to_csv(published_stock / "published.csv", index=False)
+    with pytest.raises(rorqual.InputError, match="row 2, column 'cause': unknown 'slip'"):
+        rorqual.reproduce(published_stock)
+    configure(published_stock, {"comparison.causes.slip": "A slip of the pen."})
+    named = rorqual.reproduce(published_stock).comparison
+    assert named["verdict"].equals(found["verdict"])
+    assert named["cause"].tolist() == ["", "slip", "", "", "slip", "", "unexplained"]
+    assert named.at[1, "note"] == "A slip of the pen."
 
 
 def test_published_values_do_not_reach_the_fit(published_stock, template_fit):

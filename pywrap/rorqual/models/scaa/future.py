@@ -25,7 +25,7 @@ def projection_terms(
         abundance="mature females" + ", all stocks together" * several,
         depletion="unexploited mature females",
         assumption=f"The catch is split {split}, and is taken with the latest selectivity."
-        + " Stocks are summed, so one may be more depleted than the total." * several,
+        + " One stock may be more depleted than the total." * several,
         has_process_error=bool(data.get("n_birth_years")),
     )
 
