@@ -17,7 +17,11 @@ from rorqual.study.reader import read_table
 from rorqual.support.paths import STUDIES
 
 _COVARIANCES = "year,other_year,covariance\n1990,1990,0.04\n1990,1995,0.0125\n1995,1995,0.09\n"
+_READINGS = "true_age,read_age,probability\n1,1,0.875\n1,2,0.125\n2,1,0.25\n2,2,0.75\n"
 _SAMPLES = {
+    ("adapt_vpa", "ageing_error"): _READINGS,
+    ("scaa", "ageing_error"): _READINGS,
+    ("scaa", "indices"): "year,value,cv,series\n1990,1200,0.2,A\n1991,35.5,0.25,A\n",
     ("pella_tomlinson", "abundance_covariance"): _COVARIANCES,
     ("pella_tomlinson", "index_covariance"): _COVARIANCES,
     ("adapt_vpa", "numbers_aged"): "year,area,fleet,aged\n1990,A,x,1200\n1991,A,x,35.5\n",
@@ -153,13 +157,19 @@ def test_a_sheet_with_the_users_own_headings(clean, tmp_path):
 
 @pytest.mark.parametrize(
     ("model", "spec"),
-    [(m, spec) for m in model_names() for spec in find_model(m).schema.tables if spec.wide],
+    [
+        (model, spec)
+        for model in model_names()
+        for spec in find_model(model).schema.tables
+        if spec.wide and "year" in spec.key
+    ],
 )
 def test_the_wide_form(model, spec, tmp_path):
     heading, value = spec.wide
     known = {"age": ["1", "2-4", "20+"], "sex": ["male", "female"], "other_year": [1990, 1991]}
     labels = known.get(heading, ["a", "b"])
     others = {"sex": "male"} if heading == "age" and "sex" in spec.key else {}
+    others |= {c.name: 0.2 for c in spec.columns if c.kind == "cv" and c.required}
     long = pd.DataFrame(
         {"year": year, **others, heading: label, value: year % 7 + position}
         for year in (1990, 1991, 1992)
