@@ -1,8 +1,12 @@
 """The SIR of Johnston & Butterworth (2006) in plain vectorised NumPy: the baseline for speed."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
+from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
 
 DRAWS = 500_000
@@ -11,28 +15,62 @@ RESAMPLES = 5_000
 BISECTIONS = 34
 
 
+def _draw(prior: Prior, rng: np.random.Generator) -> np.ndarray:
+    if prior.family == "beta":
+        return prior.upper * rng.beta(*prior.arguments[:2], DRAWS)
+    return prior.quantile(rng.random(DRAWS))
+
+
+def _removals(scenario: Scenario, rng: np.random.Generator) -> tuple[int, Callable[[int], Any]]:
+    """The first year with a catch, and the animals killed in a year at every draw."""
+    settings, rows = scenario.settings, scenario.tables["catches"].frame
+    by_year = low = high = rows.groupby("year")["catch"].sum()
+    position = 0.0
+    for name, ends in settings.catch_range.items():  # one at most, which is the whole catch
+        low, high = (
+            rows[rows["series"] == s].set_index("year")["catch"] for s in (ends.low, ends.high)
+        )
+        position = _draw(scenario.priors[f"catch_position.{name}"], rng)
+    losses = [
+        (
+            own.first_year or 0,
+            own.last_year or 9999,
+            _draw(scenario.priors[f"loss_factor.{k}"], rng),
+        )
+        for k, own in settings.struck_and_lost.items()
+    ]
+
+    def killed(year: int) -> Any:
+        catch = low.get(year, 0.0)
+        if width := high.get(year, 0.0) - catch:
+            catch = catch + position * width
+        for first, last, factor in losses if high.get(year) else ():
+            catch = catch * factor if first <= year <= last else catch
+        return catch
+
+    return by_year.index[by_year > 0].min(), killed
+
+
 def importance_sample(scenario: Scenario, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """r, K, N_min and the weight of every draw from the prior."""
-    settings, prior = scenario.settings, scenario.priors["r"]
-    by_year = scenario.tables["catches"].frame.groupby("year")["catch"].sum()
-    first = by_year.index[by_year > 0].min()
-    catches = by_year.reindex(range(first, settings.last_year), fill_value=0).to_numpy()
-    (estimate,) = scenario.tables["abundance"].frame.itertuples()
-    if prior.family == "beta":
-        r = prior.upper * rng.beta(*prior.arguments[:2], DRAWS)
-    else:
-        r = rng.uniform(prior.lower, prior.upper, DRAWS)
-    goal = estimate.estimate * np.exp(rng.uniform(-4, 4, DRAWS) * estimate.cv)
+    settings, (first, killed) = scenario.settings, _removals(scenario, rng)
+    estimates = scenario.tables["abundance"].frame.set_index("year").sort_index()
+    years, target = range(first, estimates.index[-1]), estimates.iloc[-1]
+    r = _draw(scenario.priors["r"], rng)
+    goal = target["estimate"] * np.exp(rng.uniform(-4, 4, DRAWS) * target["cv"])
 
-    def advance(numbers: np.ndarray, capacity: np.ndarray, catch: float) -> np.ndarray:
-        growth = r * numbers * (1 - (numbers / capacity) ** settings.shape)
-        return np.maximum(numbers + growth - catch, 1e-9)
+    def advance(numbers: np.ndarray, capacity: np.ndarray, year: int) -> np.ndarray:
+        level = numbers / capacity
+        growth = r * numbers * (1 - level**settings.shape)
+        if settings.depensation:
+            growth *= np.minimum(level / settings.depensation, 1)
+        return np.maximum(numbers + growth - killed(year), 1e-9)
 
-    low, high = goal, goal + catches.sum()
+    low, high = goal, goal + sum(map(killed, years))
     for _ in range(BISECTIONS):
         numbers = capacity = (low + high) / 2
-        for catch in catches[: estimate.year - first]:
-            numbers = advance(numbers, capacity, catch)
+        for year in years:
+            numbers = advance(numbers, capacity, year)
         too_low = numbers < goal
         low, high = np.where(too_low, capacity, low), np.where(too_low, high, capacity)
 
@@ -41,13 +79,15 @@ def importance_sample(scenario: Scenario, rng: np.random.Generator) -> dict[str,
         rows = scenario.tables["indices"].frame
         index = rows[~rows["series"].isin(settings.shown_only)].set_index("year")["value"].to_dict()
     numbers = lowest = capacity = high
-    residuals = []
-    for year, catch in enumerate(catches[: estimate.year - first], start=first + 1):
-        numbers = advance(numbers, capacity, catch)
+    residuals, log_weights = [], np.zeros(DRAWS)
+    for year in years:
+        numbers = advance(numbers, capacity, year)
         lowest = np.minimum(lowest, numbers)
-        if year in index:
-            residuals.append(np.log(index[year] / numbers))
-    log_weights = stats.norm.logpdf(np.log(goal), np.log(estimate.estimate), estimate.cv)
+        if year + 1 in index:
+            residuals.append(np.log(index[year + 1] / numbers))
+        if year + 1 in estimates.index:
+            estimate, cv = estimates.loc[year + 1, ["estimate", "cv"]]
+            log_weights += stats.norm.logpdf(np.log(numbers), np.log(estimate), cv)
     if residuals:
         log_weights -= len(residuals) / 2 * np.log(np.var(residuals, axis=0))
     weights = np.exp(log_weights - log_weights.max())

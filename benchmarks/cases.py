@@ -15,6 +15,7 @@ from typing import Any
 
 import baseline_sir
 import numpy as np
+import panel
 import psutil
 from long_studies import repeated_template
 
@@ -40,7 +41,11 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def load(name: str) -> Scenario:
+    """A bundled study and perhaps a scenario, or "panel:SEED:STOCK"."""
     study, _, scenario = name.partition(":")
+    if study == "panel":
+        seed, stock = scenario.split(":")
+        return panel.study(stock, int(seed)).scenario()
     return rorqual.load_study(study).scenario(scenario or "base")
 
 
@@ -57,7 +62,11 @@ def paper_sir(name: str, repeats: int) -> Figures:
         seconds.append(took)
     # Only the resampling is repeated, which understates the baseline's error.
     resamples = [baseline_sir.resample(sample, rng) for _ in range(100)]
-    return {"seconds": median(seconds), "errors": monte_carlo_error(resamples)}
+    return {
+        "seconds": median(seconds),
+        "errors": monte_carlo_error(resamples),
+        "K": float(np.median([own["K"] for own in resamples])),
+    }
 
 
 def sir(name: str, repeats: int) -> Figures:
@@ -70,17 +79,28 @@ def sir(name: str, repeats: int) -> Figures:
 
 
 def nuts_to_1000(name: str, repeats: int) -> Figures:
-    """The shortest run, in steps of 100 draws a chain, that gives r and K a bulk ESS of 1,000."""
+    """A run, of whole hundreds of draws a chain, just long enough for r and K to have that ESS."""
     scenario, seconds = load(name), []
     run(scenario, "mle", "embedded")  # compiles the program
     for seed in range(1, repeats + 1):
-        for draws in range(300, 5000, 100):
+        draws, ess = 200, 1000.0
+        while draws == 200 or (ess < 1000 and draws < 5000):
+            draws = max(draws + 100, int(draws * 1000 / ess) // 100 * 100)
             short = replace(scenario, sampler=Sampler(draws=draws))
             took, fit = timed(lambda s=short, seed=seed: run(s, "nuts", "embedded", seed))
-            if fit.table.loc[["r", "K"], "ess_bulk"].min() >= 1000:
-                break
+            ess = max(fit.table.loc[["r", "K"], "ess_bulk"].min(), 100)
         seconds.append(took)
-    return {"seconds": median(seconds)}
+    return {"seconds": median(seconds), "ess": ess, "K": fit.statistics("K")["estimate"]}
+
+
+def default_fit(name: str, repeats: int) -> Figures:
+    scenario = load(name)
+    run(scenario, "mle", "embedded")
+    runs = [timed(lambda s=s: run(scenario, "nuts", "embedded", s)) for s in range(1, repeats + 1)]
+    return {
+        "seconds": median(took for took, _ in runs),
+        "converged": sum(fit.converged for _, fit in runs),
+    }
 
 
 def settled_problem(scenario: Scenario, method: str) -> Any:
@@ -88,25 +108,36 @@ def settled_problem(scenario: Scenario, method: str) -> Any:
     return run(short, method, "embedded", follow_ups=False).problem
 
 
-def mle(name: str, repeats: int) -> Figures:
+def _as_tmb_does(name: str, repeats: int, engine_name: str) -> Figures:
     """The same work as TMB's: one start, with iterated weights already at their final values."""
     scenario = replace(load(name), optimiser=Optimiser(starts=1))
     problem = replace(settled_problem(scenario, "mle"), start=prepare(scenario, "mle").start)
-    engine = choose_engine("embedded")
+    engine = choose_engine(engine_name)
+    engine.prepare([bundled_source(problem.stan_file)])
     runs = [timed(lambda: fit_mle(scenario, problem, engine, 1, None)) for _ in range(repeats)]
-    whole = [timed(lambda: run(load(name), "mle", "embedded"))[0] for _ in range(repeats)]
-    source, edits = bundled_source(problem.stan_file), []
-    for count in range(repeats):
-        text = source.text.replace("\nmodel {", f"\nmodel {{ target += {count};")
-        edited = replace(scenario, edited={problem.stan_file: replace(source, text=text)})
-        edits.append(timed(lambda edited=edited: run(edited, "mle", "embedded"))[0])
     return {
         "seconds": median(took for took, _ in runs),
-        "whole_seconds": median(whole),
-        "edit_seconds": median(edits),
         "objective": runs[0][1].diagnostics["objective"],
-        "estimates": run(scenario, "mle", "embedded").table["estimate"].dropna().to_dict(),
+        "estimates": run(scenario, "mle", engine_name).table["estimate"].dropna().to_dict(),
     }
+
+
+def compiled_mle(name: str, repeats: int) -> Figures:
+    return _as_tmb_does(name, repeats, "cmdstan")
+
+
+def mle(name: str, repeats: int) -> Figures:
+    figures = _as_tmb_does(name, repeats, "embedded")
+    scenario = replace(load(name), optimiser=Optimiser(starts=1))
+    problem = prepare(scenario, "mle")
+    whole = [timed(lambda: run(load(name), "mle", "embedded"))[0] for _ in range(repeats)]
+    source, edits = bundled_source(problem.stan_file), []
+    for _ in range(repeats):
+        # A new edit each time, so that no translation of it is in the cache.
+        text = source.text.replace("\nmodel {", f"\nmodel {{ target += {time.time()};")
+        edited = replace(scenario, edited={problem.stan_file: replace(source, text=text)})
+        edits.append(timed(lambda edited=edited: run(edited, "mle", "embedded"))[0])
+    return figures | {"whole_seconds": median(whole), "edit_seconds": median(edits)}
 
 
 def tmb(name: str, repeats: int) -> Figures:

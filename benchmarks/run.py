@@ -1,26 +1,31 @@
 """Rorqual's speed as ratios to baselines that are measured in the same run.
 
-    python benchmarks/run.py [--repeats N] [--only sir tmb nuts years commands]
+    python benchmarks/run.py [--repeats N] [--seed S] [--only GROUP...]
 
 It needs Linux, CmdStan, and R with TMB and jsonlite. Run it on a machine that is otherwise idle.
 """
 
 import argparse
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
 
+import panel as stocks
 import psutil
 
 HUMPBACK = [f"humpback-2006:{name}" for name in ("base", "g_felix", "g_stevick")]
 AGE_STRUCTURED = ["minke-vpa-2005", "minke-scaa-2016"]
 MODELS = ["pella_tomlinson", "adapt_vpa", "scaa"]
+LAST_RELEASE = "aba4fdf"
 
 
 def measure(case: str, subject: str, repeats: int) -> dict[str, Any]:
@@ -63,20 +68,52 @@ def sir(repeats: int) -> None:
         show(f"{name}, nuts over the paper's SIR", ratio, "10", versus(nuts, paper))
 
 
-def tmb(repeats: int) -> None:
-    for name in AGE_STRUCTURED:
-        ours, theirs = (measure(case, name, max(repeats, 7)) for case in ("mle", "tmb"))
-        gaps = [abs(ours["estimates"][k] / v - 1) for k, v in theirs["estimates"].items()]
-        if abs(ours["objective"] - theirs["objective"]) > 1e-3 or max(gaps) > 1e-3:
-            sys.exit(f"{name}: TMB reached another optimum: {theirs}")
+def panel(repeats: int, seed: int) -> None:
+    ratios = {}
+    for name in ("gap", *map(str, range(stocks.SIZE))):
+        paper = measure("paper_sir", f"panel:{seed}:{name}", 1)
+        ours = measure("nuts_to_1000", f"panel:{seed}:{name}", repeats)
+        ratios[name] = paper["seconds"] / ours["seconds"]
         detail = (
-            f"{versus(ours, theirs, 'peak_of_children')} (with its compiler); optima agree to "
-            f"{max(gaps):.0e}; the study's whole fit takes {ours['whole_seconds']:.3g} s"
+            f"{versus(ours, paper)}; ESS {ours['ess']:.0f}; median K {ours['K']:.0f} and "
+            f"{paper['K']:.0f}; {stocks.design_of(name, seed)}"
         )
-        show(f"{name}, mle over TMB", theirs["seconds"] / ours["seconds"], "1", detail)
-        rebuild = theirs["compile_seconds"] + theirs["seconds"]
-        detail = f"{ours['edit_seconds']:.3g} s against {rebuild:.3g} s"
-        show(f"{name}, edit to estimate over TMB", rebuild / ours["edit_seconds"], "20", detail)
+        show(f"stock {name}, nuts over the paper's SIR", ratios[name], "5", detail)
+    del ratios["gap"]
+    worst = f"the worst is {min(ratios.values()):.3g} (target: 5)"
+    show(f"the median of the panel of seed {seed}", median(ratios.values()), "10", worst)
+
+
+def hard(repeats: int, seed: int) -> None:
+    stock_d = measure("default_fit", HUMPBACK[0], repeats)
+    for name in ("long", "recovered"):
+        ours = measure("default_fit", f"panel:{seed}:{name}", repeats)
+        detail = f"{versus(ours, stock_d)}; {ours['converged']} of {repeats} converged"
+        ratio = ours["seconds"] / stock_d["seconds"]
+        show(f"the {name} stock's default fit, over stock D's", ratio, "at most 4", detail)
+
+
+def tmb(repeats: int) -> None:
+    for name, target in zip(AGE_STRUCTURED, ("1 on one engine, 0.8 on both", "1.5"), strict=True):
+        compiled, theirs, embedded = (
+            measure(case, name, max(repeats, 15)) for case in ("compiled_mle", "tmb", "mle")
+        )
+        for engine, ours in (("embedded", embedded), ("cmdstan", compiled)):
+            gaps = [abs(ours["estimates"][k] / v - 1) for k, v in theirs["estimates"].items()]
+            if abs(ours["objective"] - theirs["objective"]) > 1e-3 or max(gaps) > 1e-3:
+                sys.exit(f"{name}: TMB reached another optimum: {theirs}")
+            detail = (
+                f"{versus(ours, theirs, 'peak_of_children')} (with its compiler); optima agree to "
+                f"{max(gaps):.0e}"
+            )
+            ratio = theirs["seconds"] / ours["seconds"]
+            show(f"{name}, mle on {engine} over TMB", ratio, target, detail)
+        rebuild, edit = theirs["compile_seconds"] + theirs["seconds"], embedded["edit_seconds"]
+        detail = (
+            f"{edit:.3g} s against {rebuild:.3g} s; the study's whole fit takes "
+            f"{embedded['whole_seconds']:.3g} s"
+        )
+        show(f"{name}, edit to estimate over TMB", rebuild / edit, "20", detail)
 
 
 def nuts(repeats: int) -> None:
@@ -97,11 +134,12 @@ def years(repeats: int) -> None:
         show(f"{work}, memory", long["megabytes"] / short["megabytes"], "at most 12", detail)
 
 
-def command(*arguments: str) -> tuple[float, float]:
+def command(*arguments: str, package: Path | None = None) -> tuple[float, float]:
     """The seconds that a command takes, and the most memory that any of its processes held."""
     start, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([sys.executable, "-m", "rorqual", *arguments], **quiet)
+    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
+    process = psutil.Popen([sys.executable, "-m", "rorqual", *arguments], env=environment, **quiet)
     while process.poll() is None:
         try:
             for member in (process, *process.children(recursive=True)):
@@ -120,7 +158,6 @@ def commands(repeats: int) -> None:
         embedded = ("--engine", "embedded", "--out", out)
         for arguments, target in [
             (("--help",), "0.3 s"),
-            (("reproduce", *embedded), "90 s, 500 MB"),
             (("fit", "minke-vpa-2006", *embedded, "--no-report"), "none"),
             (("fit", "minke-vpa-2006", *embedded), "5 s more"),
         ]:
@@ -131,11 +168,47 @@ def commands(repeats: int) -> None:
             )
 
 
+def checks(repeats: int, seed: int) -> None:
+    """Once each. A check makes the fit too, and both commands write their report."""
+    with tempfile.TemporaryDirectory() as folder:
+        studies = {"stock D": HUMPBACK[0].partition(":")[0]}
+        for model in MODELS:
+            studies[f"the {model} template"] = place = f"{folder}/{model}"
+            command("new", place, "--model", model)
+        for name in ("gap", *map(str, range(stocks.SIZE))):
+            studies[f"stock {name}"] = place = f"{folder}/{name}"
+            stocks.study(name, seed).save(place)
+        for index, (title, study) in enumerate(studies.items()):
+            (fit, _), (check, peak) = (
+                command(verb, study, "--engine", "embedded", "--out", f"{folder}/{verb}{index}")
+                for verb in ("fit", "check")
+            )
+            detail = f"{check:.3g} s in {peak:.0f} MB, against {fit:.3g} s"
+            show(f"{title}, rorqual check over rorqual fit", check / fit, "at most 8", detail)
+
+
+def reproduce(repeats: int) -> None:
+    """Once each, since it is already the sum of many fits."""
+    archive = subprocess.check_output(
+        ["git", "archive", LAST_RELEASE], cwd=Path(__file__).parents[1]
+    )
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        (before, _), (now, peak) = (
+            command("reproduce", "--engine", "embedded", "--out", f"{folder}/{out}", package=where)
+            for out, where in (("before", Path(folder) / "pywrap"), ("now", None))
+        )
+    detail = f"{now:.3g} s against {before:.3g} s; the largest process holds {peak:.0f} MB"
+    show("rorqual reproduce, over the last release's", now / before, "at most 0.6, 500 MB", detail)
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (sir, tmb, nuts, years, commands)}
+    seeded = (panel, hard, checks)
+    groups = {g.__name__: g for g in (sir, tmb, nuts, years, *seeded, reproduce, commands)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=2, help="of the panel; seed 1 served to tune")
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     options = parser.parse_args()
-    for group in options.only:
-        groups[group](options.repeats)
+    for group in map(groups.get, options.only):
+        (partial(group, seed=options.seed) if group in seeded else group)(options.repeats)

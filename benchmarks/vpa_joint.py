@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 import rorqual
+from rorqual.study.study import Study
 
 STUDY = rorqual.load_study("minke-vpa-2006")
 SHOWN = ("MSYR", "M", "K2_over_K1", "K3_over_K2")
@@ -25,7 +26,7 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def show(name: str, study: rorqual.Study, scenario: str, baseline: float = 0) -> float:
+def show(name: str, study: Study, scenario: str, baseline: float = 0) -> float:
     start = time.process_time()
     fit = rorqual.fit(study, scenario, "nuts", engine="embedded")
     seconds, found = time.process_time() - start, fit.diagnostics

@@ -159,5 +159,6 @@ def test_settings_that_cannot_work_are_refused(tmp_path, curve, message):
 def test_settings_of_the_two_step_fit_are_named_as_unused(tmp_path):
     settings = {"stock_recruit": JOINT["stock_recruit"] | {"sigma": 0.05}, "recent_cohorts": 3}
     scenario = rorqual.load_study(small_stock().write(tmp_path, settings)).scenario()
-    (warning,) = prepare(scenario, "mle").warnings
+    (warning,) = prepare(scenario, "nuts").warnings
     assert "stock_recruit.sigma, settings.recent_cohorts" in warning
+    assert "For advice on MSYR, use the method nuts" in prepare(scenario, "mle").warnings[1]

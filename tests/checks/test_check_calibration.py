@@ -1,6 +1,7 @@
 """Small versions of the simulations in benchmarks/calibration.py."""
 
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 from check_fixtures import one_core  # noqa: F401
 from scipy import stats
 
+import rorqual
 from rorqual.checks import self_test
 from rorqual.checks.replicates import Origin
 from rorqual.inference.run import run
+from rorqual.study.config import Sampler
 
 DESIGNS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration_designs.py"))
 
@@ -30,6 +33,25 @@ def test_a_replicate_lands_near_its_truth_but_not_on_it(template_fit, model):
     rows = self_test.replicate(Origin(fit, "embedded", 1), (0, fit.mode))["rows"]
     assert [row[0] for row in rows] == list(fit.problem.headline)
     assert all(1e-4 < abs(estimate - truth) / sd < 4 for _, truth, estimate, sd, _, _ in rows)
+
+
+def test_a_replicate_by_short_chains_gives_the_interval_of_long_ones(monkeypatch):
+    fit, samplers = run(rorqual.load_study("humpback-2006").scenario()), []
+
+    def noted(origin, scenario, seed):
+        samplers.append(scenario.sampler)
+        return run(scenario, seed=seed)
+
+    monkeypatch.setattr(Origin, "refit", noted)
+    (task,) = self_test.tasks(fit, 1, 1).values()
+    asked = replace(fit, scenario=replace(fit.scenario, sampler=Sampler(draws=1100)))
+    short, long = (
+        np.array([row[2:] for row in self_test.replicate(Origin(f, "embedded", 1), task)["rows"]])
+        for f in (fit, asked)
+    )
+    assert samplers[0].chains == 2 and samplers[0].draws < 1000
+    assert samplers[1] == Sampler(draws=1100)
+    assert (np.abs(short - long) < 0.5 * long[:, [1]]).all()
 
 
 def _judged(fit, shift, width, failed=0):

@@ -169,15 +169,17 @@ def test_the_wide_form(model, spec, tmp_path):
     known = {"age": ["1", "2-4", "20+"], "sex": ["male", "female"], "other_year": [1990, 1991]}
     labels = known.get(heading, ["a", "b"])
     others = {"sex": "male"} if heading == "age" and "sex" in spec.key else {}
-    others |= {c.name: 0.2 for c in spec.columns if c.kind == "cv" and c.required}
     long = pd.DataFrame(
         {"year": year, **others, heading: label, value: year % 7 + position}
         for year in (1990, 1991, 1992)
         for position, label in enumerate(labels)
     )
     wide = long.pivot(index=["year", *others], columns=heading, values=value)
+    wide = wide.assign(Total=wide.sum(axis=1), Notes="seen")
+    if any(column.kind == "cv" and column.required for column in spec.columns):
+        long["cv"], wide["a CV"], wide["b CV"] = long[heading].map({"a": 0.2, "b": 0.3}), 0.2, 0.3
     long.to_csv(tmp_path / "long.csv", index=False)
-    wide.assign(Total=wide.sum(axis=1), Notes="seen").to_csv(tmp_path / "wide.csv")
+    wide.to_csv(tmp_path / "wide.csv")
     pd.testing.assert_frame_equal(
         read(tmp_path / "wide.csv", spec), read(tmp_path / "long.csv", spec)
     )

@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -30,9 +32,12 @@ from rorqual.inference.fit import FitData
 from rorqual.inference.run import as_fitted
 from rorqual.models import find_model
 from rorqual.study.scenario import Scenario
+from rorqual.support.errors import FitError
 from rorqual.support.wording import number
 
 FEWEST_REPLICATES = 10
+# It leaves the ends of a 95% interval good to about a tenth of a posterior SD.
+ENOUGH_ESS = 700
 # Only when they are also beyond chance: a shortfall in coverage that fails, and a bias that warns.
 COVERAGE_SHORTFALL = 0.10
 LARGEST_BIAS = 0.10
@@ -69,9 +74,21 @@ def replicate(origin: Origin, task: tuple[int, np.ndarray]) -> Record:
     seed = replicate_seed(origin.seed, index)
     scenario, truth = simulate(origin.fit, point, seed, origin.engine)
     # A sampler given the simulation's seed would draw the same random numbers.
-    fit = origin.refit(scenario, replicate_seed(seed, 1))
+    fit = _refit(origin, scenario, replicate_seed(seed, 1))
     known = {label: value for label, value in truth.items() if label in fit.table.index}
     return {"rows": [[q, value, *fit.statistics(q).values()] for q, value in known.items()]}
+
+
+def _refit(origin: Origin, scenario: Scenario, seed: int) -> FitData:
+    """By shorter chains, unless the study sets their number or length, or they do not converge."""
+    found, own = origin.fit.diagnostics, scenario.sampler
+    if origin.fit.method == "nuts" and origin.fit.converged and not (own.chains or own.draws):
+        transitions = found["transitions"] * ENOUGH_ESS / found["min_ess_bulk"]
+        if transitions < 0.9 * found["transitions"]:
+            short = own.model_copy(update={"chains": 2, "draws": max(int(transitions / 2), 400)})
+            with suppress(FitError):
+                return origin.refit(replace(scenario, sampler=short), seed)
+    return origin.refit(scenario, seed)
 
 
 def tasks(

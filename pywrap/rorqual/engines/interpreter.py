@@ -1,6 +1,8 @@
 """A program evaluated in this process by stanli."""
 
+import json
 import logging
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -78,15 +80,13 @@ class Interpreter:
             built = constructor(mir=mir, data=self._data_json, seed=self._seed, **options)
             if not remarks:
                 return built
-        return self._build(constructor, self.source.code, **options)
+        return self._build(constructor, self.source.code, self._data_json, **options)
 
-    def _build(self, constructor: Any, code: str, **options: Any) -> Any:
+    def _build(self, constructor: Any, code: str, data: str, **options: Any) -> Any:
         try:
             with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always", RuntimeWarning)
-                built = constructor(
-                    mir=translate(code), data=self._data_json, seed=self._seed, **options
-                )
+                built = constructor(mir=translate(code), data=data, seed=self._seed, **options)
         except (RuntimeError, ValueError) as error:
             cause = " ".join(str(error).partition(" | in: ")[0].split())
             if any(sign in cause for sign in ("unsupported", "requires the MIR", "not supported")):
@@ -104,7 +104,10 @@ class Interpreter:
     @cached_property
     def _transform(self) -> Any:
         """The program cut after its parameters, whose density is just the log Jacobian."""
-        return self._build(stanli.bridgestan_model, parameters_alone(self.source), name="transform")
+        code = parameters_alone(self.source)
+        words = set(re.findall(r"\w+", code))
+        data = {name: value for name, value in json.loads(self._data_json).items() if name in words}
+        return self._build(stanli.bridgestan_model, code, json.dumps(data), name="transform")
 
     def share_transform(self, other: Evaluator, point: np.ndarray) -> None:
         """Two points tell whether the new data moved a bound."""

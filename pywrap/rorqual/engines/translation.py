@@ -10,7 +10,7 @@ from pathlib import Path
 
 import stanli
 
-from rorqual.study.stan_source import StanSource
+from rorqual.study.stan_source import StanSource, declared_by
 from rorqual.support.paths import cache_folder
 
 _MOST_KEPT = 200
@@ -57,6 +57,7 @@ def parameters_alone(source: StanSource) -> str:
         source.declared_in("transformed data").keys() & set(_NAME.findall(declarations))
     ):
         code = _blanked(code, *block)
+    code = _without_unused_data(source, code)
     if not (block := source.block("functions")) or block[1] > len(code):
         return code
     unused, wanted = _functions(code, *block), _stems(code[block[1] :])
@@ -65,6 +66,19 @@ def parameters_alone(source: StanSource) -> str:
         wanted = set().union(*(_stems(code[first:last]) for _, first, last in used))
     for _, first, last in unused:
         code = _blanked(code, first, last)
+    return code
+
+
+def _without_unused_data(source: StanSource, code: str) -> str:
+    start, end = source.block("data") or (0, 0)
+    # A function sees no data but its arguments, so only what follows the block can use any.
+    wanted = set(_NAME.findall(code[end:]))
+    for statement in reversed(list(re.compile(r"[^;]*;").finditer(code, start, end))):
+        declared = declared_by(statement[0]).keys()
+        if declared and not declared & wanted:
+            code = _blanked(code, *statement.span())
+        else:
+            wanted |= set(_NAME.findall(statement[0]))
     return code
 
 

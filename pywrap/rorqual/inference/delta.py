@@ -46,7 +46,8 @@ class Delta:
         """A parameter's bounds hold too for an output that is linear or log-linear in it alone."""
         own = parameter_bounds(program)
         self._narrow(slice(own.shape[1]), own)
-        depends = np.abs(self._slopes) > 1e-3 * np.abs(self._slopes).max(axis=1, initial=0)[:, None]
+        sizes = np.abs(self._slopes)
+        depends = sizes > 1e-3 * sizes.max(axis=1, initial=0)[:, None]
         alone = depends & (depends.sum(axis=1) == 1)[:, None]
         for parameter in np.flatnonzero(
             np.isfinite(own).any(axis=0) & alone[: own.shape[1]].any(1)
@@ -70,6 +71,8 @@ class Delta:
                 self._narrow(outputs[linear], ends[:, linear])
 
     def unidentified(self, curvature: Curvature) -> np.ndarray:
+        if not curvature.flat.size:
+            return np.zeros(len(self.values), dtype=bool)
         drift = WIDEST_SD * np.linalg.norm(self._slopes @ curvature.flat, axis=1)
         noise = 1e-3 * np.abs(self.values) + 1e-5
         return (drift > np.maximum(self._sd(curvature), noise)) & ~self._is_random

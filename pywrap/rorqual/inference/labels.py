@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -28,10 +27,10 @@ def sample_starts(observations: Observations) -> np.ndarray:
 
 
 def _row_labels(rows: pd.DataFrame) -> list[str]:
-    parts = rows[[column for column in ("series", "year", "age") if column in rows]]
-    labels, seen = [], Counter[str]()
-    for row in parts.to_numpy().tolist():
-        seen[label := " ".join(map(str, row)).strip()] += 1
+    parts = [map(str, rows[name].tolist()) for name in ("series", "year", "age") if name in rows]
+    labels, seen = [], dict[str, int]()
+    for label in map(str.strip, map(" ".join, zip(*parts, strict=True))):
+        seen[label] = seen.get(label, 0) + 1
         labels.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
     return labels
 

@@ -1,6 +1,7 @@
 """Accounting for every column: it is used, checked against the others, or set aside."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -108,12 +109,17 @@ def _find_precision(layout: Layout) -> None:
     layout.uses |= {position: name for name, position in single.items()}
 
 
+def _is_precision(columns: Collection[str]) -> bool:
+    return "cv" in columns or "se" in columns or ("lower" in columns and "upper" in columns)
+
+
 def _require_columns(layout: Layout) -> None:
     spec, own = layout.spec, layout.remedies.file.columns
     given = {*layout.named, *layout.groups}
     if layout.spread:
         given |= {spec.value.name, *set.intersection(*map(set, layout.spread.values()))}
-    if "se" in given or {"lower", "upper"} <= given:
+    each = [layout.precision.get(i, {}).keys() for i in layout.spread]
+    if _is_precision(given) or (each and all(map(_is_precision, each))):
         given |= {"cv"} - set(own)
     wanted = [c.name for c in spec.columns if c.required]
     absent = [name for name in dict.fromkeys([*wanted, *own]) if name not in given]

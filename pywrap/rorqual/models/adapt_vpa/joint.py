@@ -16,6 +16,10 @@ from rorqual.support.errors import InputError
 # Each K lies within this factor of the adult females that the surveys suggest. Its default prior
 # is centred there, with this SD of the log.
 K_REACH, K_LOG_SD = 1000.0, 1.5
+_HIGH_MSYR = (
+    "A joint fit by mle tends to put MSYR too high, and its interval misses the truth too often. "
+    "For advice on MSYR, use the method nuts."
+)
 
 
 def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: bool) -> Part:
@@ -92,7 +96,7 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
             "back to the equilibrium replaces any adjusted totals. MSYR and M lean on this SD and "
             "on the form of K: vary recruitment_sd and change_years.",
         ),
-        warnings=_unused(inputs, options),
+        warnings=_unused(inputs, options) + (() if bayesian else (_HIGH_MSYR,)),
         needs={"recruitment_sd": "settings.stock_recruit.joint"},
     )
 
