@@ -33,7 +33,9 @@ def toy():
 
 
 def test_tuples_and_complex_numbers_are_split_into_their_parts(toy):
-    values = toy.values(toy.engine.optimise(toy, np.zeros(5)).point)
+    ours, theirs = (way(toy, np.zeros(5)) for way in (toy.engine.optimise, toy.engine.search))
+    np.testing.assert_allclose(ours.point, theirs.point, atol=1e-4)
+    values = toy.values(ours.point)
     expected = {"positive": 3, "pairs:1": [1, 2], "pairs:2": [10, 20], "z:imag": 7}
     for name, value in expected.items():
         np.testing.assert_allclose(values[name], value, rtol=1e-5)
@@ -62,7 +64,7 @@ def test_threads_share_a_program_and_leave_the_environment_as_it_was(toy):
     before, xs = os.environ.get("CMDSTAN"), np.linspace(-2, 2, 200)
     with ThreadPoolExecutor(4) as pool:
         slopes = list(pool.map(lambda x: toy.log_density(np.full(5, x), False)[1][0], xs))
-        optima = list(pool.map(lambda x: toy.engine.optimise(toy, np.full(5, x)), xs[::50]))
+        optima = list(pool.map(lambda x: toy.engine.search(toy, np.full(5, x)), xs[::50]))
     np.testing.assert_allclose(slopes, 3 - np.exp(xs))
     np.testing.assert_allclose([found.point[0] for found in optima], np.log(3), rtol=1e-5)
     assert os.environ.get("CMDSTAN") == before

@@ -63,9 +63,18 @@ class CmdStan:
     ) -> Optimum:
         program = program.on(self)
         density = partial(program.log_density, jacobian=False)
-        # CmdStan's optimiser cannot take a curvature, and would only stop where it stopped before.
-        if covariance is not None or not program.size:
-            return maximise(density, start, covariance)
+        # CmdStan's optimiser cannot take a curvature, so it is slower, but it may get further.
+        ours = maximise(density, start, covariance)
+        if covariance is not None or (ours.log_density > -math.inf and not ours.exhausted):
+            return ours
+        theirs = self.search(program, ours.point)
+        if isinstance(theirs, Failure):
+            return ours if ours.exhausted else theirs
+        # It stops sooner along a flat direction than the other engine.
+        return maximise(density, theirs.point)
+
+    def search(self, program: Program, start: np.ndarray) -> Optimum:
+        """By CmdStan's own optimiser."""
         with _cmdstanpy_for(self.home), self._run(program) as (model, folder):
             try:
                 # The default L-BFGS and tolerances stop well short of the optimum of a VPA.
@@ -85,8 +94,7 @@ class CmdStan:
                 point = program.unconstrain(found[: program.n_parameter_columns])
             except (RuntimeError, ValueError, IndexError, OSError) as error:
                 return Failure(start, -math.inf, cause=_cause(program, error, folder))
-        # Even at those tolerances it stops sooner along a flat direction than the other engine.
-        return maximise(density, point)
+        return Optimum(point, program.log_density(point, jacobian=False)[0])
 
     def sample(self, program: Program, sampling: Sampling) -> Chains:
         program = program.on(self)

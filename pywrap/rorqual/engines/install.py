@@ -98,7 +98,7 @@ def _prove(home: Path, progress: Progress) -> None:
     engine, source = CmdStan(home), StanSource(_TRIAL, ((1, "trial.stan", 1),))
     progress(f"Checking that {engine.version} compiles and runs a program")
     engine.executable(source).unlink(missing_ok=True)  # an earlier success proves nothing
-    found = engine.optimise(Program(source, {}, engine=engine), np.zeros(1))
+    found = engine.search(Program(source, {}, engine=engine), np.zeros(1))
     if not abs(found.point[0] - 3) < 1e-3:
         raise FitError(
             f"{engine.version} compiled a program, but cannot run it{causes_of([found])}"
