@@ -1,6 +1,7 @@
 """The SIR of Johnston & Butterworth (2006) in plain vectorised NumPy: the baseline for speed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,15 @@ RESAMPLES = 5_000
 BISECTIONS = 34
 
 
-def _draw(prior: Prior, rng: np.random.Generator) -> np.ndarray:
+def _draw(prior: Prior, rng: np.random.Generator, draws: int) -> np.ndarray:
     if prior.family == "beta":
-        return prior.upper * rng.beta(*prior.arguments[:2], DRAWS)
-    return prior.quantile(rng.random(DRAWS))
+        return prior.upper * rng.beta(*prior.arguments[:2], draws)
+    return prior.quantile(rng.random(draws))
 
 
-def _removals(scenario: Scenario, rng: np.random.Generator) -> tuple[int, Callable[[int], Any]]:
+def _removals(
+    scenario: Scenario, draw: Callable[[Prior], np.ndarray]
+) -> tuple[int, Callable[[int], Any]]:
     """The first year with a catch, and the animals killed in a year at every draw."""
     settings, rows = scenario.settings, scenario.tables["catches"].frame
     by_year = low = high = rows.groupby("year")["catch"].sum()
@@ -30,12 +33,12 @@ def _removals(scenario: Scenario, rng: np.random.Generator) -> tuple[int, Callab
         low, high = (
             rows[rows["series"] == s].set_index("year")["catch"] for s in (ends.low, ends.high)
         )
-        position = _draw(scenario.priors[f"catch_position.{name}"], rng)
+        position = draw(scenario.priors[f"catch_position.{name}"])
     losses = [
         (
             own.first_year or 0,
             own.last_year or 9999,
-            _draw(scenario.priors[f"loss_factor.{k}"], rng),
+            draw(scenario.priors[f"loss_factor.{k}"]),
         )
         for k, own in settings.struck_and_lost.items()
     ]
@@ -51,13 +54,16 @@ def _removals(scenario: Scenario, rng: np.random.Generator) -> tuple[int, Callab
     return by_year.index[by_year > 0].min(), killed
 
 
-def importance_sample(scenario: Scenario, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def importance_sample(
+    scenario: Scenario, rng: np.random.Generator, draws: int = DRAWS
+) -> dict[str, np.ndarray]:
     """r, K, N_min and the weight of every draw from the prior."""
-    settings, (first, killed) = scenario.settings, _removals(scenario, rng)
+    draw = partial(_draw, rng=rng, draws=draws)
+    settings, (first, killed) = scenario.settings, _removals(scenario, draw)
     estimates = scenario.tables["abundance"].frame.set_index("year").sort_index()
     years, target = range(first, estimates.index[-1]), estimates.iloc[-1]
-    r = _draw(scenario.priors["r"], rng)
-    goal = target["estimate"] * np.exp(rng.uniform(-4, 4, DRAWS) * target["cv"])
+    r = draw(scenario.priors["r"])
+    goal = target["estimate"] * np.exp(rng.uniform(-4, 4, draws) * target["cv"])
 
     def advance(numbers: np.ndarray, capacity: np.ndarray, year: int) -> np.ndarray:
         level = numbers / capacity
@@ -79,7 +85,7 @@ def importance_sample(scenario: Scenario, rng: np.random.Generator) -> dict[str,
         rows = scenario.tables["indices"].frame
         index = rows[~rows["series"].isin(settings.shown_only)].set_index("year")["value"].to_dict()
     numbers = lowest = capacity = high
-    residuals, log_weights = [], np.zeros(DRAWS)
+    residuals, log_weights = [], np.zeros(draws)
     for year in years:
         numbers = advance(numbers, capacity, year)
         lowest = np.minimum(lowest, numbers)
@@ -95,5 +101,5 @@ def importance_sample(scenario: Scenario, rng: np.random.Generator) -> dict[str,
 
 
 def resample(sample: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
-    chosen = rng.choice(DRAWS, RESAMPLES, p=sample["weight"])
+    chosen = rng.choice(len(sample["weight"]), RESAMPLES, p=sample["weight"])
     return {name: values[chosen] for name, values in sample.items() if name != "weight"}
