@@ -85,12 +85,16 @@ def panel(repeats: int, seed: int) -> None:
 
 
 def hard(repeats: int, seed: int) -> None:
-    stock_d = measure("default_fit", HUMPBACK[0], repeats)
+    """Each repeat is of another stock, since they differ far more than two runs on one do."""
+    stock_d = measure("default_fit", HUMPBACK[0], repeats)["seconds"]
     for name in ("long", "recovered"):
-        ours = measure("default_fit", f"panel:{seed}:{name}", repeats)
-        detail = f"{versus(ours, stock_d)}; {ours['converged']} of {repeats} converged"
-        ratio = ours["seconds"] / stock_d["seconds"]
-        show(f"the {name} stock's default fit, over stock D's", ratio, "at most 4", detail)
+        fits = [measure("default_fit", f"panel:{seed + i}:{name}", 1) for i in range(repeats)]
+        ratios = [fit["seconds"] / stock_d for fit in fits]
+        detail = (
+            f"from {min(ratios):.3g} to {max(ratios):.3g} times its {stock_d:.3g} s; "
+            f"{sum(fit['converged'] for fit in fits)} of {repeats} converged"
+        )
+        show(f"the {name} stock's default fit, over stock D's", median(ratios), "at most 4", detail)
 
 
 def tmb(repeats: int) -> None:

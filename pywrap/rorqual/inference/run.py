@@ -1,5 +1,6 @@
 """Fitting one scenario, from its tables to the numbers of a Fit."""
 
+import math
 import platform
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,7 +31,7 @@ from rorqual.support.version import __version__
 
 LARGEST_SEED = 2**31 - 1
 # Of an importance sample that only measures a median.
-_AMPLE_ESS = 1500
+_AMPLE_ESS, _FEWEST_POINTS, _MOST_POINTS = 800, 2**13, 2**16
 
 
 def choose_method(scenario: Scenario, method: str | None) -> str:
@@ -93,14 +94,17 @@ def run_sir(scenario: Scenario, seed: int) -> FitData:
 
 def _by_sir(seed: int, scenario: Scenario) -> FitData | None:
     """None if the model or an edit rules that out, or if a modest sample is not enough."""
-    for points in (2**13, 2**16):
+    points = _FEWEST_POINTS
+    while True:
         sampler = scenario.sampler.model_copy(update={"sir_points": points})
         try:
             fit = run_sir(replace(scenario, sampler=sampler), seed)
         except RorqualError:
             return None
-        if fit.diagnostics["ess"] >= _AMPLE_ESS:
+        shortfall = _AMPLE_ESS / max(fit.diagnostics["ess"], 1)
+        if shortfall <= 1.25 or points == _MOST_POINTS:
             break
+        points = min(points << math.ceil(math.log2(shortfall)), _MOST_POINTS)
     return fit if fit.diagnostics["ess"] >= LEAST_ESS else None
 
 
