@@ -42,19 +42,26 @@ def as_described(study: str, name: str) -> Found:
     return results(run(STUDIES[study].scenario(name)))
 
 
-def shared_surveys_twice(scenario: Scenario, printed: Found) -> Found:
-    """Also with the P stock's u1 from equation 21, so its printed CV is then no test."""
-    settings, rows = scenario.settings, scenario.tables["surveys"].frame
-    rows = rows.assign(series=rows["series"].mask(rows["area"] == "VW", "shared"))
+def _with_printed_u1(scenario: Scenario, printed: Found) -> Scenario:
+    """The P stock's u1 from equation 21, so its printed CV is then no test."""
     mean, cv = (
         printed[f"{name}[P,VW]", "estimate"] for name in ("mean_proportion", "proportion_cv")
     )
     own = {"areas": ["VW", "VE", "VIW"], "u1": (1 - mean) / cv**2 - mean}
-    scenario = scenario.with_table("surveys", rows).with_settings(
-        surveys=settings.surveys.model_copy(update={"weights": {"shared": 2.0}}),
-        stocks=settings.stocks | {"P": settings.stocks["P"].model_copy(update=own)},
-    )
-    return results(run(scenario))
+    stocks = scenario.settings.stocks
+    return scenario.with_settings(stocks=stocks | {"P": stocks["P"].model_copy(update=own)})
+
+
+def printed_u1(scenario: Scenario, printed: Found) -> Found:
+    return results(run(_with_printed_u1(scenario, printed)))
+
+
+def shared_surveys_twice(scenario: Scenario, printed: Found) -> Found:
+    rows = scenario.tables["surveys"].frame
+    rows = rows.assign(series=rows["series"].mask(rows["area"] == "VW", "shared"))
+    surveys = scenario.settings.surveys.model_copy(update={"weights": {"shared": 2.0}})
+    scenario = _with_printed_u1(scenario, printed).with_table("surveys", rows)
+    return results(run(scenario.with_settings(surveys=surveys)))
 
 
 def one_more_year(scenario: Scenario, printed: Found) -> Found:
@@ -88,6 +95,7 @@ TRIALS: dict[str, dict[str, tuple[Trial, list[str]]]] = {
         "sdsr-against-likelihood": (sdsr_against_likelihood, ["lognormal", "*-additional-cv"]),
     },
     "minke-vpa-2006": {
+        "printed-u1": (printed_u1, ["mixing*"]),
         "shared-surveys-twice": (shared_surveys_twice, ["mixing*"]),
         "one-more-year": (one_more_year, BOTH_SERIES),
         "sdsr-against-likelihood": (sdsr_against_likelihood, ["iv-vw", "all-areas"]),
@@ -136,7 +144,9 @@ def main() -> None:
         shown = ["trial_of", "scenario", "quantity", "statistic", "published", "ours", "trial"]
         print(table.loc[~(before & after), [*shown, "effect"]].round(3).to_string(index=False))
         print(table.groupby("trial_of")["effect"].value_counts().unstack(fill_value=0), "\n")
-        mended = table[after & ~before].set_index("row")["trial_of"].to_dict()
+        # A trial that spoils more than it mends is shown, but the study does not name it.
+        is_cause = table["trial_of"].isin(list(STUDIES[study].config.comparison.causes))
+        mended = table[is_cause & after & ~before].set_index("row")["trial_of"].to_dict()
         named = read_published(STUDIES[study]).query("cause != ''").set_index("row")["cause"]
         if "--write" in sys.argv:
             write(study, mended)

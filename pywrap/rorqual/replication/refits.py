@@ -39,19 +39,13 @@ def reproduce_studies(
         raise InputError("two of the studies have the same name")
     chosen = choose_engine(engine)
     published = {study.name: read_published(study) for study in studies}
-    # Scenarios that differ only in how they are read share one fit.
-    keys: dict[str, dict[str, str]] = {study.name: {} for study in studies}
-    tasks: dict[str, Scenario] = {}
-    for study in studies:
-        for name in scenarios_to_run(study, published[study.name]):
-            scenario = study.scenario(name)
-            scenario = replace(scenario, method=choose_method(scenario, method))
-            keys[study.name][name] = key = scenario_digest(scenario)
-            tasks.setdefault(key, scenario)
-    chosen.prepare(source for scenario in tasks.values() for source in _programs(scenario))
+    names = {study.name: scenarios_to_run(study, published[study.name]) for study in studies}
     done: dict[str, FitData | str] = {}
-    order = list(tasks)
-    with workers(most=len(tasks)) as pool:
+    with workers(most=sum(map(len, names.values()))) as pool:
+        pool.preload(__name__)  # while the tables are read
+        keys, tasks = _distinct(studies, names, method)
+        chosen.prepare(source for scenario in tasks.values() for source in _programs(scenario))
+        order = list(tasks)
         if progress:
             progress("Fitting", 0, len(tasks))
         for position, outcome in pool.map(partial(_refit, chosen.name, seed), tasks.values()):
@@ -66,6 +60,21 @@ def reproduce_studies(
         ignore_index=True,
     )
     return comparison, _runs(outcomes), outcomes
+
+
+def _distinct(
+    studies: Sequence[Study], names: dict[str, list[str]], method: str | None
+) -> tuple[dict[str, dict[str, str]], dict[str, Scenario]]:
+    """Each scenario's key, and one scenario for each key: those read alike share a fit."""
+    keys: dict[str, dict[str, str]] = {study.name: {} for study in studies}
+    tasks: dict[str, Scenario] = {}
+    for study in studies:
+        for name in names[study.name]:
+            scenario = study.scenario(name)
+            scenario = replace(scenario, method=choose_method(scenario, method))
+            keys[study.name][name] = key = scenario_digest(scenario)
+            tasks.setdefault(key, scenario)
+    return keys, tasks
 
 
 def _programs(scenario: Scenario) -> list[StanSource]:

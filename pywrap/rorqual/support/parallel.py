@@ -1,5 +1,6 @@
 """Many independent tasks through one concurrent.futures executor: local processes, or Dask."""
 
+import importlib
 import os
 import signal
 import warnings
@@ -34,6 +35,11 @@ class Workers:
     def __init__(self, executor: Executor, count: int) -> None:
         self._executor, self._count = executor, count
 
+    def preload(self, module: str) -> None:
+        """Have idle workers import it now."""
+        for _ in range(self._count):
+            self._executor.submit(_preload, module)
+
     def map(
         self, function: Callable[[Task], Outcome], tasks: Iterable[Task]
     ) -> Iterator[tuple[int, Outcome]]:
@@ -48,6 +54,10 @@ class Workers:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
+
+
+def _preload(module: str) -> None:
+    importlib.import_module(module)
 
 
 @contextmanager
