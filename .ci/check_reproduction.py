@@ -27,7 +27,7 @@ def main(folder: Path) -> None:
         "VPA estimates of M that agree": (agrees[vpa & mortality].sum(), 81),
         "share of catch-at-age values that agree": (agrees[~humpback & ~vpa].mean(), 1),
         "share of differences with a note": (differing["note"].notna().mean(), 1),
-        "VPA differences that are accounted for": (accounted.sum(), 0),
+        "VPA differences that are accounted for": (accounted.sum(), 130),
         "share of NUTS runs with no divergence": ((runs["divergences"].dropna() == 0).mean(), 1),
     }
     for what, (reached, floor) in floors.items():

@@ -152,7 +152,8 @@ def command(*arguments: str, package: Path | None = None) -> tuple[float, float]
         except (OSError, psutil.Error):
             continue  # it has just ended
         time.sleep(0.002 if time.perf_counter() - start < 1 else 0.2)
-    if process.returncode:
+    # A fit that did not converge has still done all its work.
+    if process.returncode and not Path(arguments[-1], "report.html").exists():
         sys.exit(f"rorqual {' '.join(arguments)} failed")
     return time.perf_counter() - start, peak / 1000
 

@@ -53,5 +53,5 @@ if __name__ == "__main__":
     for scenario in ("joint-i", "joint-p", "joint-i-jarpa-only"):
         show(scenario, STUDY, scenario, base)
     for change, keys in CHANGES.items():
-        keys = {"settings": {"stock_recruit": CURVE}, "sampler": {"draws": 900}} | keys
+        keys = {"settings": {"stock_recruit": CURVE}} | keys
         show(f"I stock, {change}", STUDY.with_changes(**keys), "base")
