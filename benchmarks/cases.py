@@ -86,12 +86,14 @@ def nuts_to_1000(name: str, repeats: int) -> Figures:
     scenario, seconds = load(name), []
     run(scenario, "mle", "embedded")  # compiles the program
     for seed in range(1, repeats + 1):
-        draws, ess = 200, 1000.0
-        while draws == 200 or (ess < 1000 and draws < 5000):
-            draws = max(draws + 100, int(draws * 1000 / ess) // 100 * 100)
+        draws = 300
+        while True:
             short = replace(scenario, sampler=Sampler(draws=draws))
             took, fit = timed(lambda s=short, seed=seed: run(s, "nuts", "embedded", seed))
             ess = max(fit.table.loc[["r", "K"], "ess_bulk"].min(), 100)
+            if not (ess < 1000 and draws < 5000):
+                break
+            draws = max(draws + 100, int(draws * 1000 / ess) // 100 * 100)
         seconds.append(took)
     return {"seconds": median(seconds), "ess": ess, "K": fit.statistics("K")["estimate"]}
 

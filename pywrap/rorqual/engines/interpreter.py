@@ -2,10 +2,10 @@
 
 import json
 import logging
-import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -105,7 +105,7 @@ class Interpreter:
     def _transform(self) -> Any:
         """The program cut after its parameters, whose density is just the log Jacobian."""
         code = parameters_alone(self.source)
-        words = set(re.findall(r"\w+", code))
+        words = replace(self.source, text=code).words
         data = {name: value for name, value in json.loads(self._data_json).items() if name in words}
         return self._build(stanli.bridgestan_model, code, json.dumps(data), name="transform")
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import stanli
 
+from rorqual.engines.trimming import blanked, statements_in
 from rorqual.study.stan_source import StanSource, declared_by
 from rorqual.support.paths import cache_folder
 
@@ -56,7 +57,7 @@ def parameters_alone(source: StanSource) -> str:
     if (block := source.block("transformed data")) and not (
         source.declared_in("transformed data").keys() & set(_NAME.findall(declarations))
     ):
-        code = _blanked(code, *block)
+        code = blanked(code, *block)
     code = _without_unused_data(source, code)
     if not (block := source.block("functions")) or block[1] > len(code):
         return code
@@ -65,7 +66,7 @@ def parameters_alone(source: StanSource) -> str:
         unused = [function for function in unused if function not in used]
         wanted = set().union(*(_stems(code[first:last]) for _, first, last in used))
     for _, first, last in unused:
-        code = _blanked(code, first, last)
+        code = blanked(code, first, last)
     return code
 
 
@@ -73,12 +74,12 @@ def _without_unused_data(source: StanSource, code: str) -> str:
     start, end = source.block("data") or (0, 0)
     # A function sees no data but its arguments, so only what follows the block can use any.
     wanted = set(_NAME.findall(code[end:]))
-    for statement in reversed(list(re.compile(r"[^;]*;").finditer(code, start, end))):
-        declared = declared_by(statement[0]).keys()
+    for first, last in reversed(statements_in(code, start, end)):
+        declared = declared_by(code[first:last]).keys()
         if declared and not declared & wanted:
-            code = _blanked(code, *statement.span())
+            code = blanked(code, first, last)
         else:
-            wanted |= set(_NAME.findall(statement[0]))
+            wanted |= set(_NAME.findall(code[first:last]))
     return code
 
 
@@ -112,8 +113,3 @@ def _functions(code: str, start: int, end: int) -> list[tuple[str, int, int]]:
             found += [(_SUFFIX.sub("", name[1]), first, mark.end())] if name else []
             first = mark.end()
     return found
-
-
-def _blanked(code: str, start: int, end: int) -> str:
-    """Every line keeps its number, for Stan's messages."""
-    return code[:start] + re.sub(r"[^\n]", " ", code[start:end]) + code[end:]

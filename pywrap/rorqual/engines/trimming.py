@@ -17,18 +17,23 @@ def trimmed(source: StanSource, wanted: frozenset[str]) -> StanSource:
     """Only the statements from which the wanted variables follow stay. Lines keep their numbers."""
     code, needed = source.code, set(wanted)
     kept: list[tuple[int, int]] = []
-    statements = _statements(code, *source.block("generated quantities") or (0, 0))
+    statements = statements_in(code, *source.block("generated quantities") or (0, 0))
     for start, end in reversed(statements):
         text = code[start:end]
         if needed & _changed_by(text):
             needed |= set(re.findall(r"[A-Za-z]\w*", text))
             kept.append((start, end))
     for start, end in set(statements) - set(kept):
-        code = code[:start] + re.sub(r"[^\n]", " ", code[start:end]) + code[end:]
+        code = blanked(code, start, end)
     return replace(source, text=code)
 
 
-def _statements(code: str, start: int, end: int) -> list[tuple[int, int]]:
+def blanked(code: str, start: int, end: int) -> str:
+    """Every line keeps its number, for Stan's messages."""
+    return code[:start] + re.sub(r"[^\n]", " ", code[start:end]) + code[end:]
+
+
+def statements_in(code: str, start: int, end: int) -> list[tuple[int, int]]:
     found, depth, is_block = [], 0, False
     for mark in re.compile(r'"[^"\n]*"|[{}();]').finditer(code, start, end):
         if depth == 0 and mark[0] == "{":
