@@ -42,6 +42,7 @@ def given_weights(names: Sequence[str], weights: Weights) -> np.ndarray | None:
         raise InputError(f"give one weight for each of the {len(names)} fits, not {values.size}")
     if not np.isfinite(values).all() or values.min() < 0 or not values.any():
         raise InputError("the weights should be zero or more, and not all zero")
+    values /= values.max()  # or the sum could overflow
     return values / values.sum()
 
 

@@ -13,7 +13,7 @@ from rorqual.study.study import BASE, Study, Tables
 from rorqual.support.arguments import as_path, require, require_flag, require_text
 from rorqual.support.chain_progress import shown_on, usual_display
 from rorqual.support.errors import InputError
-from rorqual.support.output import staged
+from rorqual.support.output import staged, together
 
 StudyLike = str | Path | Study
 
@@ -30,15 +30,16 @@ class Fit(FitData):
 
         folder = as_path("folder", folder)
         require_flag(report=report)
-        earlier = saved_run(folder)
-        replaceable = earlier is not None and (self.converged or not earlier.get("converged"))
-        stale = ["report.html", *files_of_another_fit(folder, self)] if earlier else []
-        with staged(folder, replaceable, stale) as scratch:
-            write_fit(self, scratch)
-            if report:
-                from rorqual.report.fit_page import fit_page
+        with together(folder):
+            earlier = saved_run(folder)
+            replaceable = earlier is not None and (self.converged or not earlier.get("converged"))
+            stale = ["report.html", *files_of_another_fit(folder, self)] if earlier else []
+            with staged(folder, replaceable, stale) as scratch:
+                write_fit(self, scratch)
+                if report:
+                    from rorqual.report.fit_page import fit_page
 
-                (scratch / "report.html").write_text(fit_page(self, folder), encoding="utf-8")
+                    (scratch / "report.html").write_text(fit_page(self, folder), encoding="utf-8")
 
     def locate(self, label: str) -> tuple[str, int]:
         require_text(label=label)

@@ -12,7 +12,7 @@ from rorqual.inference.fit import FitData
 from rorqual.report.pages import render
 from rorqual.report.pictures import Figures, as_svg, gallery, marked
 from rorqual.support.arguments import as_path, require_flag
-from rorqual.support.output import staged, starts_with, write_csv
+from rorqual.support.output import staged, starts_with, together, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +71,11 @@ class Results(ABC):
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the tables and notes, and with `report` the figures and a page: all or none."""
         require_flag(report=report)
-        folder, stem, tables = as_path("folder", folder), self._STEM, self._tables()
+        with together(folder := as_path("folder", folder)):
+            self._stage(folder, report)
+
+    def _stage(self, folder: Path, report: bool) -> None:
+        stem, tables = self._STEM, self._tables()
         files = {name: f"{stem}_{name}.csv" if name else f"{stem}.csv" for name in tables}
         ours = starts_with(folder / files[next(iter(tables))], self._OPENING)
         stale = [f"{stem}.html", *(f"{stem}_{name}" for name in self._OPTIONAL)]

@@ -1,6 +1,7 @@
 """The checks kept beside a saved fit. They are tied to it by its id."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from rorqual.checks.verdicts import Outcome, Verdict
 from rorqual.inference.encoding import decode, encode
 from rorqual.inference.fit import FitData
-from rorqual.inference.storage import fit_id
+from rorqual.inference.storage import fit_id, saved_run
 from rorqual.support.output import starts_with
 
 FOLDER, INDEX, FORMAT = "checks", "checks.json", 1
@@ -84,3 +85,17 @@ def files_of_another_fit(folder: Path, fit: FitData) -> list[str]:
         *(f"{FOLDER}/{name}" for name in checks),
         *(f"{own.parent.name}/{path.name}" for path in own.parent.glob("*.jsonl") if path != own),
     ]
+
+
+def holds_later_fit(folder: Path, fit: FitData, since: float = math.inf) -> bool:
+    """Whether it has another fit that was made after this one, or saved after the time `since`."""
+    run = saved_run(folder)
+    if run is None or run.get("id") == fit_id(fit):
+        return False
+    is_newer = str(run.get("time", "")) > fit.provenance["time"]
+    return is_newer or last_saved(folder) > since
+
+
+def last_saved(folder: Path) -> float:
+    file = folder / "run.json"
+    return file.stat().st_mtime if file.is_file() else 0

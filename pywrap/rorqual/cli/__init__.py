@@ -2,13 +2,14 @@
 
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from rorqual.cli import checking, fitting, limits, studies
 from rorqual.support.errors import InputError, RorqualError
-from rorqual.support.signals import handling
+from rorqual.support.signals import ENDINGS, handling, never_dropped
 from rorqual.support.version import __version__
 
 app = typer.Typer(
@@ -49,19 +50,31 @@ def _options(
     """
 
 
+def _run(arguments: list[str] | None) -> None:
+    try:
+        app(arguments, prog_name="rorqual")
+    except SystemExit as stop:
+        if stop.code == 130:  # what typer makes of it
+            raise KeyboardInterrupt from None
+        raise
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
         # A request to end is treated as Ctrl-C, so that workers stop and results stay whole.
-        with handling(signal.default_int_handler, signal.SIGTERM):
-            app(arguments, prog_name="rorqual")
+        with handling(signal.default_int_handler, *ENDINGS), never_dropped():
+            _run(arguments)
     except RorqualError as error:
         for line in error.problems if isinstance(error, InputError) else [str(error)]:
             print(f"Error: {line}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except SystemExit as stop:
-        if stop.code == 130:
-            print("Interrupted. Earlier results are untouched.", file=sys.stderr)
-        raise
+    except KeyboardInterrupt:
+        with suppress(OSError):  # the terminal may have gone
+            print("Interrupted. Results are replaced whole or not at all.", file=sys.stderr)
+        sys.exit(130)
+    except MemoryError:
+        print("Error: out of memory; ask for fewer draws, or set RORQUAL_CORES=1", file=sys.stderr)
+        sys.exit(1)

@@ -264,9 +264,12 @@ def project(
 
 def finish(results: list["Results"], out: Path, report: bool) -> None:
     from rorqual.cli import printing
+    from rorqual.support.output import together
 
+    with together(out):
+        for result in results:
+            result.save(out, report=report)
     for result in results:
-        result.save(out, report=report)
         printing.say(result._title(), "bold")
         for grid in result._grids():
             printing.say(f"\n{grid.title}", "bold")

@@ -108,8 +108,10 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A saved fit.")]
     import rorqual
     from rorqual.cli import printing
     from rorqual.report.fit_page import rebuild_page
+    from rorqual.support.output import locked
 
-    rebuild_page(rorqual.load_fit(folder), folder)
+    with locked(folder):
+        rebuild_page(rorqual.load_fit(folder), folder)
     printing.say(f"Wrote {folder / 'report.html'}")
 
 

@@ -133,7 +133,8 @@ class CmdStan:
                     output_dir=folder,
                     show_progress=False,
                     show_console=is_watched,
-                    refresh=REFRESH if is_watched else None,
+                    # Also if unwatched: a chain ends at its first report after this run is killed.
+                    refresh=REFRESH,
                     **adaptation,
                 )
                 table = run.draws().swapaxes(0, 1)

@@ -1,7 +1,9 @@
 """The one module that imports ArviZ. It serves both 0.x and 1.x."""
 
+import tempfile
 import warnings
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -10,8 +12,13 @@ from scipy.special import logsumexp
 from rorqual.inference.datasets import arviz_groups, joint_groups
 from rorqual.inference.fit import FitData
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
+# On import, 0.23 announces 1.0 and notes so in the user's cache, which may not be writable.
+with (
+    warnings.catch_warnings(),
+    tempfile.TemporaryDirectory() as _scratch,
+    patch("platformdirs.user_cache_dir", return_value=_scratch),
+):
+    warnings.simplefilter("ignore", FutureWarning)
     import arviz
 
 _HAS_INFERENCE_DATA = arviz.__version__.startswith("0.")

@@ -1,5 +1,6 @@
 """A saved fit: a folder that opens whole without its study."""
 
+import io
 import json
 import math
 from pathlib import Path
@@ -15,7 +16,8 @@ from rorqual.inference.fit import FitData
 from rorqual.inference.residuals import residual_table
 from rorqual.models.base import Finding
 from rorqual.support.errors import InputError
-from rorqual.support.output import starts_with, write_csv
+from rorqual.support.output import locked, starts_with, write_csv
+from rorqual.support.signals import uninterrupted
 
 FORMAT = 1
 _INPUTS = ("scenario", "problem", "source", "labels", "parameters")
@@ -61,7 +63,11 @@ def write_fit(fit: FitData, folder: Path) -> None:
             {"mode": ("row", fit.mode), "covariance": (("row", "col"), fit.covariance)}
         )
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"id": identity}), **groups})
-    tree.to_netcdf(folder / "fit.nc", engine="h5netcdf")
+    # In memory, because HDF5 crashes the process if a write of its own fails.
+    content = io.BytesIO()
+    with uninterrupted():
+        tree.to_netcdf(content, engine="h5netcdf")
+    (folder / "fit.nc").write_bytes(content.getbuffer())
 
 
 def _run(fit: FitData, identity: str) -> dict[str, Any]:
@@ -105,6 +111,14 @@ def strict_json(value: Any) -> Any:
 
 
 def read_fit(folder: Path) -> FitData:
+    try:
+        with locked(folder):
+            return _read_whole(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read, or a cut-off save undone ({error})") from None
+
+
+def _read_whole(folder: Path) -> FitData:
     run = saved_run(folder)
     if run is None:
         raise InputError(f"{folder}: not a saved fit; it has no readable run.json")

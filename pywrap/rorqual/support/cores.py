@@ -10,6 +10,6 @@ def usable_cores() -> int:
         if not wanted.isdecimal() or int(wanted) < 1:
             raise InputError(f"RORQUAL_CORES should be a whole number above zero, not '{wanted}'")
         return int(wanted)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    import loky
+
+    return loky.cpu_count()  # the least of the machine's, the affinity's and a container's quota

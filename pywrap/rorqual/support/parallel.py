@@ -3,16 +3,18 @@
 import importlib
 import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
 from rorqual.support.cores import usable_cores
 from rorqual.support.errors import FitError, InputError
-from rorqual.support.signals import handling
+from rorqual.support.signals import FROM_TERMINAL, kept_from_children, uninterrupted
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -81,30 +83,53 @@ def _local(count: int) -> Iterator[Workers]:
 
     # loky replaces a worker whose memory has grown, as it does with any large fit, and says so.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning, "loky")
-    # Workers inherit the ignored signal, so Ctrl-C reaches only this process, which stops them.
-    with handling(signal.SIG_IGN, signal.SIGINT):
-        executor = loky.ProcessPoolExecutor(
-            count, env=_ONE_THREAD, initializer=_leave_with, initargs=(os.getpid(),)
-        )
-        executor.submit(int)
-    try:
-        yield Workers(executor, count)
-    except loky.BrokenProcessPool:
-        raise FitError("a worker process died; the machine may be out of memory") from None
-    finally:
+    with ExitStack() as stack:
+        # Ctrl-C reaches only this process, which stops the workers once they have started.
+        with uninterrupted():
+            _start_trackers()
+            with kept_from_children():
+                executor = loky.ProcessPoolExecutor(
+                    count, env=_ONE_THREAD, initializer=_leave_with, initargs=(os.getpid(),)
+                )
+                stack.callback(_stop, executor)
+                executor.submit(int)
+        try:
+            yield Workers(executor, count)
+        except loky.BrokenProcessPool:
+            raise FitError("a worker process died; the machine may be out of memory") from None
+
+
+def _start_trackers() -> None:
+    """The helpers that loky would start in passing, which unblocks Ctrl-C as it does so."""
+    from multiprocessing import resource_tracker as pythons
+
+    from loky.backend import resource_tracker as lokys
+
+    for tracker in (pythons, lokys) if os.name == "posix" else ():
+        with kept_from_children():
+            tracker.ensure_running()
+
+
+def _stop(executor: Any) -> None:
+    with uninterrupted():
         executor.shutdown(wait=True, kill_workers=True)
 
 
 def _leave_with(parent: int) -> None:
-    """End this worker if its parent is killed outright."""
-    import threading
-
+    """End this worker, and all that it started, if its parent is killed outright."""
     import psutil
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a replacement has not inherited that
+    for number in FROM_TERMINAL:
+        signal.signal(number, signal.SIG_IGN)
 
     def watch() -> None:
-        psutil.wait_procs([psutil.Process(parent)])
+        with suppress(psutil.Error):  # it may have gone already
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
