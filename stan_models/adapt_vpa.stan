@@ -6,6 +6,7 @@
 // Ages count from 1 at recruitment. A "year" runs over the catch years. A "cohort" is counted by
 // the year it recruits, from n_earlier years before the first catch; so are the reported series.
 functions {
+#include functions/edition_3.stan
 #include adapt_vpa/functions.stan
 }
 data {

@@ -3,6 +3,7 @@
 // the paper's appendix. The yearly step is next_numbers, in functions/production.stan.
 // A vector of parameters is empty unless the study gives it a prior.
 functions {
+#include functions/edition_3.stan
 #include functions/clamps.stan
 #include functions/priors.stan
 #include functions/production.stan

@@ -6,6 +6,7 @@
 // now[age, herd] holds the animals at the start of a year, with age 0 in row 1; `numbers` has the
 // years side by side. A herd is one sex of one stock: the females of each stock, then the males.
 functions {
+#include functions/edition_3.stan
 #include functions/priors.stan
 #include functions/shared_priors.stan
 #include functions/life_history.stan

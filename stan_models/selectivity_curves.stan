@@ -1,6 +1,7 @@
 // Average selectivity over all ages, fitted by least squares to the catches and to a VPA's numbers
 // at age: equations 23 to 26 of Mori, Butterworth and Kitakado (2006).
 functions {
+#include functions/edition_3.stan
 #include functions/group_sums.stan
 }
 data {

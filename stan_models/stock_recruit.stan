@@ -5,6 +5,7 @@
 // model's own recruits and the known catches. Ages count from 1 at recruitment. The yearly step
 // is the VPA's, and the curve is recruits_per_female, in functions/stock_recruitment.stan.
 functions {
+#include functions/edition_3.stan
 #include functions/cohort_dynamics.stan
 #include functions/searches.stan
 #include functions/stock_recruitment.stan

@@ -11,11 +11,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rorqual.checks.verdicts import reason_of
+from rorqual.compat.editions import is_released
 from rorqual.engines import choose_engine
 from rorqual.inference import setup
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import run
-from rorqual.study.released import is_released
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import FitError, InputError
 from rorqual.support.parallel import Progress, Workers

@@ -12,6 +12,7 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rorqual.compat.editions import without_unedited_copies
 from rorqual.engines import ENGINES, choose_engine
 from rorqual.engines.base import Engine
 from rorqual.inference import chosen_priors, laplace, setup
@@ -24,7 +25,6 @@ from rorqual.inference.reweighting import LEAST_ESS
 from rorqual.models import find_model
 from rorqual.models.base import Finding, Fitted, Model, Problem, Refine, Values
 from rorqual.study.cut import cut_tables
-from rorqual.study.released import without_unedited_copies
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError, RorqualError, suggest
 from rorqual.support.version import __version__

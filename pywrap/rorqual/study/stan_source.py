@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from rorqual.compat.editions import include_folders
 from rorqual.study.text import read_text
 from rorqual.support.errors import InputError
 from rorqual.support.paths import STAN_MODELS
 
 _INCLUDE = re.compile(r"""\s*#include\s+(?:"([^"]+)"|'([^']+)'|<([^>]+)>|(\S+))""")
-# Only the first release's programs have these, and they need the includes of their own time.
-_OF_FIRST_RELEASE = re.compile(r"\bguess_surface\b|functions/(cohorts|age_structure)\.stan")
 _SCALARS = ("int", "real", "complex")
 _DECLARATION = re.compile(
     r"(?P<array>array\s+)?(?P<type>int|real|complex|tuple|simplex|cholesky_factor_co(?:rr|v)"
@@ -136,9 +135,7 @@ def load_source(path: Path) -> StanSource:
     """Includes are sought beside the including file, beside the program, then in the package."""
     lines: list[str] = []
     origins: list[tuple[int, str, int]] = []
-    packaged = [STAN_MODELS, STAN_MODELS / "first_release"]
-    if _OF_FIRST_RELEASE.search(without_comments(read_text(path)[0])):
-        packaged.reverse()
+    packaged = include_folders(path.name, without_comments(read_text(path)[0]))
 
     def paste(file: Path, including: tuple[Path, ...]) -> None:
         text = read_text(file)[0]

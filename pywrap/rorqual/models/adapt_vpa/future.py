@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.models.adapt_vpa import first_release
+from rorqual.compat import adapt_vpa as compat
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.trends import mean_weights
@@ -40,7 +40,7 @@ def future(
     inputs = read_inputs(scenario, problem.constants["catch_share"])
     part, terms = projection_part(inputs, shares)
     today = Future(terms, part.data, inputs.catches.notices)
-    return first_release.future(inputs, today, shares) if first_release.applies(source) else today
+    return compat.future(inputs, today, shares) if compat.is_first_edition(source) else today
 
 
 def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, Projection]:

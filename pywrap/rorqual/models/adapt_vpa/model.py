@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from rorqual.compat import adapt_vpa as compat
 from rorqual.models.adapt_vpa import (
     curves,
     edits,
-    first_release,
     future,
     joint_start,
     review,
@@ -72,7 +72,7 @@ class AdaptVpa(Model):
         return fitted
 
     def log_lik_is_of_log(self, source: StanSource) -> bool:
-        return not first_release.applies(source)
+        return not compat.is_first_edition(source)
 
     def programs(self, scenario: Scenario) -> list[str]:
         wanted = {

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rorqual.compat import adapt_vpa as compat
 from rorqual.models.adapt_vpa import (
     areas,
     curves,
-    first_release,
     overdispersion,
     stock_recruit,
     trends,
@@ -55,8 +55,8 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
     notices = [*inputs.notices, *whole.notices, *of_curve]
     ages = composition_rows(inputs.blocks, inputs.catches)
     data = whole.data | {"bayesian": int(bayesian)}
-    if first_release.applies(scenario.edited.get(STAN_FILE)):
-        data = first_release.stan_data(inputs, data)
+    if compat.is_first_edition(scenario.edited.get(STAN_FILE)):
+        data = compat.stan_data(inputs, data)
     problem = Problem(
         stan_file=STAN_FILE,
         data=data,

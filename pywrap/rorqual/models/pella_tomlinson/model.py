@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
-from rorqual.models.pella_tomlinson import first_release, review
+from rorqual.models.pella_tomlinson import review
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
 from rorqual.models.pella_tomlinson.future import future
 from rorqual.models.pella_tomlinson.problem import build_problem
-from rorqual.models.pella_tomlinson.program import STAN_FILE
+from rorqual.models.pella_tomlinson.program import STAN_FILE, source
 from rorqual.models.pella_tomlinson.record import record
 from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
@@ -36,7 +37,7 @@ class PellaTomlinson(Model):
         return build_problem(scenario, method)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
-        if "log_N_target" in scenario.start and not first_release.applies(scenario):
+        if "log_N_target" in scenario.start and not compat.is_first_edition(source(scenario)):
             start = {_RENAMED.get(name, name): value for name, value in scenario.start.items()}
             scenario = replace(scenario, start=start)
         if scenario.settings.depensation == "search":

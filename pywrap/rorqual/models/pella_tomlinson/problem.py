@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import Observations, Problem, Values
-from rorqual.models.pella_tomlinson import first_release, outputs
+from rorqual.models.pella_tomlinson import outputs
 from rorqual.models.pella_tomlinson.capacity_guess import plan_capacity
 from rorqual.models.pella_tomlinson.catches import arrange_catches
 from rorqual.models.pella_tomlinson.free import Free, prior_data
@@ -135,7 +136,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         other_starts=tuple(start | peak for peak in peaks(sampler)) if method == "mle" else (),
         jitter=1.0,
         sampler=_sampler_defaults(sampler, surveys),
-        keep_draw="above_floor" if first_release.applies(scenario) else "within_priors",
+        keep_draw="above_floor" if compat.is_first_edition(source(scenario)) else "within_priors",
         shortcut={"solver_steps": plan.usual_steps} if method == "nuts" and may_hurry else {},
         shortcut_flag="is_solved",
     )
@@ -165,8 +166,8 @@ def _as_penalty(free: Free, notices: list[str]) -> Prior:
 
 
 def _plan(scenario: Scenario, sampler: Sampler, method: str) -> SolverPlan:
-    if first_release.applies(scenario):
-        data = first_release.solver_data(scenario, sampler, method)
+    if compat.is_first_edition(source(scenario)):
+        data = compat.solver_data(source(scenario), sampler, plan_capacity(sampler), method)
         return SolverPlan(data, data["solver_steps"], {})
     data = {}
     if method == "sir":

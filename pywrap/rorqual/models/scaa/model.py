@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rorqual.compat import scaa as compat
 from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
 from rorqual.models.multinomial import other_age_error, require_multinomial
-from rorqual.models.scaa import first_release
 from rorqual.models.scaa.future import future
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.record import records
@@ -41,7 +41,7 @@ class CatchAtAge(Model):
         return fitted
 
     def log_lik_is_of_log(self, source: StanSource) -> bool:
-        return not first_release.applies(source)
+        return not compat.is_first_edition(source)
 
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         return records(scenario)

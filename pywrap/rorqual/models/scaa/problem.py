@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from rorqual.compat import scaa as compat
 from rorqual.models.ageing_error import ageing_key
 from rorqual.models.base import Problem, Values
-from rorqual.models.scaa import first_release, outputs
+from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples, readings
 from rorqual.models.scaa.births import birth_data, birth_effect, births_key
 from rorqual.models.scaa.fishery import fishery, positions
@@ -145,8 +146,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         held_for_mode=("birth_sd",) * data["estimate_birth_sd"],
         needs=_needs(scenario, data),
     )
-    is_old = first_release.applies(scenario.edited.get(STAN_FILE))
-    return first_release.problem_for(problem) if is_old else problem
+    is_old = compat.is_first_edition(scenario.edited.get(STAN_FILE))
+    return compat.problem_for(problem) if is_old else problem
 
 
 def _needs(scenario: Scenario, data: Values) -> dict[str, str]:

@@ -1,0 +1,29 @@
+"""What sets a copy of the first edition's program apart: its data, and no reference points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rorqual.models.base import Problem
+    from rorqual.study.stan_source import StanSource
+
+
+def is_first_edition(source: StanSource | None) -> bool:
+    """Two marks of today's program, since the user of an old copy may have taken either name."""
+    return source is not None and not (
+        "search_for_msy" in source.declared("data") and "error_shape" in source.code
+    )
+
+
+def problem_for(today: Problem) -> Problem:
+    """MSYL and a fixed MSYR are reported as they were set."""
+    data = {name: value for name, value in today.data.items() if name != "search_for_msy"}
+    # It has no indices, so each survey's component is that of its stock.
+    data["survey_stock"] = data["survey_component"]
+    sample, group = divmod(data["cell_place"] - 1, data["n_groups"])
+    counts = data["aged_by_group"][data["cell_place"] - 1]
+    data |= {"cell_sample": sample + 1, "cell_group": group + 1, "cell_count": counts}
+    given = {"MSYL": data["msyl"]} | ({} if data["estimate_msyr"] else {"MSYR": data["fixed_msyr"]})
+    return replace(today, data=data, constants=today.constants | given)

@@ -1,0 +1,13 @@
+#include functions/priors.stan
+#include functions/shared_priors.stan
+#include functions/cohort_dynamics.stan
+#include functions/searches.stan
+#include functions/stock_recruitment.stan
+#include functions/area_proportions.stan
+#include functions/selectivity.stan
+#include functions/surveys.stan
+#include functions/age_samples.stan
+#include functions/genetics.stan
+#include functions/fleets.stan
+#include functions/group_sums.stan
+#include adapt_vpa/solvers.stan

@@ -1,0 +1,19 @@
+// What is reported besides; none of it bears on the fit.
+real total_nll = sum(nll);
+vector[n_surveys] abundance_sigma = survey_sigma;
+matrix[n_stocks, n_years + 1] depletion = diag_pre_multiply(inv(K), mature_females);
+vector[n_indices] q = exp(log_q);
+
+vector[n_future] projected_catch = projected_stock_catch * rep_vector(1, n_stocks);
+vector[n_future + 1] projected_abundance = projected_stock_abundance * rep_vector(1, n_stocks);
+vector[n_future + 1] projected_depletion = projected_abundance / sum(K);
+matrix[n_future + 1, n_stocks] projected_stock_depletion
+    = projected_stock_abundance ./ rep_matrix(K, n_future + 1);
+
+// The share of its stock that a region's catches never see: one less the mean of the latest
+// selectivity, weighted by the final numbers of both sexes and all ages.
+vector[n_regions] unseen_share;
+for (r in 1:n_regions) {
+  real seen = sum(latest_curves[r] .* (selectivity' * final_numbers));
+  unseen_share[r] = 1 - seen / total_numbers[stock_of[r], n_years + 1];
+}
