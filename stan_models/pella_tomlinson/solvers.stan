@@ -127,6 +127,7 @@ vector removals_leaving(vector left, vector numbers, real K, real r, real shape,
 }
 
 // MSYL and MSY: the best of a grid of levels, refined by Newton's method on the yield's slope.
+// MSYL is 0 unless the yield is lower on both sides of it.
 vector maximum_yield(real K, real r, real shape, data real depensation) {
   vector[24] grid = linspaced_vector(24, 0.04, 0.96);
   vector[24] on_grid = removals_leaving(K * grid, K * grid, K, r, shape, depensation);
@@ -138,5 +139,7 @@ vector maximum_yield(real K, real r, real shape, data real depensation) {
     real bend = fmin(yield[1] - 2 * yield[2] + yield[3], -1e-200);
     level += fmax(fmin(0.5e-3 * (yield[1] - yield[3]) / bend, 0.02), -0.02);
   }
-  return [level, yield[2]]';
+  vector[2] aside = K * (level + [-0.01, 0.01]');
+  real is_peak = step(yield[2] - max(removals_leaving(aside, aside, K, r, shape, depensation)));
+  return [is_peak * level, yield[2]]';
 }

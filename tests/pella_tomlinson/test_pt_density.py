@@ -9,8 +9,8 @@ from editing import configure
 from rorqual.inference import setup
 from rorqual.inference.run import prepare
 from rorqual.models import find_model
-from rorqual.models.pella_tomlinson.program import MIRRORED
 from rorqual.study.stan_source import bundled_source
+from rorqual.study.unedited import DIGESTS
 from rorqual.support.paths import STUDIES
 
 
@@ -31,8 +31,8 @@ def humpback_catches(*series):
     return by_year.reindex(range(1900, 2040), fill_value=0).to_numpy()
 
 
-def test_sir_mirrors_the_current_stan_program():
-    assert bundled_source("pella_tomlinson.stan").code_digest == MIRRORED
+def test_shortcuts_were_reviewed_for_the_current_stan_programs():
+    assert {name: bundled_source(name).code_digest for name in DIGESTS} == DIGESTS
 
 
 def test_stock_d_matches_the_reference():

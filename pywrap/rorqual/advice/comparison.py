@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from rorqual.inference.caveats import caveats
 from rorqual.inference.fit import FitData
+from rorqual.inference.left_out import left_out
 from rorqual.inference.result import STATISTICS
 from rorqual.models import find_model
 from rorqual.support.errors import InputError
@@ -43,7 +45,7 @@ def _fitted(fit: FitData) -> dict[str, np.ndarray]:
         rows = data.rows[data.rows["fitted"]] if "fitted" in data.rows else data.rows
         if len(rows):
             columns = rows.filter(["year", "observed", "age_mid", "size"])
-            found[data.title] = columns.to_numpy(dtype=float)
+            found[data.name] = columns.to_numpy(dtype=float)
     return found
 
 
@@ -55,10 +57,11 @@ def data_difference(fits: Mapping[str, FitData]) -> str | None:
         pair, theirs = f"'{first_name}' and '{name}'", _fitted(fit)
         if fit.scenario.model != first.scenario.model:
             return f"{pair} are of different models"
-        for title in ours | theirs:
-            a, b = ours.get(title, np.empty(0)), theirs.get(title, np.empty(0))
+        titles = {o.name: o.title for own in (fit, first) for o in own.problem.observations}
+        for key in ours | theirs:
+            a, b = ours.get(key, np.empty(0)), theirs.get(key, np.empty(0))
             if a.shape != b.shape or not np.allclose(a[:, :3], b[:, :3], rtol=1e-9, atol=0):
-                return f"{pair} were not fitted to the same data ({title.lower()})"
+                return f"{pair} were not fitted to the same data ({titles[key].lower()})"
             if not np.allclose(a, b, rtol=1e-9, atol=0):
                 return f"{pair} give their age samples different effective sizes"
     return None
@@ -68,7 +71,9 @@ def criteria(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:
     """The ranking, which is empty if none can be made, and what a reader must know about it."""
     if reason := _obstacle(fits):
         return pd.DataFrame(), [f"The fits are not ranked: {reason}."]
-    return _aic(fits) if next(iter(fits.values())).method == "mle" else _loo(fits)
+    table, notes = _aic(fits) if next(iter(fits.values())).method == "mle" else _loo(fits)
+    doubts = [f"Warning from '{name}': {text}" for name in fits for text in caveats(fits[name])]
+    return table, [*notes, *doubts]
 
 
 def _obstacle(fits: Mapping[str, FitData]) -> str | None:
@@ -101,6 +106,10 @@ def _penalties(fit: FitData) -> list[str]:
 def _pointwise(fit: FitData) -> np.ndarray:
     """On one scale, whichever release made the fit: for a survey, the density of its log."""
     terms = dict(fit.log_likelihood)
+    for data in fit.problem.observations if fit.method != "mle" else ():
+        # An earlier release stored the factors of correlated surveys.
+        if data.name in terms and (own := left_out(fit, data)) is not None:
+            terms[data.name] = own
     if not find_model(fit.scenario.model).log_lik_is_of_log(fit.source):
         for data in fit.problem.observations:
             if data.kind == "lognormal" and data.name in terms:

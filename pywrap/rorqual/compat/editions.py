@@ -1,6 +1,7 @@
 """The editions of the general programs: their includes, and copies that were never edited."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ _OF_FIRST = re.compile(r"\bguess_surface\b|functions/(cohorts|age_structure)\.st
 _OF_SECOND = re.compile(
     r"\b(pella_tomlinson|adapt_vpa|scaa)/\w+\.stan|\b(catch_parts|assessed_catch|future_split)\b"
 )
+_SINCE_SECOND = {"fleet_ages"}
 _FOLLOW_UPS = ("stock_recruit.stan", "selectivity_curves.stan")
 # Code digests. With the settings that each knew, today's program gives the same estimates.
 _RELEASED = frozenset(
@@ -54,3 +56,9 @@ def without_unedited_copies(scenario: "Scenario") -> "Scenario":
         return scenario
     notices = scenario.notices if edited else (*scenario.notices, _NOTICE)
     return replace(scenario, edited=edited, notices=notices)
+
+
+def taken_by_user(source: "StanSource", stan_data: Collection[str]) -> set[str]:
+    """Names of today's data that the user of an old copy was free to take, and did."""
+    is_old = not any("edition_" in file for file in source.files)
+    return _SINCE_SECOND & set(stan_data) if is_old else set()

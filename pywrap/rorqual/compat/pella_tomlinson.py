@@ -34,3 +34,9 @@ def solver_data(source: "StanSource", sampler: "Sampler", plan: "Values", method
         "first_catch": sampler.first_change + 1,
         "series_additional": sampler.data["index_additional"][firsts],
     }
+
+
+def needs_reported_years(stan_data: "Values", n_reported: int) -> bool:
+    """The model once ended with the report, and a user's yearly data may be cut to that length."""
+    lengths = {n for value in stan_data.values() for n in np.shape(np.array(value, dtype=object))}
+    return bool(lengths & {n_reported - 1, n_reported})

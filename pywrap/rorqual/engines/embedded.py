@@ -13,7 +13,7 @@ from rorqual.engines import interpreter
 from rorqual.engines.base import SAMPLER_STATISTICS, Chains, Sampling
 from rorqual.engines.optimiser import Optimum, maximise
 from rorqual.engines.program import Program, Rejected, stan_message
-from rorqual.engines.trimming import trimmed
+from rorqual.engines.trimming import may_be_rewritten, trimmed
 from rorqual.study.stan_source import StanSource
 from rorqual.support.chain_progress import REFRESH, following
 from rorqual.support.cores import usable_cores
@@ -38,7 +38,7 @@ class Embedded:
         interpreter.check_syntax(source)
 
     def reporting_only(self, source: StanSource, wanted: frozenset[str]) -> StanSource:
-        return trimmed(source, wanted)
+        return trimmed(source, wanted) if may_be_rewritten(source) else source
 
     def bind(self, source: StanSource, data_json: str, seed: int) -> interpreter.Interpreter:
         return interpreter.Interpreter(source, data_json, seed)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import stanli
 
-from rorqual.engines.trimming import blanked, statements_in
+from rorqual.engines.trimming import blanked, may_be_rewritten, statements_in
 from rorqual.study.stan_source import StanSource, declared_by
 from rorqual.support.paths import cache_folder
 
@@ -54,6 +54,8 @@ def parameters_alone(source: StanSource) -> str:
     code = source.code
     start, end = source.block("parameters") or (0, -1)
     code, declarations = code[: end + 1], code[start:end]
+    if not may_be_rewritten(source):
+        return code
     if (block := source.block("transformed data")) and not (
         source.declared_in("transformed data").keys() & set(_NAME.findall(declarations))
     ):
@@ -92,7 +94,7 @@ def without_inlining(source: StanSource) -> str:
     cannot do without the pasting for those that the parameters' bounds use.
     """
     code, block = source.code, source.block("functions")
-    if not block:
+    if not block or not may_be_rewritten(source):
         return code
     names = {name for name, _, _ in _functions(code, *block)} - _stems(parameters_alone(source))
     spare = (f"real {name}(array[,,,,,] int none) {{ return 0; }}" for name in sorted(names))

@@ -5,11 +5,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 from rorqual.study.stan_source import StanSource, declared_by
+from rorqual.study.unedited import is_unedited
 
 # What comes before a brace that opens a block, and not an array's values.
 _BEFORE_BLOCK = re.compile(r"(^|\)|\belse)\s*$")
 _ELSE = re.compile(r"\s*else\b")
 _ASSIGNED = re.compile(r"(\w+)[.\d\s]*(?:[-+*/]|\.[*/])?=(?!=)")
+_of_unedited: set[str] = set()
 
 
 @lru_cache(maxsize=16)
@@ -20,12 +22,19 @@ def trimmed(source: StanSource, wanted: frozenset[str]) -> StanSource:
     statements = statements_in(code, *source.block("generated quantities") or (0, 0))
     for start, end in reversed(statements):
         text = code[start:end]
-        if needed & _changed_by(text):
+        if needed & changed_by(text):
             needed |= set(re.findall(r"[A-Za-z]\w*", text))
             kept.append((start, end))
     for start, end in set(statements) - set(kept):
         code = blanked(code, start, end)
-    return replace(source, text=code)
+    lean = replace(source, text=code)
+    _of_unedited.update([lean.code_digest] if is_unedited(source) else [])
+    return lean
+
+
+def may_be_rewritten(source: StanSource) -> bool:
+    """Rewriting goes by patterns in the text, which the tests hold only for our own programs."""
+    return is_unedited(source) or source.code_digest in _of_unedited
 
 
 def blanked(code: str, start: int, end: int) -> str:
@@ -46,7 +55,7 @@ def statements_in(code: str, start: int, end: int) -> list[tuple[int, int]]:
     return found
 
 
-def _changed_by(statement: str) -> set[str]:
+def changed_by(statement: str) -> set[str]:
     """The variables that it declares or assigns to, and perhaps a few other names."""
     bare, count = statement, 1
     while count:

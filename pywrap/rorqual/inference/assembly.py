@@ -10,15 +10,17 @@ from scipy.special import ndtri
 from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
+from rorqual.inference.reference_points import withhold_unbracketed
 from rorqual.inference.result import STATISTICS, Result
 from rorqual.models.base import Finding, Observations, Values
 
 
 def assemble(result: Result, method: str, engine: str, seed: int) -> FitData:
+    withheld = withhold_unbracketed(result)
     fit = _main(result, method, engine, seed)
     for extra in result.follow_ups:
         _join(fit, extra)
-    fit.findings += _judge_values(fit.table)
+    fit.findings += _judge_values(fit.table, withheld)
     tables = result.scenario.tables.values()
     fit.findings += [Finding(text) for table in tables for text in table.warnings]
     return fit
@@ -128,6 +130,7 @@ def _join(fit: FitData, extra: Result) -> None:
     fit.problem = replace(fit.problem, charts=fit.problem.charts + extra.problem.charts)
 
 
-def _judge_values(table: pd.DataFrame) -> list[Finding]:
+def _judge_values(table: pd.DataFrame, explained: list[str]) -> list[Finding]:
     undefined = table.index[~np.isfinite(table["estimate"])]
+    undefined = [label for label in undefined if label.partition("[")[0] not in explained]
     return [Finding(f"No finite value for {some(undefined)}.")] if len(undefined) else []

@@ -31,7 +31,9 @@ class Delta:
         for name, (columns, _) in program.layout.items():
             if name in labels.names:
                 variable = labels.variables[labels.names[name]]
-                self._scales[columns] = variable.scale
+                # A share that passes 1 anywhere is not bounded by it.
+                passes_one = variable.scale == "logit" and (self.values[columns] > 1 + 1e-9).any()
+                self._scales[columns] = "log" if passes_one else variable.scale
                 natural = np.array(variable.bounds, dtype=float)[:, None]
                 self._narrow(columns, natural)
         self._bound_by_parameters(program, point)

@@ -25,7 +25,12 @@ _TAG = "$type"
 
 def encode(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        # A later field is left out while it is empty, so that an earlier fit keeps its id.
+        fields = {
+            f.name: encode(getattr(value, f.name))
+            for f in dataclasses.fields(value)
+            if not f.metadata.get("saved_only_if_set") or getattr(value, f.name)
+        }
         return {_TAG: type(value).__name__, **fields}
     if isinstance(value, BaseModel):
         return value.model_dump(exclude_unset=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache, cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -15,9 +16,11 @@ from threadpoolctl import ThreadpoolController
 from rorqual.compat.editions import without_unedited_copies
 from rorqual.engines import ENGINES, choose_engine
 from rorqual.engines.base import Engine
-from rorqual.inference import chosen_priors, laplace, setup
+from rorqual.inference import chosen_priors, cut_priors, laplace, setup
 from rorqual.inference.assembly import assemble
+from rorqual.inference.caveats import caveats
 from rorqual.inference.fit import FitData
+from rorqual.inference.left_out import leave_points_out
 from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import Result
@@ -46,8 +49,9 @@ def choose_method(scenario: Scenario, method: str | None) -> str:
 
 
 def as_fitted(scenario: Scenario) -> Scenario:
-    """What a model is given of a scenario."""
-    return without_unedited_copies(cut_tables(scenario, find_model(scenario.model).schema))
+    """The scenario resolved: what the fit, each refit, the limits and a projection all take."""
+    model = find_model(scenario.model)
+    return cut_tables(without_unedited_copies(scenario), model.schema, model.choose)
 
 
 def prepare(scenario: Scenario, method: str) -> Problem:
@@ -77,6 +81,9 @@ def run(
         result = model.fit(as_fitted(scenario), runner)
         assert isinstance(result, Result)
         fit = assemble(result, method, "numpy" if method == "sir" else runner.engine.name, seed)
+        leave_points_out(fit)
+        cut_priors.review(fit)
+        fit.findings += map(Finding, caveats(fit))
         fit.findings += chosen_priors.review(fit, result.other_priors, partial(_by_sir, seed))
     engine_version = f"NumPy {np.__version__}" if method == "sir" else runner.engine.version
     fit.provenance = {
@@ -166,9 +173,10 @@ class _Runner:
         program = setup.build(scenario, problem, self.engine)
         return laplace.marginal_optimum(program, program.point(problem.start), of, over)
 
-    def outputs(self, fitted: Fitted, draws: Values) -> Values:
+    def outputs(self, fitted: Fitted, draws: Values, **data: Any) -> Values:
         if self.method == "sir":
             return self.model.importance(fitted.problem).outputs_at(draws)
-        program = setup.build(fitted.scenario, fitted.problem, self.engine)
+        problem = replace(fitted.problem, data=fitted.problem.data | data)
+        program = setup.build(fitted.scenario, problem, self.engine)
         rows = np.hstack([draws[n].T.reshape(-1, len(draws[n])).T for n in program.parameters])
         return program.split(program.outputs(program.unconstrain_all(rows)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rorqual.compat.editions import taken_by_user
 from rorqual.engines.base import Engine
 from rorqual.engines.optimiser import Optimum
 from rorqual.engines.program import Program
@@ -15,7 +16,7 @@ from rorqual.inference.labels import Labels
 from rorqual.models.base import Finding, Problem, Refine, Values
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource, bundled_source
-from rorqual.support.errors import FitError, InputError, suggest
+from rorqual.support.errors import FitError, InputError, NeededToFit, suggest
 
 _MAX_REFINEMENTS = 60
 # A round whose data move by less than this share is likely to be the last, which must be whole.
@@ -34,13 +35,9 @@ def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
         {"histogram_density": f"the family of priors.{later[0]}"} if later else {}
     )
     for name, setting in needs.items():
-        # Once to declare it, and at least once to use it.
-        if len(re.findall(rf"\b{name}\b", source_of(scenario, problem).code)) < 2:
-            raise InputError(
-                f"{scenario.source}: {setting} cannot be honoured: the study's Stan program does "
-                f"not use {name}. Drop the setting, or carry your edit over to today's "
-                "files, which 'rorqual new --with-stan' writes"
-            )
+        _require_use(scenario, source_of(scenario, problem), name, setting)
+    own_names = taken_by_user(source_of(scenario, problem), scenario.stan_data)
+    problem = replace(problem, data={k: v for k, v in problem.data.items() if k not in own_names})
     if clashes := sorted(scenario.stan_data.keys() & problem.data.keys()):
         raise InputError(
             f"{scenario.source}: stan_data.{clashes[0]} is filled in from the tables and "
@@ -61,6 +58,19 @@ def with_user_data(scenario: Scenario, problem: Problem) -> Problem:
             ) from None
     extra = {name: value for name, value in scenario.stan_data.items() if name in declared}
     return replace(problem, data={**problem.data, **extra})
+
+
+def _require_use(scenario: Scenario, source: StanSource, name: str, setting: str) -> None:
+    is_declared = name in source.declared("data")
+    # Data must be used after their block, and a function somewhere after its definition.
+    code = source.code[(source.block("data") or (0, 0))[1] :] if is_declared else source.code
+    if len(re.findall(rf"\b{name}\b", code)) >= (1 if is_declared else 2):
+        return
+    remedy = "carry your edit over to today's files, which 'rorqual new --with-stan' writes"
+    raise NeededToFit(
+        f"{scenario.source}: {setting} cannot be honoured: the study's Stan program does not use "
+        f"{name}. Drop the setting, or {'put that use back' if is_declared else remedy}"
+    )
 
 
 def require_known_starts(scenario: Scenario, problem: Problem) -> None:

@@ -103,6 +103,8 @@ class Projection:
     depletion: str  # relative to what
     assumption: str = ""
     has_process_error: bool = False
+    # What the two captions above stand for. Fits can be pooled only where this is equal.
+    measure: tuple[str | int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,38 @@ class Future:
     data: Values = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Further data that turn the objective of an ML fit into a posterior.
+    as_posterior: Values = field(default_factory=dict)
+    # Parameter -> bounds that the model chose, and what to say if the draws press on them.
+    edges: dict[str, tuple[float, float, str]] = field(default_factory=dict)
+    # The data that follow from the catches of each year, where that is more than `future_catch`.
+    yearly: Callable[[np.ndarray], Values] | None = None
+
+    def under(self, catches: np.ndarray) -> Values:
+        """Stan's data for a projection under these total catches."""
+        data = self.data | {"n_future": len(catches), "future_catch": catches}
+        return data | (self.yearly(catches) if self.yearly else {})
+
+
+@dataclass(frozen=True)
+class Longer:
+    """The fit itself run on through the projected years, to set the projection beside."""
+
+    # Stan data that take the place of the fit's.
+    data: Values
+    # The output that has the counted animals by year, and its axis of years. Any other is summed.
+    counted: str
+    year_axis: int
+    # The position of the projection's first year, from 0.
+    start: int
+    # Where the two pieces of code are.
+    where: str
+    # The catches taken, by year, if the projection can be started earlier through `future_start`.
+    taken: np.ndarray | None = None
+
+
+# The named outputs at a few of a fit's draws, with some of its Stan data changed.
+Evaluate = Callable[[Values, tuple[str, ...]], Values]
 
 
 @dataclass(frozen=True)
@@ -126,6 +160,8 @@ class StockRecord:
     estimates: pd.DataFrame  # year, estimate and cv, of all the stock's animals
     covariance: np.ndarray  # of their logs
     notes: list[str]
+    # These bear only on a rule that uses the history of catches.
+    catch_notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -199,6 +235,8 @@ class Problem:
     # For an output that an iteration estimated, and that the program takes as known: the standard
     # error of its log. Zero leaves a cell's error as it is.
     iterated_errors: Values = field(default_factory=dict)
+    # Output -> what is checked through it. An edited program that lacks it is warned of.
+    safeguards: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -280,8 +318,8 @@ class Runner(Protocol):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimates of the parameter `of` with `over` integrated out, and their logs' errors."""
 
-    def outputs(self, fitted: Fitted, draws: Values) -> Values:
-        """What its program gives at other values of the parameters."""
+    def outputs(self, fitted: Fitted, draws: Values, **data: Any) -> Values:
+        """What its program gives at other values of the parameters, and of any `data`."""
 
 
 class Model(ABC):
@@ -295,6 +333,10 @@ class Model(ABC):
     methods: ClassVar[tuple[str, ...]]
     # The table of catches. It has the columns year and catch.
     catch_table: ClassVar[str] = "catches"
+
+    def choose(self, whole: Scenario) -> dict[str, Any]:
+        """Just before the first cut: check names, and give the defaults that depend on the data."""
+        return {}
 
     @abstractmethod
     def prepare(self, scenario: Scenario, method: str) -> Problem:
@@ -321,6 +363,14 @@ class Model(ABC):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         """`source` is the fit's program; `shares`, the user's split of the catch."""
+
+    def longer(self, problem: Problem, future: Future, catches: np.ndarray) -> Longer | None:
+        """None for a model whose fit cannot run past its data; that has `step_mismatch`."""
+        return None
+
+    def step_mismatch(self, problem: Problem, future: Future, evaluate: Evaluate) -> str | None:
+        """How the projection's yearly step differs from the fit's, if it does."""
+        return None
 
     @abstractmethod
     def records(self, scenario: Scenario) -> list[StockRecord | str]:

@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 
 from rorqual.models.base import Shares
+from rorqual.study.table import Table
 from rorqual.support.errors import InputError, suggest
 
 # A projected catch is split as in this many of the last years that had a catch.
@@ -48,3 +49,11 @@ def not_predicted(source: str, years: Iterable[int]) -> str:
         f"{source}: the rows of {', '.join(map(str, sorted(set(years))))} are not fitted and lie "
         "past the model's last year, so they are left out. Add catches up to then to predict them."
     )
+
+
+def early_ends(catches: Table, by: str) -> list[str]:
+    ends = catches.frame.groupby(by)["year"].max()
+    return [
+        f"The catches of '{series}' end in {end}; later ones are taken as zero."
+        for series, end in ends[ends < ends.max()].items()
+    ]

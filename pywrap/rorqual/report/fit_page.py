@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from rorqual.inference.cut_priors import in_force
 from rorqual.inference.encoding import table_digest
 from rorqual.inference.fit import FitData
 from rorqual.models import find_model
@@ -52,10 +53,7 @@ def fit_page(fit: FitData, folder: Path) -> str:
         estimates=list(_estimates(fit)),
         tables=describe_tables(scenario),
         columns=describe_columns(scenario),
-        priors=[
-            (fit.labels.title(label), scenario.priors[key].text)
-            for label, key in fit.problem.priors.items()
-        ]
+        priors=[(fit.labels.title(label), prior.text) for label, prior in in_force(fit).items()]
         + [(fit.labels.title(label), text) for label, text in verdict.default_priors(fit)],
         settings=list(_flattened(scenario.settings.model_dump(exclude_none=True))),
         hashes={name: table_digest(table) for name, table in scenario.tables.items()},

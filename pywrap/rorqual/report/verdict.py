@@ -1,5 +1,6 @@
 """A fit's state and its main numbers, in words, for the terminal and the page alike."""
 
+from rorqual.inference.cut_priors import in_force
 from rorqual.inference.fit import FitData
 from rorqual.report.numbers import show
 
@@ -47,8 +48,8 @@ def headline(fit: FitData) -> list[dict[str, str]]:
 
 def priors(fit: FitData) -> list[tuple[str, str]]:
     """Each prior in use: its key, and its text."""
-    given = [(key, fit.scenario.priors[key].text) for key in fit.priors_used]
-    return given + default_priors(fit)
+    given = [(fit.problem.priors[label], prior.text) for label, prior in in_force(fit).items()]
+    return list(dict.fromkeys(given)) + default_priors(fit)
 
 
 def default_priors(fit: FitData) -> list[tuple[str, str]]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,8 @@ _FEWEST_DRAWS = 100
 # Stan needs finite bounds; an unbounded prior is cut this many SDs from its mean.
 _TAIL = 7.0
 _TAIL_MASS = 1e-12
+# A cut that removes more than this share of a prior is reported.
+_FELT = 1e-3
 # Of the width of a histogram's bin: the ramp at each edge.
 _RAMP = 0.2
 _SYNTAX = re.compile(r"\s*(\w+)\s*\((.*)\)\s*(?:T\s*\[([^,]*),([^,]*)\])?\s*", re.IGNORECASE)
@@ -45,6 +47,8 @@ class Prior:
     lower: float
     upper: float
     weights: tuple[float, ...] = ()  # of the kernels, for smoothed draws, or a histogram's bins
+    # Those of its bounds at which a model, and not the user, cut off a part that matters.
+    cut_at: tuple[float, ...] = field(default=(), metadata={"saved_only_if_set": True})
 
     @property
     def has_mode(self) -> bool:
@@ -62,6 +66,18 @@ class Prior:
         return list(_FAMILIES).index(self.family) > list(_FAMILIES).index("draws")
 
     def truncated(self, lower: float, upper: float) -> "Prior":
+        """Within what a model allows. The text is then that of the prior in force."""
+        cut = self._between(lower, upper)
+        lost = (self.probability(cut.lower), 1 - self.probability(cut.upper))
+        ends = [end for end, mass in zip((cut.lower, cut.upper), lost, strict=True) if mass > _FELT]
+        if not ends:
+            return cut
+        stem = re.sub(r"\s*T\s*\[[^\[\]]*\]\s*$", "", self.text, flags=re.IGNORECASE)
+        earlier = [end for end in self.cut_at if end in (cut.lower, cut.upper)]
+        text = f"{stem} T[{cut.lower:g}, {cut.upper:g}]"
+        return replace(cut, text=text, cut_at=tuple(sorted({*earlier, *ends})))
+
+    def _between(self, lower: float, upper: float) -> "Prior":
         cut = replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
         if not cut.lower < cut.upper or not cut._mass() > 1e-9:
             raise PriorError(f"'{self.text}' has no probability between {lower:g} and {upper:g}")
@@ -210,7 +226,7 @@ def parse_prior(
     if match[3] is None:
         return prior
     lower = _number(match[3]) if match[3].strip() else -math.inf
-    return prior.truncated(lower, _number(match[4]) if match[4].strip() else math.inf)
+    return prior._between(lower, _number(match[4]) if match[4].strip() else math.inf)
 
 
 def _number(text: str) -> float:

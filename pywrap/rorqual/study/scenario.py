@@ -38,6 +38,8 @@ class Scenario:
     citation: str = ""
     # By table and column: the labels that it had before last_data_year cut it.
     cut_labels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    # The model's defaults that depend on the data, as the tables gave them before any cut.
+    chosen: dict[str, Any] = field(default_factory=dict, metadata={"saved_only_if_set": True})
 
     def labels(self, table: str, column: str) -> list[str]:
         """Those that a setting may name: also any that only the rows cut off had."""

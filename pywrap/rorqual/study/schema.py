@@ -51,6 +51,8 @@ class TableSpec:
     wide: tuple[str, str] | None = None
     # False for a file with no entry under [data], whose columns are never added up.
     in_study: bool = True
+    # True for a table that also serves the projected years, so that last_data_year leaves it whole.
+    is_known_ahead: bool = False
 
     def beside(self, tables: Collection[str]) -> "TableSpec":
         """As it is in a study that has these tables."""

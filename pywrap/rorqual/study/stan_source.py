@@ -64,6 +64,11 @@ def _words(code: str) -> frozenset[str]:
     return frozenset(re.findall(r"\w+", code))
 
 
+@lru_cache(maxsize=32)
+def _code_digest(code: str) -> str:
+    return hashlib.sha256("".join(code.split()).encode()).hexdigest()
+
+
 @dataclass(frozen=True)
 class StanSource:
     text: str
@@ -85,7 +90,7 @@ class StanSource:
     @property
     def code_digest(self) -> str:
         """Blind to comments and spacing."""
-        return hashlib.sha256("".join(self.code.split()).encode()).hexdigest()
+        return _code_digest(self.code)
 
     @property
     def files(self) -> list[str]:

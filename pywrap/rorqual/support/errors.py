@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class RorqualError(Exception):
@@ -23,24 +24,30 @@ class InputError(RorqualError, ValueError):
         return "\n".join(self.problems)
 
 
+class NeededToFit(InputError):
+    """Input that falls short only of what a fit needs. The rules for limits can do without it."""
+
+
 class FitError(RorqualError, RuntimeError):
     """The input was sound, but no result could be computed."""
 
 
 @contextmanager
-def collecting() -> Iterator[Callable[[Callable[[], object]], None]]:
+def collecting() -> Iterator[Callable[[Callable[[], Any]], Any]]:
     """Gives a function that runs a check; all that failed are raised together at the end."""
-    problems: list[str] = []
+    errors: list[InputError] = []
 
-    def attempt(check: Callable[[], object]) -> None:
+    def attempt(check: Callable[[], Any]) -> Any:
         try:
-            check()
+            return check()
         except InputError as error:
-            problems.extend(error.problems)
+            errors.append(error)
+            return None
 
     yield attempt
-    if problems:
-        raise InputError(*problems)
+    if errors:
+        kind = NeededToFit if all(isinstance(e, NeededToFit) for e in errors) else InputError
+        raise kind(*(problem for error in errors for problem in error.problems))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

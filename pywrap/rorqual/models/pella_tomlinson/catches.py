@@ -20,11 +20,26 @@ class Catches:
     losses: list[str]  # only those with a prior
 
 
+def require_known_catches(whole: Scenario) -> None:
+    """Each loss factor must be for some year of the whole table. A cut may then leave it none."""
+    known = whole.tables["catches"].frame["year"]
+    last = max(known.max() + 1, whole.settings.last_year or 0)
+    for name, rule in whole.settings.struck_and_lost.items():
+        first = max(rule.first_year or 0, known.min())
+        if first > min(rule.last_year or last, last) or rule.series == []:
+            raise InputError(
+                f"{whole.source}: settings.struck_and_lost.{name}: it applies to no catch"
+            )
+
+
 def arrange_catches(scenario: Scenario, years: np.ndarray) -> Catches:
     frame, settings = scenario.tables["catches"].frame, scenario.settings
     by_series = {
-        series: rows.set_index("year")["catch"].reindex(years, fill_value=0).to_numpy()
-        for series, rows in frame.groupby("series")
+        series: frame[frame["series"] == series]
+        .set_index("year")["catch"]
+        .reindex(years, fill_value=0)
+        .to_numpy()
+        for series in sorted(scenario.labels("catches", "series"))
     }
     losses, loss_of, fixed_factor = _losses(scenario, list(by_series), years)
     # A range is low + position * (high - low): (range, sign) for each term of a series.
@@ -83,10 +98,13 @@ def _losses(
         if (rule.factor is None) != (f"loss_factor.{name}" in scenario.priors):
             raise InputError(f"{place}: give either its factor or priors.loss_factor.{name}")
         period = (years >= (rule.first_year or years[0])) & (years <= (rule.last_year or years[-1]))
-        if not period.any() or rule.series == []:
-            raise InputError(f"{place}: it applies to no catch")
+        own = {match_series(s, all_series, place) for s in rule.series or all_series}
+        rows = scenario.tables["catches"].frame
+        is_left = (rows["series"].isin(own) & rows["year"].isin(years[period])).any()
+        if scenario.cut_labels and not is_left:
+            continue  # nothing would inform its parameter
         names += [name] if rule.factor is None else []
-        for series in {match_series(s, all_series, place) for s in rule.series or all_series}:
+        for series in own:
             if (twice := period & covered[series]).any():
                 raise InputError(
                     f"{place}: the series '{series}' already has a factor in {years[twice][0]}"

@@ -1,18 +1,31 @@
 """The Pella-Tomlinson model behind the common interface."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rorqual.compat import pella_tomlinson as compat
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
+from rorqual.models.base import (
+    Fitted,
+    Future,
+    Longer,
+    Model,
+    Problem,
+    Runner,
+    Shares,
+    StockRecord,
+    Values,
+)
 from rorqual.models.pella_tomlinson import review
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
-from rorqual.models.pella_tomlinson.future import future
+from rorqual.models.pella_tomlinson.future import future, longer
+from rorqual.models.pella_tomlinson.inputs import choose
 from rorqual.models.pella_tomlinson.problem import build_problem
-from rorqual.models.pella_tomlinson.program import STAN_FILE, source
+from rorqual.models.pella_tomlinson.program import STAN_FILE, is_edited, source
 from rorqual.models.pella_tomlinson.record import record
 from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
@@ -22,6 +35,7 @@ from rorqual.study.stan_source import StanSource
 
 # From here Newton's method needs only a few more steps.
 _NEAR_MISS = 1e-2
+_TESTED = 40  # draws
 _RENAMED = {"log_N_target": "log_N_pinned"}
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
@@ -32,6 +46,9 @@ class PellaTomlinson(Model):
     stan_file = STAN_FILE
     schema = SCHEMA
     methods = ("nuts", "sir", "mle")
+
+    def choose(self, whole: Scenario) -> dict[str, Any]:
+        return choose(whole)
 
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         return build_problem(scenario, method)
@@ -44,11 +61,12 @@ class PellaTomlinson(Model):
             build_problem(scenario, runner.method)  # so that bad input is refused before the search
             scenario = search_depensation(scenario, runner)
         fitted = runner.fit(scenario)
-        miss, steps = review.worst_miss(fitted.pooled), fitted.problem.data["solver_steps"]
+        miss, steps = _miss(fitted, runner), fitted.problem.data["solver_steps"]
         if not scenario.settings.solver_steps and miss:
             steps = steps + 3 if miss < _NEAR_MISS else min(5 + 3 * steps, 200)
             fitted = runner.fit(scenario.with_settings(solver_steps=steps))
-        fitted.findings += review.findings(fitted, runner.method)
+            miss = _miss(fitted, runner)
+        fitted.findings += review.findings(fitted, runner.method, miss)
         if runner.is_whole and runner.method != "mle":
             fitted.other_priors = other_targets(fitted, partial(runner.outputs, fitted))
         return fitted
@@ -60,6 +78,9 @@ class PellaTomlinson(Model):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         return future(scenario, problem, shares)
+
+    def longer(self, problem: Problem, future: Future, catches: np.ndarray) -> Longer:
+        return longer(problem, future, catches)
 
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         return [record(scenario)]
@@ -77,3 +98,15 @@ class PellaTomlinson(Model):
             values = frame.merge(drawn, "left", ["series", "year"])["new"].fillna(frame[column])
             scenario = scenario.with_table(table, frame.assign(**{column: values}))
         return scenario, {}
+
+
+def _miss(fitted: Fitted, runner: Runner) -> float:
+    """The solver's guess follows our dynamics. For others, it is shown to change no number."""
+    draws, data = fitted.pooled, fitted.problem.data
+    miss = review.worst_miss(draws)
+    if miss or not is_edited(fitted.scenario) or "guess_weights" not in data or "N" not in draws:
+        return miss
+    few = {name: values[:: math.ceil(len(values) / _TESTED)] for name, values in draws.items()}
+    other = {"guess_weights": 0.9 * data["guess_weights"], "solver_steps": data["solver_steps"] + 8}
+    moved = np.abs(runner.outputs(fitted, few, **other)["N"] - few["N"]).max(axis=1)
+    return review.worst_miss(few | {"solver_miss": moved / np.abs(few["N"]).max(axis=1) / 10})

@@ -1,6 +1,9 @@
 """How the Stan program's variables are labelled and drawn."""
 
 from dataclasses import replace
+from typing import Literal
+
+import numpy as np
 
 from rorqual.models.base import Chart, Values, Variable
 
@@ -14,17 +17,23 @@ _HIDDEN = (
 )
 
 
-def variables(data: Values, removals_are_estimated: bool) -> dict[str, Variable]:
+def variables(
+    data: Values, removals_are_estimated: bool, reported: np.ndarray
+) -> dict[str, Variable]:
+    """`reported` marks the years up to settings.last_year."""
+    may_pass_K = data["n_ratios"] or data["n_process"] or data["n_initial"]
+    share: Literal["log", "logit"] = "log" if may_pass_K else "logit"
+
     def only_if(flag: int, variable: Variable) -> Variable:
         return variable if flag else replace(variable, report="none")
 
-    return {
+    found = {
         "r": Variable("Intrinsic growth rate r", unit="per year"),
         "K": Variable("Carrying capacity K", unit="animals", scale="log"),
         "N": Variable("Abundance", _YEAR, "animals", scale="log"),
         "N_min": Variable("Lowest abundance", unit="animals", scale="log"),
-        "depletion": Variable("Depletion", _YEAR, "share of K", scale="logit"),
-        "depletion_min": Variable("Lowest depletion", unit="share of K", scale="logit"),
+        "depletion": Variable("Depletion", _YEAR, "share of K", scale=share),
+        "depletion_min": Variable("Lowest depletion", unit="share of K", scale=share),
         "MSY": Variable("Maximum sustainable yield", unit="animals per year", scale="log"),
         "MSYR": Variable("MSY rate", unit="per year", bounds=(0, None)),
         "MSYL": Variable("MSY level", unit="share of K", scale="logit"),
@@ -74,6 +83,8 @@ def variables(data: Values, removals_are_estimated: bool) -> dict[str, Variable]
         ),
         **{name: Variable(name, report="none") for name in _HIDDEN},
     }
+    masks = {} if reported.all() else {_YEAR: reported, ("shock_year",): reported[1:]}
+    return {name: replace(own, mask=masks.get(own.dims)) for name, own in found.items()}
 
 
 def charts(data: Values, last_data_year: int, removals_are_estimated: bool) -> tuple[Chart, ...]:

@@ -8,7 +8,7 @@ from rorqual.models.base import Values
 from rorqual.models.pella_tomlinson.dynamics import shape_for_msyl
 from rorqual.models.pella_tomlinson.free import Free
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError, suggest
+from rorqual.support.errors import InputError, NeededToFit, suggest
 
 # Keys under [priors] that stand alone, with their labels in the summary.
 _LABELS = {
@@ -32,14 +32,11 @@ def process_key(scenario: Scenario) -> str | None:
     return next((key for key in ("process_sd", "process_variance") if key in scenario.priors), None)
 
 
-def refusal(scenario: Scenario, method: str) -> list[str]:
-    """Each thing that is wrong with them."""
+def require_consistent(scenario: Scenario) -> None:
     settings, priors, place = scenario.settings, scenario.priors, scenario.source
     shapes = [f"settings.{key}" for key in ("shape", "msyl") if key in settings.model_fields_set]
     shapes += [f"priors.{key}" for key in ("shape", "msyl") if key in priors]
     problems = []
-    if "r" not in priors:
-        problems.append('priors.r is required, as in r = "uniform(0, 0.1)"')
     if len({key.partition(".")[2] for key in shapes}) > 1:
         problems.append(
             f"{' and '.join(shapes)} are given, but the shape fixes MSYL: keep either shape or "
@@ -47,15 +44,22 @@ def refusal(scenario: Scenario, method: str) -> list[str]:
         )
     if "process_sd" in priors and "process_variance" in priors:
         problems.append("give priors.process_sd or priors.process_variance, not both")
+    if settings.depensation == "search" and not settings.min_population:
+        problems.append('depensation = "search" needs settings.min_population')
+    if problems:
+        raise InputError(*(f"{place}: {problem}" for problem in problems))
+
+
+def require_fittable(scenario: Scenario, method: str) -> None:
+    place = scenario.source
+    if "r" not in scenario.priors:
+        raise NeededToFit(f'{place}: priors.r is required, as in r = "uniform(0, 0.1)"')
     if (key := process_key(scenario)) and method != "nuts":
         why = {
             "sir": "a sample of the prior cannot cover a deviation for every year",
             "mle": "the deviations must be integrated over, and their mode is no estimate",
         }
-        problems.append(f"{method} cannot honour priors.{key}: {why[method]}; use nuts")
-    if settings.depensation == "search" and not settings.min_population:
-        problems.append('depensation = "search" needs settings.min_population')
-    return [f"{place}: {problem}" for problem in problems]
+        raise NeededToFit(f"{place}: {method} cannot honour priors.{key}: {why[method]}; use nuts")
 
 
 def arrange_population(scenario: Scenario, years: np.ndarray) -> Population:

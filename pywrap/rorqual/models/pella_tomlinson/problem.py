@@ -4,26 +4,28 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import Observations, Problem, Values
 from rorqual.models.pella_tomlinson import outputs
 from rorqual.models.pella_tomlinson.capacity_guess import plan_capacity
-from rorqual.models.pella_tomlinson.catches import arrange_catches
 from rorqual.models.pella_tomlinson.free import Free, prior_data
 from rorqual.models.pella_tomlinson.future import projection_terms
+from rorqual.models.pella_tomlinson.inputs import Inputs, read_inputs
 from rorqual.models.pella_tomlinson.peaks import peaks
-from rorqual.models.pella_tomlinson.population import arrange_population, process_key, refusal
-from rorqual.models.pella_tomlinson.program import STAN_FILE, has_other_dynamics, is_edited, source
+from rorqual.models.pella_tomlinson.population import (
+    process_key,
+    require_consistent,
+    require_fittable,
+)
+from rorqual.models.pella_tomlinson.program import STAN_FILE, is_edited, source
 from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.solver_plan import SolverPlan, plan_solver
-from rorqual.models.pella_tomlinson.surveys import Surveys, arrange_surveys
+from rorqual.models.pella_tomlinson.surveys import Surveys
 from rorqual.models.pella_tomlinson.target import choose_target
-from rorqual.models.pella_tomlinson.years import model_years
 from rorqual.study.priors import Prior
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError, collecting
+from rorqual.support.errors import NeededToFit, collecting
 
 _POINTS_WITHOUT_FUNNEL = 8
 
@@ -31,28 +33,17 @@ _POINTS_WITHOUT_FUNNEL = 8
 def build_problem(scenario: Scenario, method: str) -> Problem:
     with collecting() as attempt:
         attempt(partial(_require, scenario, method))
-        attempt(partial(model_years, scenario))
-    years, last_catch = model_years(scenario)
-    first, last = int(years[0]), int(years[-1])
-    population, catches = arrange_population(scenario, years), arrange_catches(scenario, years)
-    surveys = arrange_surveys(scenario, first, method)
-    target = choose_target(scenario, surveys, years)
-    surveyed = pd.concat(
-        [rows.loc[rows["fitted"], "year"] for rows in (surveys.abundance, surveys.indices)]
-    )
-    last_datum = int(max([last_catch, *surveyed]))
-    if process_key(scenario) and last <= last_datum:
-        raise InputError(
-            f"{scenario.source}: with process error, settings.last_year must be after {last_datum}"
-        )
-    free = [
-        *population.free,
-        *(_named(scenario, "catch_position", name) for name in catches.ranges),
-        *(_named(scenario, "loss_factor", name) for name in catches.losses),
-        *surveys.free,
-        *[Free(f"N[{target.year}]", "target", target.prior)] * ("target" in scenario.priors),
-    ]
-    notices = [*_catch_notices(scenario, last_catch, last), *population.notices]
+        attempt(partial(require_consistent, scenario))
+        attempt(partial(require_fittable, scenario, method))
+        inputs = attempt(partial(read_inputs, scenario, method))
+        target = inputs and attempt(partial(choose_target, scenario, inputs.surveys, inputs.years))
+    assert inputs and target
+    years, last, last_datum = inputs.years, inputs.last_reported, inputs.last_datum
+    population, catches, surveys = inputs.population, inputs.catches, inputs.surveys
+    first, free = int(years[0]), list(inputs.free)
+    if "target" in scenario.priors:
+        free.append(Free(f"N[{target.year}]", "target", target.prior))
+    notices = [*inputs.catch_notices, *_span_notices(inputs), *population.notices]
     notices += [*target.notices, *surveys.notices]
     priors = {own.label: own.prior for own in free}
     if method == "mle":
@@ -77,7 +68,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "log_target_bounds": bounds.tolist(),
         "n_levels": len(levels),
         "levels": levels,
-        "future_start": min(last_datum + 1, last) - first + 1,
+        "future_start": min(last_datum + 1, int(years[-1])) - first + 1,
         "n_future": 0,
         "future_catch": [],
         "future_shocks": 1,
@@ -93,9 +84,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "free_index_sd": [np.clip(0.2, *e.prior.quantile([0.01, 0.99])) for e in sampler.errors],
         **plan.start,
     }
-    may_hurry = (
-        plan.usual_steps < data["solver_steps"] and "is_solved" in source(scenario).outputs()
-    )
+    may_hurry = plan.usual_steps < data["solver_steps"] and not is_edited(scenario)
     uncertain_catch = bool(catches.ranges or catches.losses)
     constants = {} if uncertain_catch else {"catches": catches.parts.sum(axis=1)}
     if "depensation" in scenario.settings.model_fields_set:
@@ -118,7 +107,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
             "index_with_cv": surveys.having("additional_cv"),
             "level": levels.round(6).tolist(),
         },
-        variables=outputs.variables(data, uncertain_catch),
+        variables=outputs.variables(data, uncertain_catch, years <= last),
         observations=_observations(surveys),
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),
@@ -129,7 +118,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         needs=_needs(scenario, data),
         charts=outputs.charts(data, status_year, uncertain_catch),
         projection=projection_terms(last_datum + 1, data),
-        last_data_year=int(surveyed.max()) if len(surveyed) else last_catch,
+        last_data_year=inputs.last_survey or inputs.last_catch,
         notices=tuple(dict.fromkeys(notices)),
         warnings=tuple(surveys.warnings),
         starts=4,
@@ -139,21 +128,16 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         keep_draw="above_floor" if compat.is_first_edition(source(scenario)) else "within_priors",
         shortcut={"solver_steps": plan.usual_steps} if method == "nuts" and may_hurry else {},
         shortcut_flag="is_solved",
+        safeguards={"solver_miss": "the solution for K", "N_min": "the floor"},
     )
 
 
 def _require(scenario: Scenario, method: str) -> None:
     if method == "sir" and is_edited(scenario):
-        raise InputError(
+        raise NeededToFit(
             f"{scenario.source}: sir runs in NumPy and would ignore the edits to the Stan file; "
             "use nuts or mle"
         )
-    if problems := refusal(scenario, method):
-        raise InputError(*problems)
-
-
-def _named(scenario: Scenario, prior: str, name: str) -> Free:
-    return Free(f"{prior}[{name}]", f"{prior}.{name}", scenario.priors[f"{prior}.{name}"])
 
 
 def _as_penalty(free: Free, notices: list[str]) -> Prior:
@@ -176,7 +160,7 @@ def _plan(scenario: Scenario, sampler: Sampler, method: str) -> SolverPlan:
         data |= plan_capacity(sampler.with_data(data))
     # A start that the study gives is for numbers in the target year.
     may_pin = not {"log_N_target", "log_N_pinned"} & scenario.start.keys()
-    plan = plan_solver(sampler.with_data(data), method, has_other_dynamics(scenario), may_pin)
+    plan = plan_solver(sampler.with_data(data), method, is_edited(scenario), may_pin)
     return replace(plan, data=data | plan.data)
 
 
@@ -190,6 +174,10 @@ def _observations(surveys: Surveys) -> tuple[Observations, ...]:
 
 def _needs(scenario: Scenario, data: Values) -> dict[str, str]:
     asked = {
+        "depensation": data["depensation"] and "settings.depensation",
+        "min_population": data["min_population"] and "settings.min_population",
+        "part_range": data["n_ranges"] and "settings.catch_range",
+        "part_loss": data["n_losses"] and "priors.loss_factor",
         "series_integrated": data["n_integrated"] and 'settings.index_error = "integrated"',
         "series_q": data["n_q"] and "priors.q",
         "target_prior": "target" in scenario.priors and "priors.target",
@@ -223,20 +211,15 @@ def _sampler_defaults(sampler: Sampler, surveys: Surveys) -> Values:
     return defaults
 
 
-def _catch_notices(scenario: Scenario, last_catch: int, last: int) -> list[str]:
-    ranges, notices = scenario.settings.catch_range.values(), []
-    ends = {name.casefold() for own in ranges for name in (own.low, own.high)}
-    every = scenario.tables["catches"].frame["series"].unique()
-    terms = [
-        *(series for series in every if series.casefold() not in ends),
-        *(f"a catch that lies between {own.low} and {own.high}" for own in ranges),
-    ]
-    if len(terms) > 1:
-        notices.append(f"Catch series summed: {', '.join(terms)}.")
-    elif ranges:
-        notices.append(f"The model takes {terms[0]}, and not their sum.")
+def _span_notices(inputs: Inputs) -> list[str]:
+    last_catch, last = inputs.last_catch, inputs.last_reported
     if last > last_catch + 1:
-        notices.append(f"The catches end in {last_catch}; no catch is taken from then to {last}.")
+        return [f"The catches end in {last_catch}; no catch is taken from then to {last}."]
+    if inputs.years[-1] <= inputs.last_datum:
+        return [
+            f"The study's [stan_data] end the model in {last}, so MSY and the lowest abundance "
+            f"know nothing of later years. Raise settings.last_year past {inputs.last_datum}."
+        ]
     if last < last_catch:
-        notices.append(f"Catches after {last}, the last year, are used only in projections.")
-    return notices
+        return [f"Catches after {last}, the last year reported, are taken but not shown."]
+    return []

@@ -1,44 +1,48 @@
 """A Pella-Tomlinson study as the catches and estimates of its one stock."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from rorqual.models.base import StockRecord
-from rorqual.models.pella_tomlinson.catches import arrange_catches
-from rorqual.models.pella_tomlinson.covariance import read_covariance
+from rorqual.models.pella_tomlinson.inputs import Inputs, read_inputs
 from rorqual.study.scenario import Scenario
 
 
 def record(scenario: Scenario) -> StockRecord | str:
-    settings, table = scenario.settings, scenario.tables.get("abundance")
+    inputs, table = (
+        read_inputs(replace(scenario, stan_data={}), "nuts"),
+        scenario.tables.get("abundance"),
+    )
     if table is None:
         return f"{scenario.source}: there is no estimate of absolute abundance, which a limit needs"
-    rows = table.frame
-    given = read_covariance(scenario, "abundance", rows)
-    table.refuse(rows["cv"].isna() & np.isnan(given.variances), "cv", "no CV, and no covariance")
-    own = np.log1p(rows["cv"] ** 2) if settings.survey_sd == "lognormal" else rows["cv"] ** 2
-    covariance = np.diag(np.where(np.isnan(given.variances), own, given.variances))
-    covariance[tuple(given.pairs.T - 1)] = covariance[tuple(given.pairs.T[::-1] - 1)] = given.values
-    rows = rows.assign(
-        cv=np.where(np.isnan(given.variances), rows["cv"], np.sqrt(np.expm1(given.variances)))
-    )
-    kept = (rows["year"] <= (settings.last_survey_year or np.inf)).to_numpy()
-    if not kept.any():
+    rows, data = inputs.surveys.abundance, inputs.surveys.data
+    if not (kept := rows["fitted"].to_numpy()).any():
         return f"{table.source}: settings.last_survey_year leaves no estimate, which a limit needs"
-    catches, notes = _killed(scenario)
+    variances = np.log1p(rows["cv"] ** 2) if data["sd_is_exact"] else rows["cv"] ** 2
+    covariance, pairs = np.diag(variances), data["abundance_pairs"].T - 1
+    covariance[tuple(pairs)] = covariance[tuple(pairs[::-1])] = data["abundance_pair_covariance"]
+    rows = rows.assign(
+        estimate=rows["observed"],
+        cv=rows["cv"].mask(rows["has_covariance"], np.sqrt(np.expm1(variances))),
+    )
+    catches, catch_notes = _killed(scenario, inputs)
+    notes = []
     if any(key.startswith("additional_cv") for key in scenario.priors):
         notes.append("The rules take the CVs as given: priors.additional_cv is for a fit.")
     if "initial_depletion" in scenario.priors:
-        notes.append("Warning: the study starts below K, but the algorithm starts its stock at K.")
+        catch_notes.append(
+            "Warning: the study starts below K, but the algorithm starts its stock at K."
+        )
     estimates = rows.loc[kept, ["year", "estimate", "cv"]].reset_index(drop=True)
-    return StockRecord("", table.source, catches, estimates, covariance[np.ix_(kept, kept)], notes)
+    covariance = covariance[np.ix_(kept, kept)]
+    return StockRecord("", table.source, catches, estimates, covariance, notes, catch_notes)
 
 
-def _killed(scenario: Scenario) -> tuple[pd.Series, list[str]]:
-    known = scenario.tables["catches"].frame["year"]
-    years = np.arange(known.min(), known.max() + 1)
-    catches = arrange_catches(scenario, years)
-    scales, notes = np.ones(len(catches.part_loss)), []
+def _killed(scenario: Scenario, inputs: Inputs) -> tuple[pd.Series, list[str]]:
+    catches = inputs.catches
+    scales, notes = np.ones(len(catches.part_loss)), list(inputs.catch_notices)
     for prior, names, places in (
         ("catch_position", catches.ranges, catches.part_range),
         ("loss_factor", catches.losses, catches.part_loss),
@@ -49,4 +53,5 @@ def _killed(scenario: Scenario) -> tuple[pd.Series, list[str]]:
             f"The catches take {prior}.{name} at its prior's median, {median:.3g}."
             for name, median in zip(names, medians, strict=True)
         ]
-    return pd.Series(catches.parts @ scales, years)[np.unique(known)], notes
+    known = np.unique(scenario.tables["catches"].frame["year"])
+    return pd.Series(catches.parts @ scales, inputs.years)[known], notes

@@ -17,10 +17,10 @@ def worst_miss(draws: Values) -> float:
     return float(np.max(np.where(miss < allowed_miss(draws.get("process_sd", 0)), 0, miss)))
 
 
-def findings(fitted: Fitted, method: str) -> list[Finding]:
+def findings(fitted: Fitted, method: str, miss: float) -> list[Finding]:
     draws, data = fitted.pooled, fitted.problem.data
     found = []
-    if miss := worst_miss(draws):
+    if miss:
         message = (
             f"The solver for K missed by up to {miss:.2g} of the abundance. Raise "
             f"settings.solver_steps from {data['solver_steps']}, or narrow the prior on r."

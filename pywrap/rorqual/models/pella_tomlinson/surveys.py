@@ -42,8 +42,8 @@ class Surveys:
 
 def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys:
     data: Values = {"sd_is_exact": int(scenario.settings.survey_sd == "lognormal")}
-    abundance = _rows(scenario, "abundance", "estimate", "abundance", data)
-    indices = _rows(scenario, "indices", "value", "index", data)
+    abundance = survey_rows(scenario, "abundance", data)
+    indices = survey_rows(scenario, "indices", data)
     indices["fitted"] &= indices["year"] <= (scenario.settings.last_index_year or np.inf)
     surveys = Surveys(abundance, indices, data=data)
     errors = _errors(scenario, indices)
@@ -79,8 +79,9 @@ def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys
     return surveys
 
 
-def _rows(scenario: Scenario, table: str, column: str, name: str, data: Values) -> pd.DataFrame:
+def survey_rows(scenario: Scenario, table: str, data: Values) -> pd.DataFrame:
     """Also adds the covariances to `data`."""
+    column, name = ("estimate", "abundance") if table == "abundance" else ("value", "index")
     if table in scenario.tables:
         frame = scenario.tables[table].frame
     else:
@@ -91,7 +92,8 @@ def _rows(scenario: Scenario, table: str, column: str, name: str, data: Values) 
     data[f"n_{name}_pairs"] = len(covariance.pairs)
     data[f"{name}_pairs"] = covariance.pairs
     data[f"{name}_pair_covariance"] = covariance.values
-    variances = np.expm1(covariance.variances) if data["sd_is_exact"] else covariance.variances
+    is_exact = scenario.settings.survey_sd == "lognormal"
+    variances = np.expm1(covariance.variances) if is_exact else covariance.variances
     return rows.assign(
         fitted=rows["year"] <= (scenario.settings.last_survey_year or np.inf),
         cv=np.where(np.isnan(variances), rows["cv"], np.sqrt(variances)),
@@ -188,6 +190,7 @@ def _errors(scenario: Scenario, rows: pd.DataFrame) -> dict[str, str]:
     setting, known = scenario.settings.index_error, scenario.labels("indices", "series")
     place, shown = f"{scenario.source}: settings.index_error", _shown_only(scenario)
     covered = set(rows.loc[rows["has_covariance"], "series"])
+    covered.update(scenario.chosen.get("with_covariance", ()))
     if isinstance(setting, dict):
         asked = {match_series(name, known, place): error for name, error in setting.items()}
     else:

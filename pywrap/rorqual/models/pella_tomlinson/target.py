@@ -13,7 +13,7 @@ from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.surveys import Surveys
 from rorqual.study.priors import Prior, parse_prior
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError, suggest
+from rorqual.support.errors import InputError, NeededToFit, suggest
 
 # Far above the solver's error, and far below the spread of any posterior.
 _NUDGE = 1e-4
@@ -33,7 +33,7 @@ def choose_target(scenario: Scenario, surveys: Surveys, years: np.ndarray) -> Ta
     settings, wanted = scenario.settings, scenario.settings.target_year
     fitted = surveys.abundance[surveys.abundance["fitted"]]
     if "target" in scenario.priors:
-        return _given(scenario, fitted, years)
+        return _given(scenario, surveys.abundance, years)
     name = "abundance" if len(fitted) or not surveys.having("q") else "indices"
     source = scenario.tables[name].source if name in scenario.tables else scenario.source
     if name == "indices":
@@ -42,7 +42,7 @@ def choose_target(scenario: Scenario, surveys: Surveys, years: np.ndarray) -> Ta
         left = (
             f"is left up to {settings.last_data_year}" if scenario.cut_labels else "is left to fit"
         )
-        raise InputError(
+        raise NeededToFit(
             f"{source}: no estimate of absolute abundance {left}, so nothing gives the stock its "
             "size; give one in data.abundance, or give priors.target or priors.q"
         )
@@ -53,31 +53,41 @@ def choose_target(scenario: Scenario, surveys: Surveys, years: np.ndarray) -> Ta
             f"{suggest('', known)}, or give priors.target"
         )
     # A peel or a hindcast may have removed the wanted year.
-    best = _most_precise(
+    best = most_precise(
         fitted[fitted["year"] == wanted] if wanted in set(fitted["year"]) else fitted
     )
-    reach = math.exp(settings.target_range * best["cv"])
+    additional = _additional_cv(surveys, best["series"]) if name == "abundance" else 0
+    reach = math.exp(settings.target_range * math.hypot(best["cv"], additional))
+    widened = f", with an additional CV of {additional:.2g}" if additional else ""
     notices = [
         *[f"The estimate of {wanted}, the target year, is not fitted."]
         * (wanted not in (None, best["year"])),
         f"Abundance in {best['year']} has a log-uniform prior: {best['observed']:,.0f}, give or "
-        f"take {settings.target_range:g} CVs.",
+        f"take {settings.target_range:g} CVs{widened}.",
     ]
     prior = parse_prior(f"loguniform({best['observed'] / reach}, {best['observed'] * reach})")
     return Target(int(best["year"]), prior, notices)
 
 
-def _most_precise(rows: pd.DataFrame) -> pd.Series:
+def _additional_cv(surveys: Surveys, series: str) -> float:
+    """As large as it may well be, for the range must not be what holds the estimate in."""
+    is_used = surveys.data["abundance_additional"][surveys.abundance["series"] == series].any()
+    priors = {free.label: free.prior for free in surveys.free}
+    return float(priors[f"additional_cv[{series}]"].quantile(0.9)) if is_used else 0.0
+
+
+def most_precise(rows: pd.DataFrame) -> pd.Series:
     return rows.sort_values(["cv", "year"], ascending=[True, False]).iloc[0]
 
 
-def _given(scenario: Scenario, fitted: pd.DataFrame, years: np.ndarray) -> Target:
+def _given(scenario: Scenario, estimates: pd.DataFrame, years: np.ndarray) -> Target:
     settings, place = scenario.settings, scenario.source
     if "target_range" in settings.model_fields_set:
         raise InputError(f"{place}: give priors.target or settings.target_range, not both")
-    if not settings.target_year and fitted.empty:
-        raise InputError(f"{place}: priors.target needs settings.target_year")
-    year = settings.target_year or int(_most_precise(fitted)["year"])
+    year = settings.target_year or scenario.chosen.get("target_year")
+    if not year and estimates.empty:
+        raise NeededToFit(f"{place}: priors.target needs settings.target_year")
+    year = year or int(most_precise(estimates)["year"])
     if year not in years:
         raise InputError(
             f"{place}: settings.target_year: {year} is outside the model, which runs from "
@@ -116,7 +126,12 @@ def other_targets(fitted: Fitted, evaluate: Callable[[Values], Values]) -> list[
     with np.errstate(all="ignore"):
         numbers, moves = np.log(draws["N"][:, at]), _moves_with_K(fitted, evaluate)
         log_slopes = np.log(np.abs(moves[:, at] / moves[:, [own - first]]))
-    reach = scenario.settings.target_range * rows["cv"].to_numpy()
+    priors = problem.priors_in_force
+    additional = [
+        priors[label].quantile(0.9) if (label := f"additional_cv[{series}]") in priors else 0
+        for series in rows["series"]
+    ]
+    reach = scenario.settings.target_range * np.hypot(rows["cv"].to_numpy(), additional)
     inside = np.abs(numbers - np.log(rows["observed"].to_numpy())) < reach
     ratios = np.where(inside & ~np.isnan(log_slopes), log_slopes, -np.inf)
     return [

@@ -22,7 +22,8 @@ def model_years(scenario: Scenario) -> tuple[np.ndarray, int]:
         reached = max(reached, year) if year <= reached + _LONGEST_SILENCE else reached
     last = settings.last_year or reached + 1
     if settings.last_data_year and not settings.last_year and "target" in scenario.priors:
-        last = max(last, settings.target_year or last)  # a peel keeps the prior
+        # A peel keeps the prior.
+        last = max(last, settings.target_year or scenario.chosen.get("target_year", last))
     if not 0 <= last - first < limits.MAX_YEARS:
         raise InputError(
             f"{scenario.source}: the model would run from {first} to {last}; it must have from 1 "
