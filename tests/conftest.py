@@ -1,5 +1,7 @@
 import os
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import settings
@@ -7,6 +9,10 @@ from hypothesis import settings
 import rorqual
 from rorqual.api.scaffold import new_study, template_of
 from rorqual.engines.install import find_cmdstan
+from rorqual.inference.fit import FitData
+from rorqual.models import find_model, model_names
+from rorqual.study.study import Study
+from rorqual.support.errors import NeededToFit
 
 # Tests name CmdStan where they mean it.
 os.environ["RORQUAL_ENGINE"] = "embedded"
@@ -45,3 +51,33 @@ def rorqual_cli(capsys):
         return stop.value.code or 0, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def advice_refuses_what_a_fit_refuses(monkeypatch):
+    """Holds `limits` and `project` to that, for every bad study that any test prepares."""
+    refused = []
+
+    def noting(prepare):
+        def noted(model, scenario, method):
+            try:
+                return prepare(model, scenario, method)
+            except rorqual.InputError as error:
+                if not isinstance(error, NeededToFit):
+                    refused.append((scenario, method, error.problems))
+                raise
+
+        return noted
+
+    with monkeypatch.context() as patch:
+        for kind in (type(find_model(name)) for name in model_names()):
+            patch.setattr(kind, "prepare", noting(kind.prepare))
+        yield
+    for scenario, method, problems in refused:
+        study = Mock(Study, problems=[])
+        study.scenario.return_value = replace(scenario, method=method)
+        fit = Mock(FitData, scenario=scenario, method=method)
+        for advise in (partial(rorqual.limits, study), partial(rorqual.project, fit, 0)):
+            with pytest.raises(rorqual.InputError) as refusal:
+                advise()
+            assert refusal.value.problems == problems

@@ -156,3 +156,4 @@ vector<lower=0, upper=1>[n_fleets] fleet_share;
 array[n_fleets, n_stocks] int<lower=0, upper=n_blocks> fleet_block;
 array[n_fleets] row_vector[n_years] fleet_years;
 array[n_fleets] matrix[n_ages, n_stocks] fleet_catch;
+array[n_fleets] matrix[n_ages, n_stocks] fleet_ages; // 1 where its block is fitted

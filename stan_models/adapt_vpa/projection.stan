@@ -21,15 +21,21 @@ if (n_future > 0) {
       capacity[:, s] = carrying_capacity(all_years, change_year, K1[s], K2[s], K3[s], gamma[s]);
       undepleted[:, s] = animals_per_female[s] * tail(col(capacity, s), n_projected);
     }
-    // A fleet's selectivity is its latest block's, or else its recent catch over the numbers then.
+    // A fleet's selectivity is its latest block's. At ages where none is fitted, it is its recent
+    // catch over the numbers then, on the same scale.
+    matrix[n_years, n_ages] numbers = numbers_backwards(
+        uncaught[s]', assessed_catch[s], natural_mortality[s]', col(unfished_survival, s));
     for (f in 1:n_fleets) {
+      vector[n_ages] present = (fleet_years[f] * numbers)';
+      vector[n_ages] pattern = col(fleet_catch[f], s) .* present ./ (square(present) + 1e-200);
       if (fleet_block[f, s] > 0) {
-        exposure[f, :, s] = selectivity[fleet_block[f, s]]';
-      } else {
-        vector[n_ages] present = (fleet_years[f] * numbers_backwards(
-            uncaught[s]', assessed_catch[s], natural_mortality[s]', col(unfished_survival, s)))';
-        exposure[f, :, s] = col(fleet_catch[f], s) .* present ./ (square(present) + 1e-200);
+        vector[n_ages] is_fitted = col(fleet_ages[f], s);
+        vector[n_ages] fitted = is_fitted .* selectivity[fleet_block[f, s]]';
+        real scale = dot_product(fitted, present)
+                     / (dot_product(is_fitted, col(fleet_catch[f], s)) + 1e-9);
+        pattern = fitted + (1 - is_fitted) .* fmin(scale * pattern, max(fitted));
       }
+      exposure[f, :, s] = pattern;
     }
   }
 

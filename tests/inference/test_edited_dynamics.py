@@ -9,8 +9,7 @@ from recipes import apply_recipe
 from rorqual.api.scaffold import new_study
 from rorqual.checks.self_test import simulate
 from rorqual.inference.draws import program_of
-from rorqual.models.scaa.problem import EXACT_STEP
-from rorqual.study.stan_source import bundled_source, without_comments
+from rorqual.study.stan_source import without_comments
 from rorqual.support.paths import STAN_MODELS
 
 VPA_STEP, SCAA_STEP = "functions/cohort_dynamics.stan", "functions/births_and_deaths.stan"
@@ -89,7 +88,6 @@ def test_ricker_births_in_scaa(tmp_path):
 
 @pytest.mark.parametrize(("msyr", "msyl"), [(0.001, 0.4), (0.04, 0.6), (0.15, 0.85)])
 def test_the_search_finds_the_settings_with_the_bundled_step(template_fit, msyr, msyl):
-    assert bundled_source(SCAA_STEP).code_digest == EXACT_STEP
     fit = template_fit("scaa")
     given, found = (
         program_of(fit, fixed_msyr=msyr, msyl=msyl, search_for_msy=flag).values(fit.mode)

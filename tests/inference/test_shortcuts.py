@@ -32,7 +32,8 @@ def test_a_damaged_or_unwritable_cache_of_translations_does_no_harm(tmp_path, mo
 
 
 @pytest.mark.parametrize("bound", ["top", "twice(1.5)"])
-def test_the_transform_keeps_all_that_a_bound_needs(bound):
+def test_the_transform_keeps_all_that_a_bound_needs(bound, monkeypatch):
+    monkeypatch.setattr("rorqual.engines.translation.may_be_rewritten", lambda source: True)
     program = Program(
         source(f"""functions {{
           real same(real x);

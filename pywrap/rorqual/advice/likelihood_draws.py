@@ -33,7 +33,9 @@ class Weighted:
     tried: int
 
 
-def weighted_draws(fit: FitData, program: Program, count: int, seed: int) -> Weighted:
+def weighted_draws(
+    fit: FitData, program: Program, count: int, seed: int, flat_on_log: tuple[str, ...] = ()
+) -> Weighted:
     """Multivariate t batches, each centred on what the earlier ones found, weighed as a mixture."""
     assert fit.mode is not None
     rng = np.random.default_rng(seed)
@@ -50,7 +52,7 @@ def weighted_draws(fit: FitData, program: Program, count: int, seed: int) -> Wei
         new = centre + spread * noise(fit, rng, _BATCH) @ symmetric_root(shape)
         proposals.append(stats.multivariate_t(centre, shape, _DEGREES_OF_FREEDOM, True))
         points = np.vstack([points, new])
-        log_target = np.append(log_target, _log_target(fit, program, new))
+        log_target = np.append(log_target, _log_target(fit, program, new, flat_on_log))
         log_weights = log_target - special.logsumexp([p.logpdf(points) for p in proposals], axis=0)
         ess = effective_size(log_weights)
         if ess == 0:
@@ -64,7 +66,9 @@ def weighted_draws(fit: FitData, program: Program, count: int, seed: int) -> Wei
     return Weighted(points[resample(log_target, weights, count, rng)], ess, len(points))
 
 
-def _log_target(fit: FitData, program: Program, points: np.ndarray) -> np.ndarray:
+def _log_target(
+    fit: FitData, program: Program, points: np.ndarray, flat_on_log: tuple[str, ...]
+) -> np.ndarray:
     values = np.array([program.log_density(point, jacobian=True)[0] for point in points])
     # A program whose parameters are not what should be flat says so through log_jacobian.
     flag, extra = fit.problem.keep_draw, "log_jacobian"
@@ -72,6 +76,8 @@ def _log_target(fit: FitData, program: Program, points: np.ndarray) -> np.ndarra
         plausible = np.flatnonzero(values > values.max() - 200)
         outputs = program.split(program.outputs(points[plausible]))
         adjusted = values[plausible] + outputs.get(extra, 0)
+        for name in outputs.keys() & set(flat_on_log):
+            adjusted -= np.log(outputs[name]).reshape(len(plausible), -1).sum(axis=1)
         values[:] = -math.inf
         values[plausible] = np.where(outputs.get(flag or "", 1) > 0, adjusted, -math.inf)
     return values

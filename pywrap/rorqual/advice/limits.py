@@ -12,6 +12,7 @@ from rorqual.support.errors import InputError
 from rorqual.support.wording import spans_text
 
 RULES = ("cla", "pbr")
+SENSITIVITY = ["stock", "varied", "value", "rule", "limit"]
 # Wade (1998): N_min is the 20th percentile of a lognormal.
 _Z_20, OLDEST_ESTIMATE = 0.842, 8
 _ESTIMATE_FACTORS = np.geomspace(0.5, 2, 7)
@@ -125,13 +126,14 @@ class Case:
                     )
                     for rule in self.rules.names
                 ]
-        return pd.DataFrame(rows, columns=["stock", "varied", "value", "rule", "limit"])
+        return pd.DataFrame(rows, columns=SENSITIVITY)
 
     def notes(self) -> list[str]:
         stock, rules, notes = self.stock, self.rules, list(self.stock.notes)
         latest = stock.estimates.loc[self.latest]
         surveyed, first = int(latest["year"]), int(stock.catches.index.min())
         if "cla" in rules.names:
+            notes += stock.catch_notes
             if absent := sorted(set(range(first, self.year)) - set(stock.catches.index)):
                 notes.append(
                     f"The catch is taken as zero in {spans_text(absent)}: the table has no row."
@@ -146,8 +148,10 @@ class Case:
                     f"phased out by {cla.PHASE_OUT_RATE:.0%} a year."
                 )
         if "pbr" in rules.names:
-            of_several = ", the lowest of that year's" * int(
-                sum(stock.estimates["year"] == surveyed) > 1
+            of_several = (
+                ", the lowest of that year's"
+                if sum(stock.estimates["year"] == surveyed) > 1
+                else ""
             )
             notes.append(
                 f"N_min is {self.n_min:,.0f}{of_several}: from the estimate of {surveyed}, "

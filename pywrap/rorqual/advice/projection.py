@@ -1,22 +1,30 @@
 """Projections: the fit's own Stan program run on under future catches, at each of many draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rorqual.advice.catch_options import CatchOptions
 from rorqual.advice.likelihood_draws import LEAST_ESS, weighted_draws
+from rorqual.advice.rehearsal import prove
 from rorqual.engines.program import Program
-from rorqual.inference.draws import normal_points, outputs_at, program_of, thinned_points
+from rorqual.inference.draws import (
+    normal_points,
+    outputs_at,
+    program_of,
+    projected_at,
+    thinned_points,
+)
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
 from rorqual.inference.reweighting import weighted_quantiles
-from rorqual.inference.run import as_fitted
+from rorqual.inference.run import as_fitted, require_sound
 from rorqual.models import find_model
-from rorqual.models.base import Future, Shares, Values
+from rorqual.models.base import PROJECTED, Future, Shares, Values
 from rorqual.support.arguments import require_whole
 from rorqual.support.errors import FitError, InputError
 from rorqual.support.wording import spans_text
@@ -25,8 +33,8 @@ from rorqual.support.wording import spans_text
 COLLAPSE = 0.01
 MOST_DRAWS = 20_000
 _LARGEST_MISS = 1e-4
-_OUTPUTS = ("projected_abundance", "projected_depletion", "projected_catch")
-_BY_STOCK = tuple(name.replace("_", "_stock_") for name in _OUTPUTS)
+# Of the draws, in the outer tenth of a range that the model chose.
+_MOST_AT_EDGES = 0.01
 
 
 @dataclass(frozen=True)
@@ -46,10 +54,12 @@ def future_of(fit: FitData, shares: Shares | None) -> Future:
     """How the model projects this fit, or the reason why it cannot."""
     if shares is not None and not isinstance(shares, Mapping):
         raise InputError(f"shares should map each fleet or region to its share, not {shares!r}")
+    require_sound(fit.scenario, fit.method)
     model = find_model(fit.scenario.model)
     future = model.future(as_fitted(fit.scenario), fit.problem, fit.source, shares)
     layout = _program(fit, future, np.zeros(1)).layout
-    if absent := [name for name in _OUTPUTS if name not in layout]:
+    needed = PROJECTED[:2] if future.arrange else PROJECTED
+    if absent := [name for name in needed if name not in layout]:
         raise InputError(f"cannot project: the fit's Stan program does not generate {some(absent)}")
     headline = fit.table.reindex(fit.problem.headline)["sd"]
     if fit.method == "mle" and not fit.converged and headline.isna().any():
@@ -61,17 +71,18 @@ def future_of(fit: FitData, shares: Shares | None) -> Future:
 
 
 def _program(fit: FitData, future: Future, catches: np.ndarray) -> Program:
-    return program_of(
-        fit, None, **future.data | {"n_future": len(catches), "future_catch": catches}
-    )
+    return program_of(fit, None, **future.under(catches))
 
 
 def questions(
-    years: np.ndarray, depletion: float | Sequence[float], by: int | Sequence[int] | None
+    years: np.ndarray, levels: Any, by: int | Sequence[int] | None, of_animals: bool = False
 ) -> tuple[list[float], list[int]]:
-    levels = np.atleast_1d(np.array(depletion, dtype=object)).tolist()
-    if not levels or not all(isinstance(x, Real) and 0 < float(x) <= 5 for x in levels):
-        raise InputError(f"depletion should be a share such as 0.5, up to 5, not {depletion!r}")
+    most, wanted = 5.0, "depletion should be a share such as 0.5, up to 5"
+    if of_animals:
+        most, wanted = 1e12, "abundance should be a number of animals, above zero"
+    given, levels = levels, np.atleast_1d(np.array(levels, dtype=object)).tolist()
+    if not levels or not all(isinstance(x, Real) and 0 < float(x) <= most for x in levels):
+        raise InputError(f"{wanted}, not {given!r}")
     chosen = [] if by is None else np.atleast_1d(np.array(by, dtype=object)).tolist()
     for year in chosen:
         require_whole("the year of a decision", year, years[0], years[-1])
@@ -82,7 +93,7 @@ def part_of(fit: FitData, weight: float, future: Future, start: int, draws: int,
     """`start` is the projection's first year, which another fit of a pool may have put off."""
     require_whole("draws", draws, 10, MOST_DRAWS)
     if fit.method == "mle":
-        points, notes, doubts = _around_estimate(fit, draws, seed)
+        points, notes, doubts = _around_estimate(fit, future, draws, seed)
     else:
         points, doubts = thinned_points(fit, program_of(fit), draws), []
         notes = [f"Uncertainty is that of {len(points):,} posterior draws."]
@@ -92,7 +103,9 @@ def part_of(fit: FitData, weight: float, future: Future, start: int, draws: int,
 
 def _assumed_catches(fit: FitData, start: int) -> list[str]:
     scenario = as_fitted(fit.scenario)
-    table = scenario.tables[find_model(scenario.model).catch_table]
+    table = scenario.tables.get(find_model(scenario.model).catch_table)
+    if table is None or "year" not in table.frame:
+        return []
     known = set(table.frame["year"])
     notes = [notice for notice in scenario.notices if notice.startswith(table.source)]
     if absent := [year for year in range(min(known), start) if year not in known]:
@@ -103,19 +116,22 @@ def _assumed_catches(fit: FitData, start: int) -> list[str]:
 
 
 def _around_estimate(
-    fit: FitData, draws: int, seed: int
+    fit: FitData, future: Future, draws: int, seed: int
 ) -> tuple[np.ndarray, list[str], list[str]]:
     program = program_of(fit)
-    weighted = weighted_draws(fit, program, draws, seed)
+    posterior = program_of(fit, None, **future.as_posterior) if future.as_posterior else program
+    weighted = weighted_draws(fit, posterior, draws, seed, future.flat_on_log)
     rough = "the probabilities may be more than 0.05 from a posterior's; fit by nuts."
     if weighted.ess >= LEAST_ESS:
         note = (
             f"Uncertainty is that of {weighted.tried:,} draws weighted by the likelihood, which "
-            f"are worth {weighted.ess:,.0f}: a posterior under flat priors within the bounds."
+            f"are worth {weighted.ess:,.0f}: a posterior, under flat priors within the bounds "
+            "where the fit has none."
         )
         penalties = some(fit.active_penalties)
         doubts = [f"The likelihood has penalties of a fixed strength ({penalties}), so {rough}"]
-        return weighted.points, [note], doubts if penalties else []
+        pressed = _pressed_edges(posterior, future, weighted.points, seed)
+        return weighted.points, [note], [*(doubts if penalties else ()), *pressed]
     points, ruled_out = normal_points(fit, program, draws, seed)
     notes = [f"Uncertainty is that of {draws:,} normal draws around the estimate, by its Hessian."]
     if ruled_out:
@@ -129,13 +145,33 @@ def _around_estimate(
     return points, notes, doubts
 
 
+def _pressed_edges(program: Program, future: Future, points: np.ndarray, seed: int) -> list[str]:
+    if not future.edges:
+        return []
+    drawn = outputs_at(program, points, future.edges, seed)
+    return [
+        message
+        for name, (low, high, message) in future.edges.items()
+        if name in drawn
+        and np.mean(np.abs((drawn[name] - low) / (high - low) - 0.5) > 0.45) > _MOST_AT_EDGES
+    ]
+
+
+def require_proof(part: Part, start: int, options: Iterable[np.ndarray], seed: int) -> None:
+    lead = start - part.future.terms.first_year
+    padded = [np.pad(catches, (lead, 0)) for catches in options]
+    doubts = prove(part.fit, part.future, part.points, padded, seed)
+    part.doubts.extend(doubt for doubt in doubts if doubt not in part.doubts)
+
+
 def run_option(part: Part, start: int, wanted: np.ndarray, seed: int) -> Values:
     lead = start - part.future.terms.first_year
     program = _program(part.fit, part.future, np.pad(wanted, (lead, 0)))
-    outputs = outputs_at(program, part.points, (*_OUTPUTS, *_BY_STOCK, "solver_miss"), seed)
+    outputs = projected_at(program, part.future, part.points, seed)
     if (missed := np.mean(~(np.abs(outputs.pop("solver_miss", 0)) < _LARGEST_MISS))) > 0.005:
         doubt = f"The model's solver missed at {missed:.1%} of the draws; narrow the priors."
-        part.doubts.extend([doubt] * (doubt not in part.doubts))
+        if doubt not in part.doubts:
+            part.doubts.append(doubt)
     for name, values in outputs.items():
         if not np.all(np.isfinite(values) & (values >= 0)):
             raise FitError(f"the Stan program gave a negative or undefined value of {name}")
@@ -148,8 +184,13 @@ def tabulate(
     levels: Sequence[float],
     by: Sequence[int],
     seed: int,
+    of_animals: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The trajectories and the decision table. In both, a blank stock is the sum of all."""
+    """The trajectories and the decision table. In both, a blank stock is the sum of all.
+
+    `levels` are depletions, or with `of_animals` abundances.
+    """
+    judged = "abundance" if of_animals else "depletion"
     level, start = parts[0].fit.scenario.level, int(options.years[0])
     quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
     weights = np.concatenate([np.full(len(p.points), p.weight / len(p.points)) for p in parts])
@@ -175,7 +216,7 @@ def tabulate(
         short = np.logical_or.accumulate(draws["catch"] < wanted * (1 - 1e-6), axis=1)
         short = np.pad(short, [(0, 0), (1, 0)])
         for stock, own in _by_stock(parts, draws).items():
-            abundance, taken = own["abundance"], own["catch"]
+            abundance, taken = own["abundance"], own.get("catch", np.nan * draws["catch"])
             table = pd.DataFrame({"option": name, "stock": stock, "year": options.years})
             for key in ("abundance", "depletion"):
                 table[[key, f"{key}_lower", f"{key}_upper"]] = limits(own[key])
@@ -187,7 +228,7 @@ def tabulate(
                     "stock": stock,
                     "year": start + at,
                     "threshold": threshold,
-                    "probability_above": mean(own["depletion"][:, at] > threshold),
+                    "probability_above": mean(own[judged][:, at] > threshold),
                     **table.iloc[at].drop(["option", "stock", "year"]),
                     "catch_fell_short": mean(short[:, at]),
                     "total_catch_wanted": wanted[:at].sum(),
@@ -213,8 +254,9 @@ def stocks_of(fit: FitData) -> list[str]:
 
 def _by_stock(parts: Sequence[Part], draws: Values) -> dict[str, Values]:
     """The sum, under a blank name, and each stock if every fit has the same and reports them."""
-    keys, names = [name.removeprefix("projected_") for name in _OUTPUTS], stocks_of(parts[0].fit)
-    if not all(f"stock_{key}" in draws for key in keys):
+    keys, names = [name.removeprefix("projected_") for name in PROJECTED], stocks_of(parts[0].fit)
+    keys = [key for key in keys if f"stock_{key}" in draws]
+    if not {"abundance", "depletion"} <= set(keys):
         names = []
     return {"": draws} | {
         name: {key: draws[f"stock_{key}"][:, :, place] for key in keys}

@@ -47,7 +47,8 @@ def project(
     *,
     first_year: int | None = None,
     last_year: int | None = None,
-    depletion: float | Sequence[float] = 0.5,
+    depletion: float | Sequence[float] | None = None,
+    abundance: float | Sequence[float] | None = None,
     by: int | Sequence[int] | None = None,
     draws: int = 2000,
     seed: int = 1,
@@ -57,7 +58,8 @@ def project(
 
     `catches` is a constant catch, a schedule {year: catch}, a file of schedules, a list of such
     alternatives, or a mapping of names to them. Constant catches start in `first_year`. `shares`
-    splits the catch among fleets or regions, in place of their recent shares.
+    splits the catch among fleets, regions or places, in place of their recent shares. `depletion`
+    is 0.5 by default; `abundance`, in its place, is a number of animals.
     """
     if isinstance(fit, Pool):
         fits, weights = fit.fits, dict(zip(fit.fits, fit.weights["weight"], strict=True))
@@ -65,15 +67,20 @@ def project(
         require_fit(fit)
         fits, weights = {fit.scenario.name: fit}, {fit.scenario.name: 1.0}
     check_run_options(None, seed)
+    if (of_animals := abundance is not None) and depletion is not None:
+        raise InputError("give either a depletion or an abundance to stay above, not both")
+    asked = abundance if of_animals else 0.5 if depletion is None else depletion
     futures = {name: projection.future_of(fits[name], shares) for name in fits if weights[name]}
-    if len({(own.terms.abundance, own.terms.depletion) for own in futures.values()}) > 1:
+    if len({own.terms.measure for own in futures.values()}) > 1:
         raise InputError("cannot project the pool: its fits count different animals or depletions")
     start = max(own.terms.first_year for own in futures.values())
     options = catch_options(catches, start, first_year, last_year)
-    levels, years = projection.questions(options.years, depletion, by)
+    levels, years = projection.questions(options.years, asked, by, of_animals)
     parts = {
         name: projection.part_of(fits[name], weights[name], future, start, draws, seed)
         for name, future in futures.items()
     }
-    tables = projection.tabulate(list(parts.values()), options, levels, years, seed)
-    return ProjectionResults(parts, *tables, options.notes, seed)
+    for part in parts.values():
+        projection.require_proof(part, start, options.wanted.values(), seed)
+    tables = projection.tabulate(list(parts.values()), options, levels, years, seed, of_animals)
+    return ProjectionResults(parts, *tables, options.notes, seed, of_animals)

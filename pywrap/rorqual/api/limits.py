@@ -13,14 +13,15 @@ import pandas as pd
 
 from rorqual.advice import cla, projection
 from rorqual.advice.catch_options import DEFAULT_YEARS, catch_options
-from rorqual.advice.limits import RULES, Case, Rules, describe
+from rorqual.advice.limits import RULES, SENSITIVITY, Case, Rules, describe
 from rorqual.advice.replacement import replacement_yields
 from rorqual.api.fits import StudyLike, is_saved_fit, load_fit, load_study
-from rorqual.api.projection import ProjectionResults
+from rorqual.api.projection import ProjectionResults, notes_of
 from rorqual.api.results import Grid, Results, not_converged
 from rorqual.inference.fit import FitData
-from rorqual.inference.run import as_fitted
+from rorqual.inference.run import as_fitted, require_sound
 from rorqual.models import find_model
+from rorqual.models.base import StockRecord
 from rorqual.report.numbers import show
 from rorqual.report.pictures import Figures
 from rorqual.report.verdict import interval
@@ -40,11 +41,13 @@ _OPTIONS = {
     "recovery_factor": ("pbr", 0, 1),
 }
 _DRAWS, _SEED = 2000, 1
+_STATISTICS = ("estimate", "lower", "upper")
 
 
 class Limits(Results):
     """`limits` has a row for each rule, year and stock, and `sensitivity` how they follow the last
-    survey. For a fit, `replacement_yield` and `projection` say what they would do; else are None.
+    survey. For a fit of one stock, `replacement_yield` and `projection` say what they would do;
+    else are None. `replacement_yields` has a row for each stock of a fit.
     """
 
     _STEM, _OPENING = "limits", "rule,year,limit"
@@ -54,61 +57,97 @@ class Limits(Results):
         "trajectories.csv",
         "posterior.svg",
         "depletion.svg",
+        "sensitivity.csv",
+        "by_estimate.svg",
+        "by_cv.svg",
     )
 
     def __init__(
-        self, scenario: Scenario, cases: list[Case], fit: FitData | None, notes: list[str]
+        self,
+        scenario: Scenario,
+        cases: list[Case],
+        fit: FitData | None,
+        notes: list[str],
+        year: int | None,
     ) -> None:
         self._scenario, self._cases, self._fit = scenario, cases, fit
-        self.limits = pd.concat([case.table() for case in cases], ignore_index=True)
+        self.limits = _joined([case.table() for case in cases], ["rule", "year", "limit", "stock"])
+        self.replacement_yields = pd.DataFrame(columns=["year", *_STATISTICS, "stock"])
         self.replacement_yield: dict[str, float] | None = None
         self.projection: ProjectionResults | None = None
         own = [
-            note + f" (Stock '{case.stock.name}'.)" * bool(case.stock.name)
+            f"{note} (Stock '{case.stock.name}'.)" if case.stock.name else note
             for case in cases
             for note in case.notes()
         ]
-        assessed = self._assess(fit) if fit else []
-        notes = [*notes, *own, *describe(cases[0].rules), *assessed]
-        self.notes = sorted(dict.fromkeys(notes), key=lambda note: not note.startswith("Warning"))
+        try:
+            assessed = self._assess(fit, year) if fit else []
+        except InputError as error:
+            assessed = [f"Warning: there is no replacement yield or projection: {error}"]
+        notes = [*notes, *own, *(describe(cases[0].rules) if cases else ()), *assessed]
+        self.notes = sorted(
+            dict.fromkeys(f"{note.rstrip('.')}." if note[-1] != ")" else note for note in notes),
+            key=lambda note: not note.startswith("Warning"),
+        )
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
-        return pd.concat([case.sensitivity() for case in self._cases], ignore_index=True)
+        return _joined([case.sensitivity() for case in self._cases], SENSITIVITY)
 
-    def _assess(self, fit: FitData) -> list[str]:
+    def _assess(self, fit: FitData, year: int | None) -> list[str]:
         """Returns the notes on it."""
-        case, refused = self._cases[0], "Warning: there is no replacement yield or projection:"
-        if case.stock.name:
-            return [f"{refused} a projected catch is of all stocks, and each limit is for one."]
-        try:
-            future = projection.future_of(fit, None)
-        except InputError as error:
-            return [f"{refused} {error}."]
-        if case.year < (start := future.terms.first_year):
-            return [f"{refused} the fit has data after {case.year}, and is projected from {start}."]
+        future = projection.future_of(fit, None)
+        if projection.stocks_of(fit) and future.places[1:]:  # so that every stock is fished
+            future = projection.future_of(fit, dict.fromkeys(future.places, 1))
+        start = future.terms.first_year
+        if (year := year or start) < start:
+            raise InputError(f"the fit has data after {year}, and is projected from {start}")
         part = projection.part_of(fit, 1.0, future, start, _DRAWS, _SEED)
-        level = fit.scenario.level
-        values = np.quantile(
-            replacement_yields(part, case.year, _SEED), [0.5, (1 - level) / 2, (1 + level) / 2]
-        )
-        self.replacement_yield = dict(
-            zip(("estimate", "lower", "upper"), values.tolist(), strict=True)
-        )
+        found, level = replacement_yields(part, year, _SEED), fit.scenario.level
+        quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
+        rows = [
+            (year, *np.quantile(own, quantiles), name)
+            for name, own in found.items()
+            if not isinstance(own, str)
+        ]
+        notes = [
+            f"Warning: no replacement yield{f' for stock {name!r}' if name else ''}: {why}."
+            for name, why in found.items()
+            if isinstance(why, str)
+        ]
+        if rows:
+            notes.append(
+                f"The replacement yield is the catch of {year} that leaves as many "
+                f"{future.terms.abundance.removeprefix('all ').partition(',')[0]} a year later."
+            )
+        if projection.stocks_of(fit):
+            notes.append("There is no projection: its catch is of all stocks, and a limit of one.")
+        elif self._cases:
+            notes += self._project(part, start)
+        self.replacement_yields = pd.DataFrame(rows, columns=self.replacement_yields.columns)
+        if rows and "" in found:
+            self.replacement_yield = dict(zip(_STATISTICS, map(float, rows[0][1:-1]), strict=True))
+        return [*notes, *(notes_of(part) if self.projection is None else ())]
+
+    def _project(self, part: projection.Part, start: int) -> list[str]:
+        case = self._cases[0]
         first = self.limits[self.limits["year"] == case.year]
         catches = {"No catch": 0.0} | dict(
             zip(first["rule"].str.upper(), first["limit"], strict=True)
         )
         options, tuning = catch_options(catches, start, case.year, None), case.rules.tuning
         years = sorted({case.year + min(tuning.valid_years, DEFAULT_YEARS), int(options.years[-1])})
-        tables = projection.tabulate([part], options, [tuning.protection_level], years, _SEED)
+        try:
+            projection.require_proof(part, start, options.wanted.values(), _SEED)
+            tables = projection.tabulate([part], options, [tuning.protection_level], years, _SEED)
+        except InputError as error:
+            return [f"Warning: the limits are not projected: {error}"]
         self.projection = ProjectionResults(
-            {fit.scenario.name: part}, *tables, options.notes, _SEED
+            {self._scenario.name: part}, *tables, options.notes, _SEED
         )
         return [
-            f"The replacement yield is the catch of {case.year} that leaves as many "
-            f"{future.terms.abundance.removeprefix('all ')} a year later. The projection takes "
-            f"the limit of {case.year} in every year, with no phase-out and no new survey.",
+            f"The projection takes the limit of {case.year} in every year, with no phase-out and "
+            "no new survey.",
             *self.projection.notes,
         ]
 
@@ -120,10 +159,11 @@ class Limits(Results):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"": self.limits, "sensitivity": self.sensitivity}
-        if self.projection is not None:
-            row = {"year": self._cases[0].year, **(self.replacement_yield or {})}
-            tables |= {"replacement_yield": pd.DataFrame([row]), **self.projection._tables()}
-        return tables
+        if len(yields := self.replacement_yields):
+            tables["replacement_yield"] = yields.drop(
+                columns=[] if yields["stock"].any() else "stock"
+            )
+        return tables | (self.projection._tables() if self.projection else {})
 
     def _grids(self) -> Iterator[Grid]:
         for stock, own in self.limits.groupby("stock", sort=False):
@@ -131,33 +171,35 @@ class Limits(Results):
                 [rule.upper(), *(f"{limit:,.1f}" for limit in limits)]
                 for rule, limits in own.groupby("rule", sort=False)["limit"]
             ]
-            title = "Animals that may be removed" + f" from stock '{stock}'" * bool(stock)
+            title = "Animals that may be removed" + (f" from stock '{stock}'" if stock else "")
             yield Grid(title, ["Rule", *map(str, self._cases[0].years)], rows)
-        if self.projection is not None and (found := self.replacement_yield):
-            headings = ["Year", "Median", f"{self._scenario.level * 100:g}% interval"]
-            row = [
-                str(self._cases[0].year),
-                show(found["estimate"]),
-                interval(found["lower"], found["upper"]),
-            ]
-            yield Grid("Replacement yield, by the fit", headings, [row])
+        headings = ["Year", "Median", f"{self._scenario.level * 100:g}% interval"]
+        for year, estimate, lower, upper, stock in self.replacement_yields.to_numpy():
+            whose = f" of stock '{stock}'" if stock else ""
+            row = [str(year), show(estimate), interval(lower, upper)]
+            yield Grid(f"Replacement yield{whose}, by the fit", headings, [row])
+        if self.projection is not None:
             yield from self.projection._grids()
 
     def _figures(self) -> Figures:
         from rorqual.report.figures.limits import draw_posteriors, draw_sensitivity
 
         figures: Figures = {}
-        if "cla" in self._cases[0].rules.names:
-            figures["posterior"] = (
-                "The algorithm's posterior of the limit",
-                draw_posteriors(self._cases),
-            )
+        if not self._cases:
+            return figures
         for varied, name in (("estimate", "The last estimate"), ("cv", "The last estimate's CV")):
             figure = draw_sensitivity(self.sensitivity, varied, name)
             figures[f"by_{varied}"] = f"{name}: how the limits would follow it", figure
+        if "cla" in self._cases[0].rules.names:
+            title = "The algorithm's posterior of the limit"
+            figures["posterior"] = title, draw_posteriors(self._cases)
         if self.projection is not None:
             figures["depletion"] = self.projection._figures()["depletion"]
         return figures
+
+
+def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
 def limits(
@@ -191,18 +233,33 @@ def limits(
         if isinstance(study, FitData)
         else load_study(study).scenario(scenario or BASE)
     )
-    model = find_model(chosen.model)
-    catches, records = chosen.tables[model.catch_table], model.records(chosen)
+    require_sound(chosen, fit.method if fit else None)
+    records = find_model(chosen.model).records(chosen)
     refusals = [record for record in records if isinstance(record, str)]
-    if len(refusals) == len(records):
+    stocks = [record for record in records if not isinstance(record, str)]
+    if not stocks and fit is None:
         raise InputError(*refusals)
-    if chosen.settings.catch_gaps == "error" and (gaps := catches.gaps()):
-        raise InputError(*gaps)
-    year = int(catches.frame["year"].max()) + 1 if year is None else year
-    require_whole("the limit's year", year, FIRST_YEAR, LAST_YEAR)
-    cases = [Case.of(record, int(year), rules) for record in records if not isinstance(record, str)]
+    if year is None and stocks:
+        year = _usual_year(chosen, stocks)
+    if year is not None:
+        require_whole("the limit's year", year, FIRST_YEAR, LAST_YEAR)
+        year = int(year)
+    cases = [Case.of(stock, year, rules) for stock in stocks if year]
     doubts = [*refusals, *(text for table in chosen.tables.values() for text in table.warnings)]
-    return Limits(chosen, cases, fit, [f"Warning: {text.rstrip('.')}." for text in doubts])
+    notes = [*(f"Warning: {text}" for text in doubts), *chosen.notices]
+    found = Limits(chosen, cases, fit, notes, year)
+    if not cases and found.replacement_yields.empty:
+        raise InputError(
+            *(n.removeprefix("Warning: ") for n in found.notes if n.startswith("Warn"))
+        )
+    return found
+
+
+def _usual_year(scenario: Scenario, stocks: list[StockRecord]) -> int:
+    """The year after the catches; with no table of them, after the estimates."""
+    if catches := scenario.tables.get(find_model(scenario.model).catch_table):
+        return int(catches.frame["year"].max()) + 1
+    return 1 + max(int(stock.estimates["year"].max()) for stock in stocks)
 
 
 def _rules(rule: Any, options: dict[str, Any], valid_years: int | None) -> Rules:

@@ -31,7 +31,7 @@ def _chance(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def _notes_of(part: Part) -> list[str]:
+def notes_of(part: Part) -> list[str]:
     terms = part.future.terms
     return [
         *(f"Warning: {doubt}" for doubt in part.doubts),
@@ -69,16 +69,17 @@ class ProjectionResults(Results):
         decisions: pd.DataFrame,
         notes: list[str],
         seed: int,
+        of_animals: bool = False,
     ) -> None:
-        self._parts = parts
+        self._parts, self._of_animals = parts, of_animals
         self.trajectories, self.stock_trajectories = _sum_and_stocks(trajectories)
         self.decisions, self.stock_decisions = _sum_and_stocks(decisions)
         if self.stock_decisions.empty and any(stocks_of(part.fit) for part in parts.values()):
             notes = [*notes, _ONLY_THE_SUM]
         first = next(iter(parts.values()))
         self.fit, self._terms = first.fit, first.future.terms
-        own = {name: _notes_of(part) for name, part in parts.items()}
-        common = [note for note in _notes_of(first) if all(note in each for each in own.values())]
+        own = {name: notes_of(part) for name, part in parts.items()}
+        common = [note for note in notes_of(first) if all(note in each for each in own.values())]
         self.notes = [
             *common,
             *(f"{note} (In '{name}'.)" for name in own for note in own[name] if note not in common),
@@ -87,7 +88,7 @@ class ProjectionResults(Results):
             f"{trajectories['year'].min()}. Catch taken is the mean over the draws.",
             *(
                 f"From fit {fit_id(part.fit)}, by {METHODS[part.fit.method]}"
-                + f" ('{name}', with weight {part.weight:.3f})" * (len(parts) > 1)
+                + (f" ('{name}', with weight {part.weight:.3f})" if len(parts) > 1 else "")
                 + f"; projected with seed {seed}."
                 for name, part in parts.items()
             ),
@@ -113,9 +114,10 @@ class ProjectionResults(Results):
 
     def _decision_grids(self, decisions: pd.DataFrame, opening: str) -> Iterator[Grid]:
         thresholds = self.decisions["threshold"].unique()
+        unit = " animals" if self._of_animals else ""
         headings = [
             "Catch",
-            *(f"Chance above {threshold:g}" for threshold in thresholds),
+            *(f"Chance above {threshold:,g}{unit}" for threshold in thresholds),
             "Depletion",
             f"{self.fit.scenario.level * 100:g}% interval",
             "Collapsed",
@@ -135,11 +137,11 @@ class ProjectionResults(Results):
                         f"{row['depletion_lower']:.3f} to {row['depletion_upper']:.3f}",
                         _chance(row["collapsed"]),
                         _chance(row["catch_fell_short"]),
-                        f"{row['total_catch_taken']:,.0f}"
+                        f"{row['total_catch_taken']:,.0f}".replace("nan", "")
                         + ("" if wanted is None else f" of {wanted:,.0f}"),
                     ]
                 )
-            caution = " (rough: see the warning below)" * bool(table["warning"].iloc[0])
+            caution = " (rough: see the warning below)" if table["warning"].iloc[0] else ""
             title = f"{opening} {year}, as a share of {self._terms.depletion}{caution}"
             yield Grid(title, headings, rows)
 
@@ -148,11 +150,15 @@ class ProjectionResults(Results):
 
         table, terms = self.trajectories, self._terms
         counted = terms.abundance[:1].upper() + terms.abundance[1:]
-        thresholds = self.decisions["threshold"].unique()
+        asked = self.decisions["threshold"].unique()
+        animals, thresholds = (asked, asked[:0]) if self._of_animals else (asked[:0], asked)
         share = f"Share of {terms.depletion}"
         bands = f"medians and {self.fit.scenario.level * 100:g}% intervals"
         figures: Figures = {
-            "abundance": (f"Abundance: {bands}", draw_projection(table, "abundance", counted, [])),
+            "abundance": (
+                f"Abundance: {bands}",
+                draw_projection(table, "abundance", counted, animals),
+            ),
             "depletion": (
                 f"Depletion: {bands}",
                 draw_projection(table, "depletion", share, thresholds),

@@ -39,12 +39,12 @@ def refusal(plan: Plan) -> str | None:
             f"series, and has {len(targets)}"
         )
     latest = targets.sort_values(["relative", "year"]).iloc[-1]
-    if obstacle := plan.obstacle(_held_out(plan.scenario, latest["year"], latest["relative"])):
+    if obstacle := plan.obstacle(held_out(plan.scenario, latest["year"], "", latest["relative"])):
         return f"the surveys before {latest['year']} cannot be fitted: {obstacle}"
     return None
 
 
-def _held_out(scenario: Scenario, year: int, relative: bool) -> Scenario:
+def held_out(scenario: Scenario, year: int, table: str, relative: bool) -> Scenario:
     """An index says nothing of scale, so it is predicted with every absolute estimate kept."""
     scenario, name = as_fitted(scenario), find_model(scenario.model).catch_table
     # No model runs past its catches for the sake of data that it does not fit.
@@ -59,7 +59,7 @@ def _held_out(scenario: Scenario, year: int, relative: bool) -> Scenario:
 
 def _predict(origin: Origin, task: tuple[int, bool]) -> Record:
     year, relative = task
-    fit = origin.refit(_held_out(origin.fit.scenario, year, relative), origin.seed)
+    fit = origin.refit(held_out(origin.fit.scenario, year, "", relative), origin.seed)
     whole = fitted_years(prepare(origin.fit.scenario, origin.fit.method))
     wanted = set(whole.loc[(whole["year"] == year) & (whole["relative"] == relative), "series"])
     predictions = []
@@ -67,9 +67,9 @@ def _predict(origin: Origin, task: tuple[int, bool]) -> Record:
         for series, rows in fitted_rows(fit, data).groupby("series", sort=False):
             # A series that is now too short to be fitted still has its q from these points.
             known = rows[rows["year"] < year].sort_values("year")[["year", "observed"]]
-            held_out = rows.loc[rows["year"] == year, ["observed", "expected"]]
+            unseen = rows.loc[rows["year"] == year, ["observed", "expected"]]
             title = series_title(data, series)
-            for values in held_out.to_numpy() if len(known) and title in wanted else ():
+            for values in unseen.to_numpy() if len(known) and title in wanted else ():
                 before = int(known["year"].iloc[-1]), known["observed"].iloc[-1]
                 predictions.append([data.kind, title, year, *values, *before])
     return {"predictions": predictions}

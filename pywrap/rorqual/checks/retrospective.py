@@ -4,7 +4,7 @@ import pandas as pd
 
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, failures
-from rorqual.checks.series import fitted_years
+from rorqual.checks.series import NO_TABLES, fitted_years
 from rorqual.checks.statistics import mohns_rho
 from rorqual.checks.trajectories import COLUMNS, trajectory_table, trajectory_title
 from rorqual.checks.verdicts import (
@@ -29,9 +29,11 @@ def refusal(plan: Plan) -> str | None:
     last = plan.current.last_data_year
     if last is None or not plan.problem.trajectories:
         return "the model has no time series to peel"
+    if fitted_years(plan.current).empty:
+        return NO_TABLES
     deepest, nearest = last - plan.peels[-1], last - plan.peels[0]
     # Such peels would all equal the fit, and so could not fail.
-    if deepest < last and fitted_years(plan.problem)["year"].max() <= deepest:
+    if deepest < last and fitted_years(plan.current)["year"].max() <= deepest:
         return f"nothing was observed after {deepest}, so the peels remove no data; ask for more"
     if obstacle := plan.obstacle(plan.scenario.with_settings(last_data_year=nearest)):
         return f"the data to {nearest} cannot be fitted: {obstacle}"
@@ -44,7 +46,7 @@ def _peel(origin: Origin, last_year: int) -> Record:
     headline = [label for label in origin.fit.problem.headline if label in fit.table.index]
     return {
         "trajectories": table[table["year"] <= last_year].to_dict("list"),
-        "series": fitted_years(fit.problem)["series"].unique().tolist(),
+        "keys": fitted_years(fit.problem)["key"].unique().tolist(),
         "headline": fit.table.loc[headline, "estimate"].to_dict(),
         "warnings": sentences(*fit.warnings),
     }
@@ -54,9 +56,12 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
     last = plan.current.last_data_year
     assert last is not None
     records = replicates.run("Peels", _peel, {last - k: last - k for k in plan.peels})
-    failed, series = failures(records), fitted_years(fit.problem)["series"].unique()
+    failed, series = failures(records), dict(fitted_years(plan.current)[["key", "series"]].values)
     done = {year: record for year, record in records.items() if year not in failed}
-    lost = {year: [s for s in series if s not in record["series"]] for year, record in done.items()}
+    lost = {
+        y: [series[k] for k in series if k not in record.get("keys", series)]
+        for y, record in done.items()
+    }
     peels = pd.DataFrame(
         {
             "peel": last - year,
@@ -101,13 +106,15 @@ def _too_little(plan: Plan, deepest: int) -> str | None:
     """Why a small rho would say nothing, if it would not."""
     data = fitted_years(plan.current)
     removed = data["year"] > deepest
-    absolute = (data["kind"] == "lognormal") & ~data["relative"]
+    has_q = any(key.partition(".")[0] == "q" for key in plan.scenario.priors)
+    absolute = ~data["relative"] | has_q
     if (
-        absolute.sum() == 1
+        absolute.sum() <= 1
         and not (absolute & removed).any()
         and (data["kind"] == "lognormal").all()
     ):
-        return "By construction it can hardly fail: one estimate sets the scale in every peel."
+        what = "one estimate" if absolute.any() else "a prior"
+        return f"By construction it can hardly fail: {what} sets the scale in every peel."
     if removed.sum() < FEWEST_REMOVED:
         return (
             f"The peels remove {removed.sum()} of the observations, and it takes {FEWEST_REMOVED} "

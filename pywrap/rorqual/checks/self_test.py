@@ -11,6 +11,7 @@ from scipy import special
 
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates, failures
+from rorqual.checks.series import NO_TABLES, fitted_years
 from rorqual.checks.verdicts import (
     SIGNIFICANCE,
     Outcome,
@@ -49,7 +50,9 @@ _COLUMNS = ["replicate", "quantity", "truth", "estimate", "sd", "lower", "upper"
 def refusal(plan: Plan) -> str | None:
     if plan.replicates < FEWEST_REPLICATES:
         return f"coverage cannot be judged from fewer than {FEWEST_REPLICATES} replicates"
-    return None
+    if fitted_years(plan.current).empty:
+        return NO_TABLES
+    return find_model(plan.scenario.model).why_not_simulated(plan.scenario, plan.current)
 
 
 def simulate(

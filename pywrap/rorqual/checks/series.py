@@ -8,6 +8,7 @@ from rorqual.models.base import Observations, Problem
 
 # With its error fitted, a shorter series has no test left that could fail.
 FEWEST_WITH_OWN_ERROR = 6
+NO_TABLES = "no observation in a table is fitted, and the checks see no others"
 
 
 def series_title(data: Observations, series: str) -> str:
@@ -15,16 +16,21 @@ def series_title(data: Observations, series: str) -> str:
     return title if series in ("", data.name) else f"{title}: {series}"
 
 
+def series_key(data: Observations, series: str) -> str:
+    return f"{data.name}/{series}"
+
+
 def fitted_years(problem: Problem) -> pd.DataFrame:
-    """A row for each fitted survey and age sample: series (in words), year, kind and relative."""
+    """A row for each fitted survey and age sample. Series go by `key`; `series` is words."""
     rows = []
     for data in problem.observations:
         is_ages = data.kind == "composition"
         own = data.rows.iloc[sample_starts(data)] if is_ages else data.rows[data.rows["fitted"]]
         for row in own.to_dict("records"):
             title = series_title(data, row["series"])
-            rows.append((title, int(row["year"]), data.kind, bool(row.get("relative"))))
-    return pd.DataFrame(rows, columns=["series", "year", "kind", "relative"])
+            key = series_key(data, row["series"])
+            rows.append((key, data.name, title, row["year"], data.kind, bool(row.get("relative"))))
+    return pd.DataFrame(rows, columns=["key", "data", "series", "year", "kind", "relative"])
 
 
 def with_own_error(problem: Problem) -> set[str]:

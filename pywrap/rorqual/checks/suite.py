@@ -14,7 +14,8 @@ from rorqual.checks import (
 )
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Replicates
-from rorqual.checks.verdicts import Outcome, not_computable
+from rorqual.checks.verdicts import WARN, Outcome, Verdict, not_computable
+from rorqual.inference.caveats import caveats
 from rorqual.inference.fit import FitData
 from rorqual.support.errors import InputError, suggest
 
@@ -50,18 +51,18 @@ def choose(plan: Plan, only: str | Sequence[str] | None) -> dict[str, str | None
 
 
 def needs_refits(plan: Plan, chosen: dict[str, str | None]) -> bool:
-    from_the_fit_alone = {
-        "residuals",
-        "prior-sensitivity",
-        *["convergence"] * (plan.method != "mle"),
-    }
+    from_the_fit_alone = {"residuals", "prior-sensitivity"}
+    if plan.method != "mle":
+        from_the_fit_alone.add("convergence")
     return any(name not in from_the_fit_alone and not why for name, why in chosen.items())
 
 
 def run_checks(
     fit: FitData, plan: Plan, chosen: dict[str, str | None], replicates: Replicates
 ) -> dict[str, Outcome]:
+    unseen = Outcome([Verdict("Not seen by this check", WARN, text) for text in caveats(fit)])
     return {
-        name: not_computable("This fit", why) if why else CHECKS[name].run(fit, plan, replicates)
+        name: (not_computable("This fit", why) if why else CHECKS[name].run(fit, plan, replicates))
+        | unseen
         for name, why in chosen.items()
     }

@@ -217,6 +217,9 @@ def project(
     depletion: Annotated[
         list[float] | None, Option(metavar="SHARE", help="The level to be above: 0.5; repeatable.")
     ] = None,
+    abundance: Annotated[
+        list[float] | None, Option(metavar="N", help="In its place, a number of animals.")
+    ] = None,
     by: Annotated[
         list[int] | None, Option(metavar="YEAR", help="By default, the last year; repeatable.")
     ] = None,
@@ -224,7 +227,7 @@ def project(
         list[str] | None,
         Option(
             metavar="NAME=SHARE",
-            help="Of a fleet or region, in place of its recent one; repeatable.",
+            help="Of a fleet, region or place, in place of its recent one; repeatable.",
         ),
     ] = None,
     draws: Annotated[int, Option(metavar="N", help="How many draws to project.")] = 2000,
@@ -253,7 +256,8 @@ def project(
             [*(catch or ()), *(schedule or ())],
             first_year=first_year,
             last_year=last_year,
-            depletion=depletion or 0.5,
+            depletion=depletion or None,
+            abundance=abundance or None,
             by=by,
             draws=draws,
             shares=shares,

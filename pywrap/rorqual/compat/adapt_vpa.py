@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rorqual.compat.editions import has_edition
 from rorqual.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +29,10 @@ _DATA = """
     ratio_cohort ratio_base_cohort equilibrium_cohort n_future future_catch
     future_recruitment_weight future_block
 """
+_FILLED = (
+    "The fit's Stan program is from an earlier release, and takes the catch from ages that are not "
+    "fitted and were not caught of late. Fit again with today's program."
+)
 _ONE_SELECTIVITY = (
     "Stan program is from an earlier release, and takes the whole catch with one selectivity"
 )
@@ -44,7 +49,19 @@ def stan_data(inputs: Inputs, today: Values) -> Values:
     return kept | {"future_block": _main_blocks(inputs, today)}
 
 
-def future(inputs: Inputs, today: Future, shares: Shares | None) -> Future:
+def future(source: StanSource, inputs: Inputs, today: Future, shares: Shares | None) -> Future:
+    if has_edition(source):
+        return today
+    data = dict(today.data)
+    # These programs fill in selectivity at every age that is not fitted.
+    is_filled = (data.pop("fleet_ages") == 0) & (data["fleet_block"] > 0)[:, None]
+    wrong = (is_filled & (data["fleet_catch"] == 0)).any(axis=(1, 2)) & (data["fleet_share"] > 0)
+    warnings = (_FILLED,) if wrong.any() else ()
+    today = replace(today, data=data, warnings=warnings)
+    return _with_one_selectivity(inputs, today, shares) if is_first_edition(source) else today
+
+
+def _with_one_selectivity(inputs: Inputs, today: Future, shares: Shares | None) -> Future:
     old = replace(today, data=stan_data(inputs, today.data))
     blocks = old.data["future_block"]
     if (today.data["fleet_block"][today.data["fleet_share"] > 0] == blocks).all():
@@ -56,7 +73,7 @@ def future(inputs: Inputs, today: Future, shares: Shares | None) -> Future:
         f"The split among fleets was not applied. The fit's {_ONE_SELECTIVITY}, that of block "
         f"'{' and '.join(names)}'. Fit again with today's program."
     )
-    return replace(old, warnings=(warning,))
+    return replace(old, warnings=(*old.warnings, warning))
 
 
 def _main_blocks(inputs: Inputs, today: Values) -> np.ndarray:

@@ -60,5 +60,9 @@ def without_unedited_copies(scenario: "Scenario") -> "Scenario":
 
 def taken_by_user(source: "StanSource", stan_data: Collection[str]) -> set[str]:
     """Names of today's data that the user of an old copy was free to take, and did."""
-    is_old = not any("edition_" in file for file in source.files)
-    return _SINCE_SECOND & set(stan_data) if is_old else set()
+    return set() if has_edition(source) else _SINCE_SECOND & set(stan_data)
+
+
+def has_edition(source: "StanSource") -> bool:
+    """False for the first two, which do not name themselves."""
+    return any("edition_" in file for file in source.files)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import stanli
 
-from rorqual.engines.trimming import blanked, may_be_rewritten, statements_in
-from rorqual.study.stan_source import StanSource, declared_by
+from rorqual.engines.trimming import blanked, may_be_rewritten
+from rorqual.study.stan_source import StanSource, declared_by, statements_in
 from rorqual.support.paths import cache_folder
 
 _MOST_KEPT = 200

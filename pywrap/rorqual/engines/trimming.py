@@ -4,12 +4,9 @@ import re
 from dataclasses import replace
 from functools import lru_cache
 
-from rorqual.study.stan_source import StanSource, declared_by
+from rorqual.study.stan_source import StanSource, declared_by, statements_in
 from rorqual.study.unedited import is_unedited
 
-# What comes before a brace that opens a block, and not an array's values.
-_BEFORE_BLOCK = re.compile(r"(^|\)|\belse)\s*$")
-_ELSE = re.compile(r"\s*else\b")
 _ASSIGNED = re.compile(r"(\w+)[.\d\s]*(?:[-+*/]|\.[*/])?=(?!=)")
 _of_unedited: set[str] = set()
 
@@ -40,19 +37,6 @@ def may_be_rewritten(source: StanSource) -> bool:
 def blanked(code: str, start: int, end: int) -> str:
     """Every line keeps its number, for Stan's messages."""
     return code[:start] + re.sub(r"[^\n]", " ", code[start:end]) + code[end:]
-
-
-def statements_in(code: str, start: int, end: int) -> list[tuple[int, int]]:
-    found, depth, is_block = [], 0, False
-    for mark in re.compile(r'"[^"\n]*"|[{}();]').finditer(code, start, end):
-        if depth == 0 and mark[0] == "{":
-            is_block = bool(_BEFORE_BLOCK.search(code[start : mark.start()]))
-        depth += (mark[0] in "{(") - (mark[0] in "})")
-        ends = mark[0] == ";" or (mark[0] == "}" and is_block)
-        if depth == 0 and ends and not _ELSE.match(code, mark.end()):
-            found.append((start, mark.end()))
-            start = mark.end()
-    return found
 
 
 def changed_by(statement: str) -> set[str]:

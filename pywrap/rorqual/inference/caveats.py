@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from rorqual.engines.trimming import changed_by, statements_in
+from rorqual.engines.trimming import changed_by
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
-from rorqual.study.stan_source import StanSource
+from rorqual.study.stan_source import StanSource, statements_in
 
 
 def caveats(fit: FitData) -> list[str]:

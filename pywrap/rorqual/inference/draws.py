@@ -12,7 +12,7 @@ from rorqual.engines.program import Program, to_json
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import Labels
 from rorqual.inference.run import LARGEST_SEED
-from rorqual.models.base import Values
+from rorqual.models.base import BY_STOCK, PROJECTED, Future, Values
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import FitError
 
@@ -98,6 +98,12 @@ def outputs_at(program: Program, points: np.ndarray, names: Iterable[str], seed:
         for name, own in parts.items():
             own.append(values[name].copy())
     return {name: np.concatenate(own) for name, own in parts.items()}
+
+
+def projected_at(program: Program, future: Future, points: np.ndarray, seed: int) -> Values:
+    """The outputs that `Projection` describes, and any `solver_miss`."""
+    outputs = outputs_at(program, points, (*PROJECTED, *BY_STOCK, "solver_miss"), seed)
+    return future.arrange(outputs) if future.arrange else outputs
 
 
 def replicate_seed(seed: int, index: int) -> int:

@@ -2,23 +2,18 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Observations, Problem, Variable
+from rorqual.study.declarations import declarations
 from rorqual.study.stan_source import StanSource
 
-_SIZES = r"\[((?:[^\[\]]|\[[^\]]*\])*)\]"
-_DECLARATION = re.compile(
-    rf"(?:array\s*{_SIZES}\s*)?\b(?:real|int|\w*vector|matrix|simplex|\w*ordered)\s*"
-    rf"(?:<[^;>]*>)?\s*(?:{_SIZES})?\s*\b(\w+)\s*[=;]"
-)
+_OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 
 
 def sample_starts(observations: Observations) -> np.ndarray:
@@ -56,7 +51,8 @@ class Labels:
         labels = cls(coords=coords, implicit_dims=list(problem.implicit_dims))
         known = {"error_shape": Variable("Shape of the surveys' error", report="none")}
         known |= labels._observation_variables(problem) | problem.variables
-        sizes = _declared_sizes(source)
+        declared = declarations(source, *_OUTPUT_BLOCKS)
+        sizes = {name: own.sizes for name, own in declared.items()}
         dims_by_size: dict[str, set[str]] = {}
         for name, variable in known.items():
             if len(sizes.get(name, ())) == len(variable.dims):
@@ -64,9 +60,8 @@ class Labels:
                     dims_by_size.setdefault(size, set()).add(dim)
         constants = {name: np.shape(value) for name, value in problem.constants.items()}
         for name, shape in {**shapes, **constants}.items():
-            variable = known.get(name) or Variable(
-                name.replace("_", " "), bounds=_declared_bounds(source, name)
-            )
+            bounds = declared[name].bounds if name in declared else (None, None)
+            variable = known.get(name) or Variable(name.replace("_", " "), bounds=bounds)
             if variable.report == "none" and name not in parameters:
                 continue
             sizes_of_dims = [len(labels.coords.get(dim, ())) for dim in variable.dims]
@@ -150,26 +145,6 @@ class Labels:
         name, _, cell = label.partition("[")
         title = self.variables[name].title if name in self.variables else name
         return f"{title}, {cell[:-1].replace(',', ', ')}" if cell else title
-
-
-@lru_cache(maxsize=16)
-def _declared_sizes(source: StanSource) -> dict[str, list[str]]:
-    sizes = {}
-    for block in ("parameters", "transformed parameters", "generated quantities"):
-        start, end = source.block(block) or (0, 0)
-        for outer, inner, name in _DECLARATION.findall(source.code[start:end]):
-            text = "".join(f"{outer},{inner}".split())
-            sizes[name] = [size for size in text.split(",") if size]
-    return sizes
-
-
-@lru_cache(maxsize=256)
-def _declared_bounds(source: StanSource, name: str) -> tuple[float | None, float | None]:
-    """Those that are written as numbers."""
-    found = re.search(rf"<([^;<>]*)>\s*(?:{_SIZES})?\s*\b{name}\s*[=;]", source.code)
-    bounds = dict(re.findall(r"(\w+)\s*=\s*(-?\d*\.?\d+)\s*(?:,|$)", found[1] if found else ""))
-    lower, upper = (float(bounds[side]) if side in bounds else None for side in ("lower", "upper"))
-    return lower, upper
 
 
 def some(labels: Iterable[str], most: int = 8) -> str:

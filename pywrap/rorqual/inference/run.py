@@ -29,7 +29,7 @@ from rorqual.models import find_model
 from rorqual.models.base import Finding, Fitted, Model, Problem, Refine, Values
 from rorqual.study.cut import cut_tables
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError, RorqualError, suggest
+from rorqual.support.errors import InputError, NeededToFit, RorqualError, suggest
 from rorqual.support.version import __version__
 
 LARGEST_SEED = 2**31 - 1
@@ -57,6 +57,12 @@ def as_fitted(scenario: Scenario) -> Scenario:
 def prepare(scenario: Scenario, method: str) -> Problem:
     scenario = as_fitted(scenario)
     return setup.with_user_data(scenario, find_model(scenario.model).prepare(scenario, method))
+
+
+def require_sound(scenario: Scenario, method: str | None = None) -> None:
+    """Refuses whatever a fit would, but for what only a fit needs."""
+    with suppress(NeededToFit):
+        prepare(scenario, choose_method(scenario, method))
 
 
 def check_run_options(engine: str | None, seed: int) -> None:

@@ -17,6 +17,8 @@ from rorqual.study.stan_source import StanSource
 Values = dict[str, Any]
 # A future catch, split by fleet or by region.
 Shares = Mapping[str, float]
+PROJECTED = ("projected_abundance", "projected_catch", "projected_depletion")
+BY_STOCK = tuple(name.replace("_", "_stock_") for name in PROJECTED)
 
 
 @dataclass(frozen=True)
@@ -118,10 +120,16 @@ class Future:
     warnings: tuple[str, ...] = ()
     # Further data that turn the objective of an ML fit into a posterior.
     as_posterior: Values = field(default_factory=dict)
+    # Parameters whose prior, in that posterior, is flat on the log and not on their own scale.
+    flat_on_log: tuple[str, ...] = ()
     # Parameter -> bounds that the model chose, and what to say if the draws press on them.
     edges: dict[str, tuple[float, float, str]] = field(default_factory=dict)
     # The data that follow from the catches of each year, where that is more than `future_catch`.
     yearly: Callable[[np.ndarray], Values] | None = None
+    # Turns what the program generates into the outputs that `Projection` describes.
+    arrange: Callable[[Values], Values] | None = None
+    # The names among which `shares` can split the catch.
+    places: tuple[str, ...] = ()
 
     def under(self, catches: np.ndarray) -> Values:
         """Stan's data for a projection under these total catches."""
@@ -135,15 +143,16 @@ class Longer:
 
     # Stan data that take the place of the fit's.
     data: Values
-    # The output that has the counted animals by year, and its axis of years. Any other is summed.
-    counted: str
-    year_axis: int
+    # The outputs that may hold the projected animals, each with its axis of years, and of stocks.
+    counted: dict[str, tuple[int, int | None]]
     # The position of the projection's first year, from 0.
     start: int
     # Where the two pieces of code are.
     where: str
     # The catches taken, by year, if the projection can be started earlier through `future_start`.
     taken: np.ndarray | None = None
+    # False if the fit has no way to take the catches, so that only growth can be compared.
+    takes_catch: bool = True
 
 
 # The named outputs at a few of a fit's draws, with some of its Stan data changed.
@@ -375,6 +384,10 @@ class Model(ABC):
     @abstractmethod
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         """For each stock, its record, or why no rule can be applied to it. Nothing is fitted."""
+
+    def why_not_simulated(self, scenario: Scenario, problem: Problem) -> str | None:
+        """What the program lacks for `simulate`, as far as that is known before a fit."""
+        return None
 
     @abstractmethod
     def simulate(

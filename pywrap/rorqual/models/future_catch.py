@@ -51,9 +51,10 @@ def not_predicted(source: str, years: Iterable[int]) -> str:
     )
 
 
-def early_ends(catches: Table, by: str) -> list[str]:
-    ends = catches.frame.groupby(by)["year"].max()
+def early_ends(catches: Table, *by: str) -> list[str]:
+    ends = catches.frame.groupby(list(by), as_index=False)["year"].max()
     return [
-        f"The catches of '{series}' end in {end}; later ones are taken as zero."
-        for series, end in ends[ends < ends.max()].items()
+        f"The catches of '{' '.join(filter(None, labels))}' end in {end}; later ones are taken as "
+        "zero."
+        for *labels, end in ends[ends["year"] < ends["year"].max()].to_numpy()
     ]

@@ -18,6 +18,9 @@ _DECLARATION = re.compile(
     r"|\w*(?:vector|matrix|ordered))(?:\s*<[^>]*>\s*|\s+)(?P<names>[A-Za-z].*)",
     re.DOTALL,
 )
+# What comes before a brace that opens a block, and not an array's values.
+_BEFORE_BLOCK = re.compile(r"(^|\)|\belse)\s*$")
+_ELSE = re.compile(r"\s*else\b")
 _COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
 
 
@@ -40,6 +43,19 @@ def _blocks(code: str) -> dict[str, tuple[int, int]]:
         if depth == 0:
             blocks[title], after = (start, brace.start()), brace.end()
     return blocks
+
+
+def statements_in(code: str, start: int, end: int) -> list[tuple[int, int]]:
+    found, depth, is_block = [], 0, False
+    for mark in re.compile(r'"[^"\n]*"|[{}();]').finditer(code, start, end):
+        if depth == 0 and mark[0] == "{":
+            is_block = bool(_BEFORE_BLOCK.search(code[start : mark.start()]))
+        depth += (mark[0] in "{(") - (mark[0] in "})")
+        ends = mark[0] == ";" or (mark[0] == "}" and is_block)
+        if depth == 0 and ends and not _ELSE.match(code, mark.end()):
+            found.append((start, mark.end()))
+            start = mark.end()
+    return found
 
 
 @lru_cache(maxsize=16)

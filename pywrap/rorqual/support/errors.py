@@ -33,6 +33,15 @@ class FitError(RorqualError, RuntimeError):
 
 
 @contextmanager
+def only_to_fit() -> Iterator[None]:
+    """Marks the refusals inside it as `NeededToFit`."""
+    try:
+        yield
+    except InputError as error:
+        raise NeededToFit(*error.problems) from None
+
+
+@contextmanager
 def collecting() -> Iterator[Callable[[Callable[[], Any]], Any]]:
     """Gives a function that runs a check; all that failed are raised together at the end."""
     errors: list[InputError] = []

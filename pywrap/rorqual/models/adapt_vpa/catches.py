@@ -64,7 +64,8 @@ def read_catches(scenario: Scenario) -> Catches:
         if gaps or (gaps := table.gaps()):
             raise InputError(*gaps)
     years = _years(scenario, table)
-    ages, oldest_fitted = _ages(scenario, table)
+    first, last, oldest_fitted = scenario.chosen.get("ages") or _ages(scenario, table)
+    ages = np.arange(first, last + 1)
 
     source, sources = pd.MultiIndex.from_frame(frame[["area", "fleet"]]).factorize(sort=True)
     if len(sources) * len(years) * len(ages) > MAX_CELLS:
@@ -148,7 +149,8 @@ def _years(scenario: Scenario, table: Table) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
-def _ages(scenario: Scenario, table: Table) -> tuple[np.ndarray, int]:
+def _ages(scenario: Scenario, table: Table) -> tuple[int, int, int]:
+    """The youngest, the oldest, and the oldest that is fitted."""
     settings: VpaSettings = scenario.settings
     frame = table.frame
     youngest = settings.recruitment_age
@@ -175,7 +177,7 @@ def _ages(scenario: Scenario, table: Table) -> tuple[np.ndarray, int]:
             f"{scenario.source}: oldest_fitted_age is {fitted}, but the ages in {table.source} "
             f"end at {recorded}"
         )
-    return np.arange(youngest, oldest + 1), fitted
+    return youngest, oldest, fitted
 
 
 def _spread(rows: pd.DataFrame, n_sources: int, years: np.ndarray, ages: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from rorqual.models.adapt_vpa.stocks import Stocks
 from rorqual.models.ageing_error import ageing_key
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError
+from rorqual.support.errors import InputError, NeededToFit
 
 DEFAULT_SMOOTHING = 0.3
 
@@ -64,7 +64,7 @@ def read_cohorts(
         if settings.joint:  # the curve speaks for cohorts that no sample saw
             estimated = np.arange(first, len(years))
         if len(estimated) < 3:
-            raise InputError(f"{catches.table.source}: the ages cover fewer than three cohorts")
+            raise NeededToFit(f"{catches.table.source}: the ages cover fewer than three cohorts")
         before = np.searchsorted(estimated, np.arange(first, len(years)), side="right") - 1
         source[stock, first:] = estimated[np.maximum(before, 0)] + 1
         first_complete.append(years[first] + catches.oldest_fitted_age - catches.ages[0])
@@ -93,13 +93,17 @@ def _years(scenario: Scenario, catches: Catches) -> np.ndarray:
     return np.arange(first, catches.years[-1] + 1)
 
 
+def has_groups(settings: VpaSettings, blocks: list[SampledBlock]) -> bool:
+    return settings.pool_years > 1 or any(np.diff(block.edges).max() > 1 for block in blocks)
+
+
 def _smoothing(scenario: Scenario, blocks: list[SampledBlock], notices: list[str]) -> float | None:
     settings: VpaSettings = scenario.settings
     if settings.joint:
         return None
     if not isinstance(settings.recruitment_smoothing, str):
         return settings.recruitment_smoothing
-    grouped = settings.pool_years > 1 or any(np.diff(block.edges).max() > 1 for block in blocks)
+    grouped = scenario.chosen.get("has_groups", has_groups(settings, blocks))
     if settings.recruitment_smoothing == "none" or not (grouped or ageing_key(scenario)):
         return None
     notices.append(

@@ -39,8 +39,13 @@ def future(
         raise InputError("cannot project: data that are not fitted lengthened this fit; fit again")
     inputs = read_inputs(scenario, problem.constants["catch_share"])
     part, terms = projection_part(inputs, shares)
-    today = Future(terms, part.data, inputs.catches.notices)
-    return compat.future(inputs, today, shares) if compat.is_first_edition(source) else today
+    places = tuple(_fleet_names(inputs))
+    today = Future(terms, part.data, inputs.catches.notices, flat_on_log=("q",), places=places)
+    return compat.future(source, inputs, today, shares)
+
+
+def _fleet_names(inputs: Inputs) -> list[str]:
+    return sorted(set(inputs.catches.fleets[inputs.catches.numbers.any(axis=(1, 2))]))
 
 
 def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, Projection]:
@@ -48,7 +53,7 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
     recent = estimated & (
         np.cumsum(estimated[:, ::-1], axis=1)[:, ::-1] <= inputs.settings.recent_cohorts
     )
-    names = sorted(set(catches.fleets[catches.numbers.any(axis=(1, 2))]))
+    names = _fleet_names(inputs)
     fleets = [_fleet(inputs, name) for name in names]
     if given is None:
         by_year = [catches.numbers[catches.fleets == name].sum(axis=(0, 2)) for name in names]
@@ -69,6 +74,7 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
                 [np.bincount(fleet.years, minlength=len(catches.years)) for fleet in fleets], float
             ),
             "fleet_catch": np.array([fleet.recent_catch.T for fleet in fleets]),
+            "fleet_ages": np.array([_fitted_ages(inputs, fleet).T for fleet in fleets], float),
         },
         variables={
             f"projected_{of}{name}": Variable(f"Projected {name}", report="none")
@@ -77,25 +83,27 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
         },
     )
     several = len(inputs.stocks.names) > 1
-    depletion = f"abundance in {catches.years[-1]}"
+    depletion, reference = f"abundance in {catches.years[-1]}", str(catches.years[-1])
     recruitment = (
         f"Recruitment stays at the geometric mean of the last {recent.sum(1).max()} estimated "
         "cohorts, whatever the size of the stock. "
     )
     if joint := inputs.settings.joint:
-        depletion = "their number at K"
+        depletion, reference = "their number at K", "K"
         recruitment = (
             f"Recruitment follows the stock-recruit curve, with a log SD of "
             f"{joint.recruitment_sd:g}. K is K3 from {joint.change_years[2]} on. "
         )
     return part, Projection(
         first_year=int(catches.years[-1]) + 1,
-        abundance=f"animals aged {catches.ages[0]} and over" + ", all stocks together" * several,
+        abundance=f"animals aged {catches.ages[0]} and over"
+        + (", all stocks together" if several else ""),
+        measure=(int(catches.ages[0]), reference),
         depletion=depletion,
         has_process_error=joint is not None,
         assumption=recruitment
         + _how_taken(inputs, fleets, shares, given)
-        + " Stocks are fished in proportion to their selected numbers." * several,
+        + (" Stocks are fished in proportion to their selected numbers." if several else ""),
     )
 
 
@@ -115,13 +123,21 @@ def _fleet(inputs: Inputs, name: str) -> Fleet:
     return Fleet(name, blocks * fished * blocks[fished].all(), years, recent_catch)
 
 
+def _fitted_ages(inputs: Inputs, fleet: Fleet) -> np.ndarray:
+    """By stock and age: does the fleet's block have a fitted selectivity there?"""
+    ends = np.array([inputs.blocks[n - 1].edges[[0, -1]] if n else (0, 0) for n in fleet.blocks])
+    return (inputs.catches.ages >= ends[:, :1]) & (inputs.catches.ages < ends[:, 1:])
+
+
 def _how_taken(
     inputs: Inputs, fleets: list[Fleet], shares: np.ndarray, given: Shares | None
 ) -> str:
     def selectivity(fleet: Fleet) -> str:
         names = sorted({inputs.blocks[number - 1].name for number in fleet.blocks if number})
         if names:
-            return f"the selectivity of block '{' and '.join(names)}'"
+            is_whole = _fitted_ages(inputs, fleet)[fleet.blocks > 0].all()
+            outside = "" if is_whole else ", and outside its fitted ages the recent pattern"
+            return f"the selectivity of block '{' and '.join(names)}'{outside}"
         return "no fitted selectivity, and keeps its recent pattern of fishing by age"
 
     taking = [fleet for fleet, share in zip(fleets, shares, strict=True) if share > 0]

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rorqual.models.adapt_vpa.catches import Catches, read_catches
-from rorqual.models.adapt_vpa.cohorts import Cohorts, read_cohorts
+from rorqual.models.adapt_vpa.cohorts import Cohorts, has_groups, read_cohorts
 from rorqual.models.adapt_vpa.compositions import SampledBlock, read_blocks
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
@@ -54,6 +55,17 @@ class Inputs:
         padding = [(0, 0)] * values.ndim
         padding[axis] = (len(self.cohorts.years) - len(self.catches.years), 0)
         return np.pad(values, padding)
+
+
+def choose(whole: Scenario) -> dict[str, Any]:
+    # A gap after the cut does no harm, and one before it is refused later.
+    catches = read_catches(whole.with_settings(catch_gaps="zero"))
+    stocks = read_stocks(whole, catches)
+    blocks = read_blocks(whole, catches, stocks, stocks.even_split(len(catches.years)), [])
+    return {
+        "ages": [int(catches.ages[0]), int(catches.ages[-1]), catches.oldest_fitted_age],
+        "has_groups": has_groups(whole.settings, blocks),
+    }
 
 
 def read_inputs(scenario: Scenario, split: np.ndarray | None = None) -> Inputs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,22 @@ from rorqual.models.adapt_vpa import (
     tuning,
 )
 from rorqual.models.adapt_vpa.forward import Step
-from rorqual.models.adapt_vpa.inputs import read_inputs
+from rorqual.models.adapt_vpa.inputs import choose, read_inputs
 from rorqual.models.adapt_vpa.problem import STAN_FILE, build_problem
 from rorqual.models.adapt_vpa.record import records
+from rorqual.models.adapt_vpa.same_step import step_mismatch
 from rorqual.models.adapt_vpa.tables import SCHEMA
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
+from rorqual.models.base import (
+    Evaluate,
+    Fitted,
+    Future,
+    Model,
+    Problem,
+    Runner,
+    Shares,
+    StockRecord,
+    Values,
+)
 from rorqual.models.multinomial import first_draw, other_age_error
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
@@ -36,6 +48,9 @@ class AdaptVpa(Model):
     methods = ("mle", "nuts")
     catch_table = "catch_at_age"
 
+    def choose(self, whole: Scenario) -> dict[str, Any]:
+        return choose(whole)
+
     def prepare(self, scenario: Scenario, method: str) -> Problem:
         return build_problem(scenario, bayesian=method == "nuts")
 
@@ -43,6 +58,9 @@ class AdaptVpa(Model):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         return future.future(scenario, problem, source, shares)
+
+    def step_mismatch(self, problem: Problem, future: Future, evaluate: Evaluate) -> str | None:
+        return step_mismatch(problem, future, evaluate)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
         fitted = runner.fit(

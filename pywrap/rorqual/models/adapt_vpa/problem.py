@@ -55,7 +55,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
     notices = [*inputs.notices, *whole.notices, *of_curve]
     ages = composition_rows(inputs.blocks, inputs.catches)
     data = whole.data | {"bayesian": int(bayesian)}
-    if compat.is_first_edition(scenario.edited.get(STAN_FILE)):
+    if is_first := compat.is_first_edition(scenario.edited.get(STAN_FILE)):
         data = compat.stan_data(inputs, data)
     problem = Problem(
         stan_file=STAN_FILE,
@@ -84,6 +84,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         notices=tuple(dict.fromkeys([*notices, *([_FLAT_PRIORS] if bayesian else [])])),
         warnings=(*survey_warnings(inputs.settings, inputs.surveys), *whole.warnings),
         needs=whole.needs,
+        safeguards={} if is_first else {"solver_miss": "the working backwards of the numbers"},
         held_for_errors=("M_estimated",) if whole.data["n_M_estimated"] else (),
         held_for_mode=("concentration_estimated",),
         sampler={"metric": "dense", "draws": 1500, "adapt_delta": 0.9},

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.models.adapt_vpa.catches import Catches, read_catches, survey_weights
+from rorqual.models.adapt_vpa.catches import Catches, read_catches
 from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
+from rorqual.models.adapt_vpa.surveys import survey_rows
 from rorqual.models.base import StockRecord
+from rorqual.models.future_catch import early_ends
 from rorqual.study.scenario import Scenario
 
 
@@ -17,7 +19,7 @@ def records(scenario: Scenario) -> list[StockRecord | str]:
 
 def _record(scenario: Scenario, catches: Catches, stocks: Stocks, stock: int) -> StockRecord | str:
     settings, table, home = scenario.settings, scenario.tables["surveys"], stocks.homes[stock]
-    name = stocks.names[stock] * (len(stocks.names) > 1)
+    name = stocks.names[stock] if stocks.names[1:] else ""
     start, areas = (
         f"{table.source}: " + (f"stock '{name}'" if name else "the stock"),
         [stocks.areas[a] for a in home],
@@ -30,18 +32,13 @@ def _record(scenario: Scenario, catches: Catches, stocks: Stocks, stock: int) ->
     if catches.ages[0] > 1:
         youngest = catches.ages[0]
         return f"{start} is surveyed only from age {youngest}, but the rules are for all animals"
-    rows, options = table.frame, settings.surveys
-    rows = rows.assign(
-        area=rows["area"].replace("", stocks.areas[0]), weight=survey_weights(settings, rows)
-    )
-    rows = rows[
-        (rows["weight"] > 0) & ~rows["series"].isin(options.relative) & rows["area"].isin(areas)
-    ]
+    rows = survey_rows(scenario, stocks)
+    rows = rows[(rows["weight"] > 0) & ~rows["relative"] & rows["place"].isin(home)]
     rows = rows[rows["year"] >= (settings.first_year or 0)]
     if rows.empty:
         return f"{start} has no estimate of absolute abundance, which a limit needs"
     # As in the fit, a weight acts as a change of variance.
-    spread = (rows["cv"] ** 2 + options.additional_cv**2) / rows["weight"] * rows["estimate"] ** 2
+    spread = rows["sigma"] ** 2 / rows["weight"] * rows["estimate"] ** 2
     sums = (
         rows.assign(spread=spread)
         .groupby(["year", "series"])
@@ -57,15 +54,17 @@ def _record(scenario: Scenario, catches: Catches, stocks: Stocks, stock: int) ->
     estimates = pd.DataFrame(
         {
             "year": whole["year"],
-            "estimate": whole["estimate"] * options.scale,
+            "estimate": whole["estimate"],
             "cv": np.sqrt(whole["spread"]) / whole["estimate"],
         }
     )
-    notes = [f"Each estimate is the sum over the areas {', '.join(areas)}."] * (len(areas) > 1)
+    notes = [f"Each estimate is the sum over the areas {', '.join(areas)}."] if areas[1:] else []
     if partial := len(sums) - len(whole):
         notes.append(f"Surveys that covered only some of the areas are left out ({partial}).")
     taken = catches.table.frame
     if name:
         taken = taken[taken["area"].isin(areas)]
     by_year = taken.groupby("year")["catch"].sum()
-    return StockRecord(name, table.source, by_year, estimates, np.diag(estimates["cv"] ** 2), notes)
+    covariance = np.diag(estimates["cv"] ** 2)
+    ends = early_ends(catches.table.with_frame(taken), "area", "fleet")
+    return StockRecord(name, table.source, by_year, estimates, covariance, notes, ends)

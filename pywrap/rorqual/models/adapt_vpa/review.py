@@ -6,6 +6,7 @@ from rorqual.models.adapt_vpa.forward import STEP_OUTPUTS, Step
 from rorqual.models.adapt_vpa.tuning import tuned_stocks
 from rorqual.models.base import Finding, Problem, Values
 from rorqual.study.scenario import Scenario
+from rorqual.support.wording import spans_text
 
 # Warn past these: the share of a surveyed stock that is outside the assessment, and the
 # effective sample size over the catch.
@@ -13,6 +14,8 @@ MOST_MISSING = 0.05
 LARGEST_FACTOR = 1.5
 # Fail past this share of the numbers of any age and year.
 LARGEST_MISS = 1e-6
+# The shares of the whole catch, not taken, that warn and that fail.
+_LEAST_UNTAKEN, _MOST_UNTAKEN = 1e-4, 0.05
 
 
 def worst_miss(draws: Values) -> float:
@@ -38,6 +41,7 @@ def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Findin
             "multiple of the catch."
         )
         found.append(Finding(message, failure=True))
+    found += _untaken_catch(scenario, problem, draws)
     tuned = tuned_stocks(scenario.settings, problem)
     for stock, name in enumerate(problem.coords["stock"]):
         whose = f"stock '{name}'" if len(tuned) > 1 else "the stock"
@@ -55,6 +59,39 @@ def findings(scenario: Scenario, problem: Problem, draws: Values) -> list[Findin
             )
             found.append(Finding(f"Tuning u1 left {whose} with an SDSR of {sdsr:.2f}: {cause}."))
     return found
+
+
+def _untaken_catch(scenario: Scenario, problem: Problem, draws: Values) -> list[Finding]:
+    """Cohorts before the VPA's follow a curve or a trend, which need not cover their catches."""
+    data, is_joint = problem.data, scenario.settings.joint is not None
+    if not is_joint and problem.variables["adjusted_abundance"].report == "none":
+        return []
+    catch, untaken = np.asarray(data["catch_at_age"]), []
+    for i in np.unique(np.linspace(0, len(draws["recruits"]) - 1, 40).astype(int)):
+        step, recruits = (
+            Step.of({name: own[i] for name, own in draws.items()}),
+            draws["recruits"][i],
+        )
+        if not is_joint and "trend_recruits" in draws:
+            recruits = np.where(recruits > 0, recruits, draws["trend_recruits"][i])
+        present = step.numbers_at_age(recruits, catch) / step.cost_of_catch[:, None]
+        untaken.append(np.maximum(catch - present, 0).sum(axis=(0, 2)))
+    by_year = np.mean(untaken, axis=0)
+    short = by_year > 1e-3 * catch.sum(axis=(0, 2)) + 1e-6
+    if by_year.sum() <= _LEAST_UNTAKEN * catch.sum() or not short.any():
+        return []
+    years = np.array(problem.coords["catch_year"])[short]
+    what = (
+        "the stock-recruit curve, so the early abundance, K and MSYR do not account for it. Try "
+        "other change_years, or fit the ages of the early catch"
+        if is_joint
+        else "the recruitment trend, so the adjusted totals of those years are too low"
+    )
+    message = (
+        f"A catch of {by_year.sum():,.0f}, {by_year.sum() / catch[:, short].sum():.0%} of that of "
+        f"{spans_text(years)}, could not be taken from the animals given by {what}."
+    )
+    return [Finding(message, failure=is_joint and by_year.sum() > _MOST_UNTAKEN * catch.sum())]
 
 
 def _missing_cohorts(problem: Problem, draws: Values, stock: int, whose: str) -> list[Finding]:

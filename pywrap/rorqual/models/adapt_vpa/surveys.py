@@ -10,13 +10,11 @@ from rorqual.models.adapt_vpa.stocks import Stocks
 from rorqual.models.future_catch import not_predicted
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
-from rorqual.support.errors import InputError, suggest
+from rorqual.support.errors import InputError, NeededToFit, only_to_fit, suggest
 
 
-def read_surveys(
-    scenario: Scenario, catches: Catches, stocks: Stocks, cohorts: Cohorts, notices: list[str]
-) -> pd.DataFrame:
-    """The rows in use, with `place` (the area's position), weight, sigma and relative."""
+def survey_rows(scenario: Scenario, stocks: Stocks) -> pd.DataFrame:
+    """Every row, with `place` (the area's position), weight, sigma and relative."""
     settings: VpaSettings = scenario.settings
     options = settings.surveys
     table = scenario.tables["surveys"]
@@ -28,14 +26,21 @@ def read_surveys(
                 f"{suggest(name, known)}"
             )
     frame = table.frame
-    frame = frame.assign(
+    return frame.assign(
         place=[stocks.areas.index(area) if area else 0 for area in frame["area"]],
         weight=survey_weights(settings, frame),
         sigma=np.hypot(frame["cv"], options.additional_cv),
         relative=frame["series"].isin(options.relative),
         estimate=frame["estimate"] * options.scale,
     )
-    rows = _in_use(settings, Table(table.source, frame), catches, stocks, cohorts, notices)
+
+
+def read_surveys(
+    scenario: Scenario, catches: Catches, stocks: Stocks, cohorts: Cohorts, notices: list[str]
+) -> pd.DataFrame:
+    """Those of them that are in use."""
+    table = scenario.tables["surveys"].with_frame(survey_rows(scenario, stocks))
+    rows = _in_use(scenario.settings, table, catches, stocks, cohorts, notices)
     fitted = rows[rows["weight"] > 0]
     _require_absolute(scenario, table, fitted, stocks)
     # Nothing can be predicted for a relative series that has no q.
@@ -83,7 +88,7 @@ def read_genetics(
         rows = _in_use(settings, Table(table.source, frame), catches, stocks, cohorts, notices)
     for area in shared:
         if not ((rows["place"] == stocks.areas.index(area)) & (rows["weight"] > 0)).any():
-            raise InputError(
+            raise NeededToFit(
                 f"{scenario.source}: stocks share area '{area}', but no genetic estimate of the "
                 "mixture there is fitted; give one in the table data.genetics"
             )
@@ -108,12 +113,13 @@ def _in_use(
     frame = frame[~early & ~beyond]
     complete = (stocks.occupies * cohorts.first_complete[:, None]).max(axis=0)
     table = Table(table.source, frame.assign(first=complete[frame["place"]]))
-    table.refuse(
-        frame["year"] < table.frame["first"],
-        "year",
-        "{year} is before the first fitted age composition, of {first}, so the model lacks some "
-        "of the animals then alive; leave the row out with [exclude]",
-    )
+    with only_to_fit():
+        table.refuse(
+            frame["year"] < table.frame["first"],
+            "year",
+            "{year} is before the first fitted age composition, of {first}, so the model lacks "
+            "some of the animals then alive; leave the row out with [exclude]",
+        )
     table.refuse(
         frame["year"] > catches.years[-1],
         "year",
@@ -129,7 +135,7 @@ def _require_absolute(
     """An area's abundance is known from an absolute survey, or from a series whose q is."""
     anchored = set(fitted.loc[~fitted["relative"], "place"])
     if not anchored:
-        raise InputError(
+        raise NeededToFit(
             f"{scenario.source}: no absolute abundance is fitted, so the size of the stock cannot "
             f"be estimated; at least one series in {table.source} must be in use, with a weight "
             "above zero, and not listed in settings.surveys.relative"
@@ -145,4 +151,4 @@ def _require_absolute(
         if place not in anchored
     ]
     if problems:
-        raise InputError(*problems)
+        raise NeededToFit(*problems)

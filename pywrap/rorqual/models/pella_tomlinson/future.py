@@ -20,7 +20,8 @@ _AT_EDGE = (
 def projection_terms(first_year: int, data: Values) -> Projection:
     capacity = "that year's K" if data.get("n_ratios") else "K"
     noisy = bool(data.get("n_process"))
-    return Projection(first_year, "all animals", capacity, "Catches are animals killed.", noisy)
+    assumption = "Catches are animals killed."
+    return Projection(first_year, "all animals", capacity, assumption, noisy, ("all", "K"))
 
 
 def future(scenario: Scenario, problem: Problem, shares: Shares | None) -> Future:
@@ -86,4 +87,4 @@ def longer(problem: Problem, future: Future, catches: np.ndarray) -> Longer:
     }
     where = "how N is worked out with the projection in generated quantities"
     is_known = not (data["n_ranges"] or data["n_losses"])
-    return Longer(changed, "N", 0, start, where, parts.sum(axis=1) if is_known else None)
+    return Longer(changed, {"N": (0, None)}, start, where, parts.sum(axis=1) if is_known else None)

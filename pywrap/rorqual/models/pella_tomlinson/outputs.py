@@ -83,7 +83,9 @@ def variables(
         ),
         **{name: Variable(name, report="none") for name in _HIDDEN},
     }
-    masks = {} if reported.all() else {_YEAR: reported, ("shock_year",): reported[1:]}
+    masks: dict[tuple[str, ...], np.ndarray] = {}
+    if not reported.all():
+        masks = {_YEAR: reported, ("shock_year",): reported[1:]}
     return {name: replace(own, mask=masks.get(own.dims)) for name, own in found.items()}
 
 

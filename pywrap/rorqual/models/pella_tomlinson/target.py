@@ -131,7 +131,7 @@ def other_targets(fitted: Fitted, evaluate: Callable[[Values], Values]) -> list[
         priors[label].quantile(0.9) if (label := f"additional_cv[{series}]") in priors else 0
         for series in rows["series"]
     ]
-    reach = scenario.settings.target_range * np.hypot(rows["cv"].to_numpy(), additional)
+    reach = scenario.settings.target_range * np.hypot(rows["cv"].to_numpy(), np.array(additional))
     inside = np.abs(numbers - np.log(rows["observed"].to_numpy())) < reach
     ratios = np.where(inside & ~np.isnan(log_slopes), log_slopes, -np.inf)
     return [

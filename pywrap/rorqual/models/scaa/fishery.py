@@ -106,7 +106,7 @@ def _stock_of_region(scenario: Scenario) -> dict[str, str]:
     catches, stock_of = scenario.tables["catches"], scenario.settings.stock_of
     caught = list(dict.fromkeys(catches.frame["region"]))
     if stock_of is None:
-        named = sorted(set(scenario.tables["abundance"].frame["stock"]) - {""})
+        named = sorted(set(scenario.labels("abundance", "stock")) - {""})
         if len(named) > 1:
             raise InputError(
                 f"{scenario.source}: the abundance table names the stocks {', '.join(named)}; "

@@ -5,9 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from rorqual.compat import scaa as compat
-from rorqual.models.base import Fitted, Future, Model, Problem, Runner, Shares, StockRecord, Values
+from rorqual.models.base import (
+    Fitted,
+    Future,
+    Longer,
+    Model,
+    Problem,
+    Runner,
+    Shares,
+    StockRecord,
+    Values,
+)
 from rorqual.models.multinomial import other_age_error, require_multinomial
-from rorqual.models.scaa.future import future
+from rorqual.models.scaa.future import future, longer
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.record import records
 from rorqual.models.scaa.review import moved_reference_points, unfinished_curves, unsupplied_catches
@@ -31,6 +41,9 @@ class CatchAtAge(Model):
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
         return future(scenario, problem, shares)
+
+    def longer(self, problem: Problem, future: Future, catches: np.ndarray) -> Longer:
+        return longer(problem, future, catches)
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
         fitted = runner.fit(scenario)

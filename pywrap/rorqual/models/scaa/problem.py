@@ -17,13 +17,11 @@ from rorqual.models.scaa.surveys import surveys
 from rorqual.study.priors import Prior, PriorError, parse_prior
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import bundled_source
+from rorqual.study.unedited import is_unedited
 from rorqual.support.errors import InputError
 
 STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"
-# The code digest of the step for which A and z put MSY exactly where the settings ask. With any
-# other, the program searches for it.
-EXACT_STEP = "a7e3823a759fda84780be3658cbbb70fa6eaa0930b9d7eb08a63b62fc9b05d64"
 # The curvature at the mode is a better metric than a longer warm-up would estimate.
 _SAMPLER = {"warmup": 140, "draws": 800, "adapt_delta": 0.9}
 # Not so for the SD of the deviations, which looks far better known at the mode than it is.
@@ -40,8 +38,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     selectivity = curves(scenario, fished, ages)
     priors = _priors(scenario, method, notices)
     estimate_msyr = settings.msyr is None
-    step = bundled_source("functions/births_and_deaths.stan")
-    is_edited = STAN_FILE in scenario.edited or step.code_digest != EXACT_STEP
+    # Only with the bundled step do A and z put MSY exactly where the settings ask.
+    is_edited = not is_unedited(scenario.edited.get(STAN_FILE) or bundled_source(STAN_FILE))
 
     components = [f"abundance {stock}".removesuffix(f" {UNNAMED}") for stock in fished.stocks]
     components += [*(f"ages {series}" for series in ages.series)]
@@ -145,6 +143,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         sampler=_SAMPLER | (_WITH_DEVIATIONS if data["n_birth_years"] else {}),
         held_for_mode=("birth_sd",) * data["estimate_birth_sd"],
         needs=_needs(scenario, data),
+        safeguards={"catch_supplied": "whether each catch could be taken"},
     )
     is_old = compat.is_first_edition(scenario.edited.get(STAN_FILE))
     return compat.problem_for(problem) if is_old else problem

@@ -12,7 +12,7 @@ from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import UNNAMED
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
-from rorqual.support.errors import InputError
+from rorqual.support.errors import NeededToFit
 
 # The values of the column `counted`, and how results name them.
 COUNTED = {"mature_females": "mature females", "ages_1_plus": "ages 1+"}
@@ -87,17 +87,21 @@ class Surveys:
                 "relative": frame["relative"],
             }
         )
-        title = "Abundance estimates" + " and indices" * bool(self.indices)
+        title = "Abundance estimates and indices" if self.indices else "Abundance estimates"
         return Observations("abundance", title, "lognormal", rows)
 
 
-def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: list[str]) -> Surveys:
+def survey_rows(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
     table, last = scenario.tables["abundance"], scenario.settings.last_survey_year
     frame = _rows(table, fishery, np.inf if last is None else last, notices).assign(index="")
     if "indices" in scenario.tables:
         frame = pd.concat([frame, _index_rows(scenario, fishery, notices)])
-    frame = frame.reset_index(drop=True).assign(relative=lambda rows: rows["index"] != "")
+    return frame.reset_index(drop=True).assign(relative=lambda rows: rows["index"] != "")
 
+
+def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: list[str]) -> Surveys:
+    table, last = scenario.tables["abundance"], scenario.settings.last_survey_year
+    frame = survey_rows(scenario, fishery, notices)
     shares = {
         "mature_females": [life.maturity, 0 * life.maturity],
         "ages_1_plus": [life.ages >= 1, life.ages >= 1],
@@ -108,7 +112,7 @@ def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: li
     absolute = frame[frame["fitted"] & ~frame["relative"]].groupby("stock")["log_females"].mean()
     for stock in (stock for stock in fishery.stocks if stock not in absolute):
         cuts = [year for year in (last, scenario.settings.last_data_year) if year is not None]
-        raise InputError(
+        raise NeededToFit(
             f"{table.where()}: {'the stock' if stock == UNNAMED else f'stock {stock}'} has no "
             f"abundance estimate{f' up to {min(cuts)}' if cuts else ''}, "
             "so nothing determines its size"

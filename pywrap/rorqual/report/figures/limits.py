@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rorqual.advice.limits import Case
+from rorqual.advice.limits import RULES, Case
 from rorqual.report.figures import style
 
 RULE_TITLES = {"cla": "Catch limit algorithm", "pbr": "PBR"}
@@ -35,10 +35,9 @@ def draw_sensitivity(table: pd.DataFrame, varied: str, x_label: str) -> Figure:
     groups = list(table[table["varied"] == varied].groupby("stock", sort=False))
     figure, axes = style.panels([name for name, _ in groups])
     for ax, (_, rows) in zip(axes, groups, strict=True):
-        for position, (rule, own) in enumerate(rows.groupby("rule", sort=False)):
-            ax.plot(
-                own["value"], own["limit"], label=RULE_TITLES[rule], **style.line_style(position)
-            )
+        for rule, own in rows.groupby("rule", sort=False):
+            line = style.line_style(RULES.index(str(rule)))
+            ax.plot(own["value"], own["limit"], label=RULE_TITLES[str(rule)], **line)
         ax.axvline(rows["value"].median(), color="#999999", linewidth=0.8, label="As surveyed")
         style.from_zero(ax)
     return style.finish(figure, x_label, "Limit (animals a year)")
