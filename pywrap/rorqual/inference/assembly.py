@@ -13,6 +13,7 @@ from rorqual.inference.labels import some
 from rorqual.inference.reference_points import withhold_unbracketed
 from rorqual.inference.result import STATISTICS, Result
 from rorqual.models.base import Finding, Observations, Values
+from rorqual.study.summary import summarise
 
 
 def assemble(result: Result, method: str, engine: str, seed: int) -> FitData:
@@ -68,7 +69,7 @@ def _main(result: Result, method: str, engine: str, seed: int) -> FitData:
         table=_table(result),
         diagnostics=result.diagnostics,
         findings=result.findings,
-        notices=[*scenario.notices, *result.problem.notices],
+        notices=[*summarise(scenario.tables), *scenario.notices, *result.problem.notices],
         mode=result.mode,
         covariance=result.covariance,
     )

@@ -21,6 +21,7 @@ class DataFile(Section):
     columns: dict[str, Heading] = {}
     ignore: list[Heading] = []
     as_written: bool = False
+    repeats: bool = False
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
 

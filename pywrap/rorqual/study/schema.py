@@ -75,9 +75,19 @@ class TableSpec:
         return self.value.kind == "count"
 
     @property
+    def series(self) -> str | None:
+        """The label that headings give, if its wide form has a column for each series."""
+        return self.wide[0] if self.wide and self.wide[0] in self.labels else None
+
+    def unknown(self, columns: Mapping[str, str | int]) -> list[str]:
+        """Of a study's names for columns. A position may also name a series."""
+        others = sorted(set(columns) - set(self.column_names))
+        return [name for name in others if not (self.series and isinstance(columns[name], int))]
+
+    @property
     def is_index(self) -> bool:
         """Whether each series has a scale of its own, so that two must never be merged."""
-        return self.wide is not None and self.wide[0] in self.labels and not self.adds_up
+        return self.series is not None and not self.adds_up
 
     @property
     def is_age_by_age(self) -> bool:

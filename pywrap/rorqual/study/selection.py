@@ -1,7 +1,7 @@
 """Applying [select] and [exclude] to a table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -71,6 +71,9 @@ def choose_rows(
         if not matched.any():
             raise InputError(f"{key}: no row of {table.source} matches {rule}")
         keep &= ~matched
+    if {"series", "year"} <= set(spec.key) and not spec.adds_up:
+        gone = frame[~keep]
+        table = replace(table, left_out=tuple(zip(gone["series"], gone["year"], strict=True)))
     return table.with_frame(frame[keep])
 
 

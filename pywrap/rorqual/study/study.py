@@ -317,7 +317,7 @@ class Study:
                 problems.append(f"{place}: unknown key '{section}.{table}'; {hint}")
         for table in set(config.data) & set(specs):
             known = specs[table].column_names
-            for column in sorted(set(config.data[table].columns) - set(known)):
+            for column in specs[table].unknown(config.data[table].columns):
                 key = f"data.{table}.columns.{column}"
                 problems.append(f"{place}: unknown key '{key}'; {suggest(column, known)}")
         return config, checked(schema.settings, config.settings, place, problems, "settings.")

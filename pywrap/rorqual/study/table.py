@@ -8,6 +8,13 @@ import pandas as pd
 from rorqual.support.errors import InputError
 
 
+def likewise(rows: Sequence[int]) -> str:
+    """The rows after the first that have the same fault."""
+    others = list(dict.fromkeys(rows))[1:]
+    shown = ", ".join(map(str, others[:8])) + (", ..." if others[8:] else "")
+    return f" (likewise row{'s' * (len(others) > 1)} {shown})" if others else ""
+
+
 @dataclass(frozen=True)
 class Table:
     """`frame` has every column of the table's spec, and `row`, the row number in the file."""
@@ -18,6 +25,8 @@ class Table:
     columns: tuple[tuple[str, str], ...] = ()
     # Doubts about the reading, which every fit repeats.
     warnings: tuple[str, ...] = ()
+    # The series and year of each row that select or exclude left out.
+    left_out: tuple[tuple[str, int], ...] = ()
 
     def where(self, row: int | None = None, column: str | None = None) -> str:
         """The start of a message: file, row and column."""
@@ -29,11 +38,16 @@ class Table:
         return ", ".join(place)
 
     def refuse(self, bad: pd.Series, column: str, cause: str) -> None:
-        """Raise for each row where `bad` holds. `cause` may name columns, as in {year}."""
-        rows = self.frame[bad].to_dict("records")
+        """Raise once for each cause where `bad` holds. `cause` may name columns, as in {year}."""
+        rows: dict[str, list[int]] = {}
+        for row in self.frame[bad].to_dict("records"):
+            rows.setdefault(cause.format(**row), []).append(row["row"])
         if rows:
             raise InputError(
-                *(f"{self.where(row['row'], column)}: {cause.format(**row)}" for row in rows)
+                *(
+                    f"{self.where(own[0], column)}: {text}{likewise(own)}"
+                    for text, own in rows.items()
+                )
             )
 
     def with_frame(self, frame: pd.DataFrame) -> "Table":

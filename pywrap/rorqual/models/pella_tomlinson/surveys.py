@@ -17,6 +17,11 @@ from rorqual.support.errors import InputError
 INDEX_SD_PRIOR = "lognormal(log(0.2), 1) T[0.001, 10]"
 # With fewer points than this, an error put at its best value makes intervals far too narrow.
 _SAFE_POINTS = 10
+_NO_CV = (
+    'no CV, which index_error = "given" needs. CVs go in this file: in a column cv or, with a '
+    "column for each index, beside each, headed as in 'Shore CV'. Or set index_error = "
+    '"integrated", to estimate the error'
+)
 
 
 @dataclass
@@ -42,16 +47,17 @@ class Surveys:
 
 def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys:
     data: Values = {"sd_is_exact": int(scenario.settings.survey_sd == "lognormal")}
-    abundance = survey_rows(scenario, "abundance", data)
-    indices = survey_rows(scenario, "indices", data)
+    doubts: list[str] = []
+    abundance = survey_rows(scenario, "abundance", data, doubts)
+    indices = survey_rows(scenario, "indices", data, doubts)
     indices["fitted"] &= indices["year"] <= (scenario.settings.last_index_year or np.inf)
-    surveys = Surveys(abundance, indices, data=data)
+    surveys = Surveys(abundance, indices, data=data, warnings=doubts)
     errors = _errors(scenario, indices)
     given = indices["series"].map(errors) == "given"
     if table := scenario.tables.get("abundance"):
         table.refuse(abundance["cv"].isna(), "cv", "no CV, and no covariance in its place")
     if table := scenario.tables.get("indices"):
-        table.refuse(given & indices["cv"].isna(), "cv", 'no CV, which index_error = "given" needs')
+        table.refuse(given & indices["cv"].isna(), "cv", _NO_CV)
     _arrange_series(scenario, surveys, errors, method)
     _add_additional_cvs(scenario, surveys, errors)
     for name, rows in (("abundance", abundance), ("index", indices)):
@@ -79,8 +85,8 @@ def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys
     return surveys
 
 
-def survey_rows(scenario: Scenario, table: str, data: Values) -> pd.DataFrame:
-    """Also adds the covariances to `data`."""
+def survey_rows(scenario: Scenario, table: str, data: Values, doubts: list[str]) -> pd.DataFrame:
+    """Also adds the covariances to `data`, and any doubt of them to `doubts`."""
     column, name = ("estimate", "abundance") if table == "abundance" else ("value", "index")
     if table in scenario.tables:
         frame = scenario.tables[table].frame
@@ -88,7 +94,7 @@ def survey_rows(scenario: Scenario, table: str, data: Values) -> pd.DataFrame:
         empty = {"series": str, "year": int, column: float, "cv": float, "row": int}
         frame = pd.DataFrame(columns=list(empty)).astype(empty)
     rows = frame.rename(columns={column: "observed"}).reset_index(drop=True)
-    covariance = read_covariance(scenario, table, rows)
+    covariance = read_covariance(scenario, table, rows, doubts)
     data[f"n_{name}_pairs"] = len(covariance.pairs)
     data[f"{name}_pairs"] = covariance.pairs
     data[f"{name}_pair_covariance"] = covariance.values
