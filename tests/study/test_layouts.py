@@ -140,6 +140,10 @@ def test_layouts_that_are_read(name, tmp_path):
     form = format_for(name, rows)
     study = study_with(tmp_path, model, form, **{table: rows})
     assert same_numbers(numbers(study), expected(model, table, name))
+    if name in ("long by area", "long by numbered area", "areas down"):
+        (warning,) = warnings_of(study)
+        assert f"(total {IV.sum():,})" in warning and f"(total {V.sum():,})" in warning
+        paste(study, warning)
     assert warnings_of(study) == []
 
 

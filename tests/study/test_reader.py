@@ -65,7 +65,7 @@ def reading(folder, table, content, **options):
         ("catches", "year,catch (thousands)\n1950,5\n", "no column 'catch'"),
         ("catches", "year,landings,effort\n1950,5,8\n", "'effort' cannot be a series"),
         ("catches", "year,a,b\n1950,5,1\n1951,,1\n1952,5,1\n", "row 3, column 'a': no value"),
-        ("catches", "year,series,catch\n1950,a,5\n1950,Total,5\n", "count the other rows twice"),
+        ("catches", "year,series,catch\n1950,a,5\n1950,Total,6\n", "looks like the total"),
         ("catches", "year,series,catch\n1950,North,5\n1951,north,5\n", "the same as 'North'"),
         ("catches", "year,series,catch\n1950,A,5\n1951,\uff21.,5\n", "the same as 'A'"),
         ("catches", 'year,catch,notes\n1950,5,"odd\n1951,6,\n', "row 2: a quotation mark"),

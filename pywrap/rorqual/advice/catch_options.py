@@ -45,7 +45,8 @@ def catch_options(
     catches: Any, start: int, first_year: int | None, last_year: int | None
 ) -> CatchOptions:
     """`start` is the year after the fit's data."""
-    options = _named(catches)
+    notes: list[str] = []
+    options = _named(catches, notes)
     if not 0 < len(options) <= limits.MAX_LABELS:
         raise InputError(f"give from 1 to {limits.MAX_LABELS} catches or schedules to project")
     schedules = {name: own for name, own in options.items() if isinstance(own, dict)}
@@ -64,7 +65,7 @@ def catch_options(
         last_year = max(ends, default=first_year + DEFAULT_YEARS)
     require_whole("the last year", last_year, first_year + 1, start + MOST_YEARS)
     years = np.arange(start, last_year + 1)
-    wanted, notes = {}, []
+    wanted = {}
     for name, option in options.items():
         first = min(option) if isinstance(option, dict) else first_year
         if isinstance(option, dict):
@@ -82,9 +83,9 @@ def catch_options(
     return CatchOptions(years, wanted, list(dict.fromkeys(notes)))
 
 
-def _named(catches: Any) -> dict[str, Option]:
+def _named(catches: Any, notes: list[str]) -> dict[str, Option]:
     if isinstance(catches, str | Path):
-        return _read(Path(catches))
+        return _read(Path(catches), notes)
     if isinstance(catches, pd.DataFrame):
         raise InputError("give schedules as a mapping of names to {year: catch}, or as a file")
     if isinstance(catches, Mapping | pd.Series):
@@ -94,7 +95,7 @@ def _named(catches: Any) -> dict[str, Option]:
     if not isinstance(catches, Iterable):
         return {f"{_amount(catches):,.10g} a year": _amount(catches)}
     named: dict[str, Option] = {}
-    for name, option in (item for part in catches for item in _named(part).items()):
+    for name, option in (item for part in catches for item in _named(part, notes).items()):
         if named.setdefault(name, option) != option:
             raise InputError(f"two schedules are both called '{name}'; give them different names")
     return named
@@ -118,10 +119,11 @@ def _amount(catch: Any) -> float:
     return amount
 
 
-def _read(file: Path) -> dict[str, Option]:
+def _read(file: Path, notes: list[str]) -> dict[str, Option]:
     reading = read_table(Path(), DataFile(file=str(file)), _SCHEDULE)
     if reading.problems or reading.table is None:
         raise InputError(*reading.problems)
+    notes += [*(f"Warning: {text}" for text in reading.table.warnings), *reading.notices]
     return {
         str(name): _option(rows.set_index("year")["catch"])
         for name, rows in reading.table.frame.sort_values("row").groupby("option", sort=False)

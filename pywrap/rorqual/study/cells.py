@@ -95,14 +95,18 @@ def parse_number(cell: Cell, kind: Kind, mark: str | None, in_percent: bool = Fa
     if kind == "number":
         return value
     if value < 0:
-        if re.fullmatch(r"-9+(\.9*)?", f"{value:g}"):
-            raise CellError(
-                f"{text} is negative and looks like a code for a missing value; "
-                "write the true value, or leave the cell blank if there is none"
-            )
-        raise CellError(f"{text} is negative")
-    if value == 0 and kind in ("positive", "cv"):
-        raise CellError(f"{'a CV' if kind == 'cv' else 'this value'} must be above zero, not 0")
+        raise CellError(
+            f"{text} is negative and looks like a code for a missing value; "
+            "write the true value, or leave the cell blank if there is none"
+        )
+    if value == 0 and kind == "cv":
+        raise CellError("a CV must be above zero, not 0; leave the cell blank if there is none")
+    if value == 0 and kind == "positive":
+        raise CellError(
+            "this value must be above zero, not 0, which has no log. Where 0 stands for no "
+            "survey, leave the cell blank. Where none was seen, pool that survey with the next: "
+            "to leave out true zeros biases the series upwards"
+        )
     if kind == "cv" and value >= _LARGEST_PLAIN_CV and not in_percent:
         raise CellError(
             f"is a CV of {text} a percentage? Write {value / 100:g} if so, or {value:.0%} if not"
@@ -125,6 +129,13 @@ def _read_text_number(text: str, mark: str | None, is_date: bool) -> Decimal:
     if looks_numeric(text) and mark in (".", ","):
         raise CellError(f"'{text}' is not a number with '{mark}' as the decimal mark")
     raise CellError(f"'{text}' is {'a date, ' if is_date else ''}not a number")
+
+
+def year_in(title: Cell) -> tuple[str, str] | None:
+    """A heading that ends in a year, as what stands before it and the year."""
+    pattern = r"(?:[xXyY]|(.*\D)[ _.])?((?:1[5-9]|2[0-4])\d\d(?: ?[-/] ?\d\d(?:\d\d)?)?)(?:\.0)?"
+    found = re.fullmatch(pattern, plain(title))
+    return (found[1] or "", found[2]) if found else None
 
 
 def parse_year(cell: Cell, of_survey: bool = False) -> int:

@@ -31,6 +31,8 @@ def as_csv(table: pd.DataFrame | pd.Series, name: str, value: str) -> bytes:
         title = frame.index.names[level]
         if title is None:
             title = _guess_index(name, texts, titles, taken, frame.index)
+            if title == "year" and _has_other_years(texts, titles, columns, value):
+                title = "row labels"  # so that the reader asks
         if title is not None and headings.simplify(title) not in taken:
             titles, columns = [_text(title), *titles], [texts, *columns]
     # Numbered columns are those of a file that was read without a header.
@@ -54,6 +56,22 @@ def _guess_index(
     if all(re.match(r"(1[5-9]|2[0-4])\d\d($|[-/])", text) for text in texts):
         return "year"
     return "age" if "mortality" in taken else None
+
+
+def _has_other_years(
+    labels: list[str], titles: list[str], columns: list[list[str]], value: str
+) -> bool:
+    """Whether a column could be the years as well as the row labels could."""
+    for title, texts in zip(titles, columns, strict=True):
+        found = [cells.year_in(text) for text in texts]
+        years = np.array([int(one[1][:4]) for one in found if one])
+        if len(years) < len(texts) or not len(years) or not all(map(cells.year_in, labels)):
+            continue
+        is_like = np.ptp(years) < 3 * len(years) and headings.simplify(title) not in value
+        is_same = set(years - [int(label[:4]) for label in labels]) in ({-1}, {0}, {1})
+        if (is_like or re.search("year|yr|season", title, re.I)) and not is_same:
+            return True
+    return False
 
 
 def _titles(columns: pd.Index) -> list[str]:

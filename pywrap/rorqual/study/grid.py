@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -23,6 +23,8 @@ HEADER_SEARCH_ROWS = 60
 _DELIMITERS = ",;\t|"
 _INVISIBLE = " \t\n\xa0\u202f\u200b\u3000\ufeff"
 _PROSE = {"by", "of", "the", "in", "for", "from", "and"}
+# As NumPy writes every number, a year too.
+_NUMPY = re.compile(r"\d\.\d{6,}e\+0\d")
 _NUMBER = re.compile(r"[+-]?\.?\d[\d.,/eE+%-]*|NA")
 
 
@@ -54,8 +56,23 @@ def read_grid(
         return Grid(source, _collect(_split_at_spaces(text, source), source), delimiter, notices)
     # Spaces between a closing quote and the delimiter are harmless, but not to a strict reader.
     text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|\Z)', '"', text)
+    return Grid(source, _collect(_split(text, delimiter, source), source), delimiter, notices)
+
+
+def _split(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
+    """A lenient reader would swallow the rows after an open quotation mark into one cell."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    return Grid(source, _collect(reader, source), delimiter, notices)
+    number, lines = 1, 0
+    try:
+        for record in reader:
+            yield record
+            number, lines = number + 1, reader.line_num
+    except csv.Error as error:
+        cause = "a quotation mark is not closed at the end of its cell"
+        if "field limit" in str(error):
+            long = f"a cell is longer than the limit of {csv.field_size_limit():,} characters"
+            cause = long if reader.line_num == lines + 1 else f"{long}, or {cause}"
+        raise InputError(f"{source}, row {number}: {cause}") from None
 
 
 def _delimiter(text: str, header_score: Callable[[Sequence[Cell]], float]) -> str:
@@ -96,7 +113,8 @@ def _split_at_spaces(text: str, source: str) -> list[list[str]]:
     """Spaces cannot show a blank cell, so every row of numbers must be full."""
     lines = [line.strip() for line in text.split("\n")]
     width = _usual_width([_fields(line) for line in lines if not line.startswith("#")])
-    rows, has_begun = [], False
+    rows: list[list[str]] = []
+    has_begun = False
     for number, line in enumerate(lines, start=1):
         is_comment = line.startswith("#")
         bare = line.lstrip("# ") if is_comment else re.sub(r"\s#\s.*", "", line)
@@ -110,8 +128,10 @@ def _split_at_spaces(text: str, source: str) -> list[list[str]]:
             has_begun |= numbers > 0 and not is_comment
         elif len(wide_apart) == width:
             fields = wide_apart
-        elif not numbers and not has_begun and len(fields) == width - 1 and '"' in line:
+        elif not has_begun and len(fields) == width - 1 and '"' in line:
             fields = ["", *fields]  # R leaves its row names without a heading
+        elif not rows and len(fields) == width - 1 > 1:
+            pass  # and may not quote them
         elif not has_begun and len(fields) > width > 0 and fields[0].casefold() == "year":
             raise InputError(
                 f"{source}, row {number}: {len(fields)} words head {width} columns; put quotation "
@@ -136,26 +156,24 @@ def _is_data(fields: list[str], numbers: int) -> bool:
 def _trim(cell: Cell) -> Cell:
     if cell is None:
         return ""
+    if isinstance(cell, str) and (found := _NUMPY.fullmatch(cell)):
+        return f"{float(cell):.0f}" if float(found[0]).is_integer() else cell
     return unicodedata.normalize("NFC", cell.strip(_INVISIBLE)) if isinstance(cell, str) else cell
 
 
 def _collect(records: Iterable[Sequence[Cell]], source: str) -> list[Row]:
     rows: list[Row] = []
-    number = 0
-    try:
-        for number, record in enumerate(records, start=1):
-            cells = [_trim(cell) for cell in record]
-            while cells and cells[-1] == "":
-                cells.pop()
-            if len(cells) > limits.MAX_COLUMNS:
-                raise InputError(f"{source}, row {number}: more than {limits.MAX_COLUMNS} columns")
-            if cells:
-                rows.append((number, cells))
-            if len(rows) > limits.MAX_ROWS:
-                raise InputError(f"{source}: more than the limit of {limits.MAX_ROWS:,} rows")
-    except csv.Error:
-        # A lenient reader would swallow the rows that follow into one cell.
-        raise InputError(
-            f"{source}, row {number + 1}: a quotation mark is not closed at the end of its cell"
-        ) from None
+    for number, record in enumerate(records, start=1):
+        cells = [_trim(cell) for cell in record] if record.count("") < len(record) else []
+        while cells and cells[-1] == "":
+            cells.pop()
+        if len(cells) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{source}, row {number}, column {len(cells)}: more than {limits.MAX_COLUMNS} "
+                "columns; clear this cell if it is a stray"
+            )
+        if cells:
+            rows.append((number, cells))
+        if len(rows) > limits.MAX_ROWS:
+            raise InputError(f"{source}: more than the limit of {limits.MAX_ROWS:,} rows")
     return rows

@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from rorqual.study import cells
+from rorqual.study.cells import year_in
 from rorqual.study.grid import HEADER_SEARCH_ROWS, Cell, Grid, at
 from rorqual.study.headings import simplify
-from rorqual.study.layout import Layout
-from rorqual.study.remedies import Remedies
+from rorqual.study.layout import SET_ASIDE, Layout
+from rorqual.study.matrices import complete_labels
+from rorqual.study.remedies import MOST_OFFERS, Remedies
 from rorqual.study.schema import TableSpec
 from rorqual.support.errors import InputError, suggest
 
 Own = Mapping[str, str | int]
 _ALIASES = {"year": ("season", "yr", "years"), "catch": ("catches",), "age": ("ages", "agegroup")}
 _MOST_HEADER_ROWS = 3
+STACK = "if these are blocks side by side, stack them under one row of headings"
 
 
 def _matches(row: Sequence[Cell], spec: TableSpec, own: Own) -> dict[str, list[int]]:
@@ -37,17 +41,10 @@ def _matches(row: Sequence[Cell], spec: TableSpec, own: Own) -> dict[str, list[i
     return found
 
 
-def year_in(title: Cell) -> tuple[str, str] | None:
-    """A heading that ends in a year, as what stands before it and the year."""
-    pattern = r"(?:[xXyY]|(.*\D)[ _.])?((?:1[5-9]|2[0-4])\d\d(?: ?[-/] ?\d\d(?:\d\d)?)?)(?:\.0)?"
-    found = re.fullmatch(pattern, cells.plain(title))
-    return (found[1] or "", found[2]) if found else None
-
-
-def _is_run_of_years(row: Sequence[Cell]) -> bool:
+def _is_run_of_years(row: Sequence[Cell], fewest: int = 3) -> bool:
     years = [int(found[1][:4]) for found in map(year_in, row) if found]
     numbers = [cell for cell in row if cells.looks_numeric(cell) and not year_in(cell)]
-    return len(set(years)) >= 3 and not numbers and not year_in(row[0])
+    return len(set(years)) >= fewest and not numbers and not year_in(row[0])
 
 
 def _is_run_of_ages(row: Sequence[Cell]) -> bool:
@@ -63,11 +60,12 @@ def header_score(row: Sequence[Cell], spec: TableSpec, own: Own) -> float:
     return matched and matched + 1 - 1 / (1 + sum(cell != "" for cell in row))
 
 
-def find_layout(grid: Grid, spec: TableSpec, remedies: Remedies) -> Layout:
+def find_layout(grid: Grid, spec: TableSpec, remedies: Remedies, years: Sequence[int]) -> Layout:
     if not grid.rows:
         raise InputError(f"{grid.source}: the file is empty")
     own = remedies.file.columns
-    first, last = _header_rows(grid, spec, remedies)
+    doubt = complete_labels(grid, spec, years)
+    first, last = _header_rows(grid, spec, own)
     body = grid.rows[last + 1 :]
     width = max(len(row) for _, row in grid.rows[max(first, 0) :])
     header = [_as_titles(row, width) for _, row in grid.rows[max(first, 0) : last + 1]]
@@ -89,7 +87,8 @@ def find_layout(grid: Grid, spec: TableSpec, remedies: Remedies) -> Layout:
         grid.source, grid.delimiter, spec, remedies, number, titles, lowest, joined, body
     )
     layout.notices += grid.notices
-    layout.caption = " ".join(cell for row in above for cell in row)
+    layout.warnings += doubt
+    layout.remarks = [(n, " ".join(map(cells.plain, row)).strip()) for n, row in grid.rows[:first]]
     _set_aside(layout)
     _name_columns(layout)
     return layout
@@ -101,9 +100,9 @@ def _as_titles(row: list[Cell], width: int) -> list[str]:
     return ["" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text) else text for text in texts]
 
 
-def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, int]:
+def _header_rows(grid: Grid, spec: TableSpec, own: Own) -> tuple[int, int]:
     """The places in the grid of the header's main row and its last; with none, last < first."""
-    own, rows = remedies.file.columns, [row for _, row in grid.rows[:HEADER_SEARCH_ROWS]]
+    rows = [row for _, row in grid.rows[:HEADER_SEARCH_ROWS]]
     scores = [header_score(row, spec, own) for row in rows]
     first = scores.index(max(scores))
     found = _matches(rows[first], spec, own)
@@ -114,9 +113,13 @@ def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, 
                 return place, place
     if spec.wide and ("year" not in found or is_lone):
         for place, row in enumerate(rows[: first + 3] if found else rows):
-            if _is_run_of_years(row):
+            if _is_run_of_years(row, 2 if spec.square else 3):
                 is_below = bool(found) and not is_lone and first == place - 1
                 return first if is_below else place, place
+    if spec.wide and spec.wide[0] == "age" and not found:
+        for place, (row, below) in enumerate(pairwise(rows)):
+            if row[0] == "" and _is_run_of_ages(row) and year_in(below[0]):
+                return place, place
     start = next((i for i, row in enumerate(rows) if _holds_data(row)), None)
     is_title = is_lone and "year" not in found and start is not None and len(rows[start]) > 1
     if start is not None and (not found or (is_title and len(spec.columns) > 1)):
@@ -124,10 +127,8 @@ def _header_rows(grid: Grid, spec: TableSpec, remedies: Remedies) -> tuple[int, 
         width = sum(cell != "" for cell in rows[start - 1]) if start else 0
         if width >= max(len(rows[start]) - 1, 2):
             return start - 1, start - 1
-        if any(isinstance(position, int) for position in own.values()):
+        if len(rows[start]) > 1 or any(isinstance(position, int) for position in own.values()):
             return start, start - 1
-        if len(rows[start]) > 1:
-            raise _no_header(grid, start, spec, remedies)
     last = first
     while last + 1 < min(len(rows) - 1, first + _MOST_HEADER_ROWS) and _continues_header(
         rows[last + 1], rows[first], found, spec
@@ -202,32 +203,6 @@ def _join(rows: list[list[str]], main: int, spec: TableSpec, own: Own) -> list[s
     return titles
 
 
-def _no_header(grid: Grid, start: int, spec: TableSpec, remedies: Remedies) -> InputError:
-    number, row = grid.rows[start]
-    free = [i for i, cell in enumerate(row) if cell != ""]
-    guess: dict[str, int] = {}
-    for column in sorted(spec.columns, key=lambda c: (c.kind != "year", c.kind != "sex")):
-        fits = [i for i in free if _could_be(row[i], column.kind)]
-        if fits and (column.required or column.kind == "label"):
-            guess[column.name] = fits[0] + 1
-            free.remove(fits[0])
-    message = (
-        f"{grid.source}, row {number}: the table has no header. Add a row of headings, or name the "
-        "columns by position, from 1"
-    )
-    if all(column.name in guess for column in spec.columns if column.required):
-        message += f". If these positions are right, {remedies.data(guess, [i + 1 for i in free])}"
-    return InputError(message)
-
-
-def _could_be(cell: Cell, kind: str) -> bool:
-    if kind == "year":
-        return year_in(cell) is not None
-    if kind == "sex":
-        return cells.is_sex(cell)
-    return cells.plain(cell)[:1].isdigit() != (kind == "label")
-
-
 def _set_aside(layout: Layout) -> None:
     for entry in layout.remedies.file.ignore:
         if isinstance(entry, int):
@@ -242,7 +217,7 @@ def _set_aside(layout: Layout) -> None:
         if not positions:
             hint = suggest(str(entry), filter(None, layout.titles))
             raise layout.refusal(f"no column {entry!r} to ignore; {hint}")
-        layout.uses |= dict.fromkeys(positions, "set aside by the study")
+        layout.uses |= dict.fromkeys(positions, SET_ASIDE)
 
 
 def _name_columns(layout: Layout) -> None:
@@ -252,17 +227,28 @@ def _name_columns(layout: Layout) -> None:
             if position > len(layout.titles) or position - 1 in layout.uses:
                 cause = "is past the last" if position > len(layout.titles) else "has another use"
                 raise layout.refusal(f"columns.{name} is column {position}, which {cause}")
-            layout.named[name], layout.uses[position - 1] = position - 1, name
+            if name in layout.spec.column_names:
+                layout.take(name, position - 1)
+            else:  # a series
+                for titles in (layout.titles, layout.joined, layout.lowest):
+                    titles[position - 1] = name
     for titles in (layout.titles, layout.joined, layout.lowest):
         free = ["" if i in layout.uses else title for i, title in enumerate(titles)]
         for name, positions in _matches(free, layout.spec, own).items():
             if name in layout.named or positions[0] in layout.uses:
                 continue
             if len(positions) == 1:
-                layout.named[name], layout.uses[positions[0]] = positions[0], name
+                layout.take(name, positions[0])
             elif titles is layout.titles and not (name == "cv" and layout.spec.is_index):
-                remedy = layout.remedies.data(ignore=[i + 1 for i in positions[1:]])
-                raise layout.refusal(
-                    f"the column '{name}' appears {len(positions)} times; give each its own "
-                    f"heading or, to use only the first, {remedy}"
-                )
+                raise _repeated(layout, name, positions)
+
+
+def _repeated(layout: Layout, name: str, positions: list[int]) -> InputError:
+    cause = f"the column '{name}' appears {len(positions)} times"
+    if name == "year" and len({tuple(layout.texts(i)) for i in positions}) > 1:
+        return layout.refusal(f"{cause}, with different years; {STACK}")
+    offers = (
+        layout.ignoring(f"only column {i + 1} is wanted", [k for k in positions if k != i])
+        for i in positions[: 1 if name == "year" else MOST_OFFERS]
+    )
+    return layout.refusal(cause, "If all are wanted, give each its own heading", *offers)

@@ -22,6 +22,11 @@ PLACES = _set("area subarea region zone sector stratum ground site location loca
 FLEETS = _set("fleet fishery gear nation country flag operation expedition station company")
 METHODS = _set("survey method platform programme program series index cruise type vessel ship")
 SEXES = _set("sex gender")
+SOURCES = _set("source reference")
+KINDS = PLACES | FLEETS | METHODS | SEXES
+PARTS = PLACES | SEXES | _set("stock species")
+EFFORT = _set("effort days hours")
+COMPASS = _set("n ne e s sw w nw north east south west")
 LOW = _set("low lower lo min minimum")
 HIGH = _set("high higher upper hi max maximum")
 MIDDLE = _set("best base mid middle medium central mean median reference")
@@ -31,26 +36,28 @@ _OF_ALL = _WHOLE | _set("grand annual yearly areas regions fleets sexes stations
 _NOTES = re.compile(r"(notes?|comments?|remarks?|sources?|references?)\d*")
 # Only units that change no number: "Catch (thousands)" must not be read as "catch".
 _HARMLESS_UNIT = re.compile(r"[(\[](n|no\.?|numbers?|whales|animals|individuals|years?|%)[)\]]")
-_OTHER_UNIT = re.compile(
-    r"\b(thousands?|hundreds?|millions?|tonnes?|tons|kg|1,?000s)\b|[x\u00d7] ?1,?000|['(]000|\(t\)",
-    re.I,
+_LOGS = r"\b(log|ln)(10|n|s|cpue|index|arithms?)?\b"
+_UNITS = (
+    r"\b(thousands?|hundreds?|millions?|tonnes?|tons|kg|lbs?|bwu|mt|1,?000s)\b"
+    r"|[x\u00d7] ?1,?000|['(]000s?|\([tk]\)|\b10\^\d"
 )
-_MEASURES = _set(
-    "effort oil barrels bbl price cv se sd length weight ratio percent percentage proportion % "
-    "latitude longitude cumulative cumul cum quota days hours"
+MEASURES = EFFORT | _set(
+    "oil barrels bbl price cv length weight ratio percent percentage proportion % "
+    "latitude longitude cumulative cumul cum quota"
 )
 # These may be part of a fleet's name, as in "Small boats", so they count only on their own.
 _MEASURES_ALONE = PLACES | _set(
     "id row month day boats vessels ships catchers trips crew stock code limit tac lat lon"
 )
-_INDICES = _set("cpue index indices abundance biomass sightings")
-_OF_LIMITS = _set("95 % ci cl limit limits bound confidence conf interval")
+INDICES = _set("cpue index indices abundance biomass sightings")
+_OF_LIMITS = _set("% ci cl limit limits bound confidence conf interval q p x pct hdi hpd")
 _PRECISION = {
     "cv": re.compile(r"cv|c v"),
-    "se": re.compile(r"se|s e|stderr|(std|standard) err(or)?"),
-    "lower": re.compile(r"lower|lcl|lci|lwr|ll|l(?= 95)"),
-    "upper": re.compile(r"upper|ucl|uci|upr|ul|u(?= 95)"),
+    "se": re.compile(r"s ?[ed]|std?err|std?dev|(std?|standard) (err(or)?|dev(iation)?)|^std$"),
+    "lower": re.compile(r"lower|low|lo|lcl|lci|lwr|ll|lb|l(?= \d\d)"),
+    "upper": re.compile(r"upper|high|hi|ucl|uci|upr|ul|ub|u(?= \d\d)"),
 }
+_QUANTILE = re.compile(r"(?:[xqp]|hdi)[ _.]?(\d\d?(?:\.5)?)[%.]?|(\d\d?(?:\.5)?) ?%", re.I)
 
 
 def words(title: Cell) -> list[str]:
@@ -81,8 +88,29 @@ def is_notes(title: str) -> bool:
     return bool(_NOTES.fullmatch(simplify(title)))
 
 
-def has_other_unit(title: str) -> bool:
-    return bool(_OTHER_UNIT.search(title))
+def is_kind(title: str) -> bool:
+    """Whether it is headed as an area, a fleet, a method or a sex."""
+    own = set(words(title)) - _set("name id no number code of management whaling iwc")
+    return bool(own) and all(has(word, KINDS) for word in own)
+
+
+def unit_in(text: str, only_logs: bool = False, in_prose: bool = False) -> bool:
+    """Whether it speaks of a unit that is not the animal."""
+    spaced = " ".join(words(text))
+    if re.search(r"\blog(arithm|s?\b.(scale|of|transf|units))" if in_prose else _LOGS, spaced):
+        return not re.search(r"\b(se|sd|errors?|cvs?)\b", spaced)
+    suffixed = not in_prose and re.fullmatch(r"((catch|landings|estimate|abundance) )[tk]", spaced)
+    return not only_logs and bool(suffixed or re.search(_UNITS, f"{text} {spaced}", re.I))
+
+
+def states_unit(text: str) -> bool:
+    """As "(tonnes)" and "in thousands" do, where "3 tonnes of oil" only mentions one."""
+    unit = rf"(^|[(\[:=,]|\bin) ?(metric )?({_UNITS})( ?$|[)\].,;]| of (animals|whales))"
+    return bool(re.search(rf"{unit}|\([tk]\)|\('?000|\bin thousands|log.scale", text, re.I))
+
+
+def is_grand_total(title: str) -> bool:
+    return total_of(title) == set() and "subtotal" not in simplify(title)
 
 
 def total_of(title: str) -> set[str] | None:
@@ -92,26 +120,46 @@ def total_of(title: str) -> set[str] | None:
     return rest if own & _TOTALS or (own & _WHOLE and not rest) else None
 
 
-def is_other_measure(title: str, index_is_fine: bool = False) -> bool:
-    """Whether it is headed as something that is neither a catch nor, if so asked, an index."""
+def is_other_measure(title: str, index_is_fine: bool = False, surely: bool = False) -> bool:
+    """Whether it is headed as something that is neither a catch nor, if so asked, an index.
+
+    Without `surely`, words count that may as well name a place or a fleet.
+    """
     own = set(words(title))
-    core = own - FILLER
     if index_is_fine:
-        own -= {"days", "hours", "effort"} if "per" in own or "/" in title else set()
-    elif own & _INDICES or own == {"estimate"}:
+        own -= EFFORT if "per" in own or "/" in title else set()
+        if (kind := precision_of(title)) and not kind[1] and not surely:
+            return True
+    elif own & INDICES or own == {"estimate"}:
         return True
-    return bool(own & _MEASURES) or (bool(core) and core <= _MEASURES_ALONE)
+    core = own - FILLER
+    is_doubtful = own & {"se", "sd"} or (core and core <= _MEASURES_ALONE)
+    return bool(own & MEASURES or (is_doubtful and not surely) or unit_in(title, index_is_fine))
 
 
 def precision_of(title: str) -> tuple[str, str] | None:
     """Which of cv, se, lower and upper it names, and the rest of its words."""
+    if (found := _QUANTILE.fullmatch(title)) and (share := float(found[1] or found[2])) != 50:
+        is_tail = "%" in title or share in (2.5, 5, 95, 97.5)
+        return ("lower" if share < 50 else "upper", "") if is_tail else None
     text = " ".join(words(title))
-    if re.search(r"\b(log|ln|80|90|99)\b", text):
-        return None
     for name, pattern in _PRECISION.items():
         if found := re.search(rf"\b(?:{pattern.pattern})\b", text):
-            if name == "se" and "%" in text:
+            if re.search(_LOGS, text) or (name == "se" and "%" in text):
                 return None
             rest = (text[: found.start()] + text[found.end() :]).split()
+            if name in ("lower", "upper") and level_in(title):
+                rest = [word for word in rest if not word.isdigit()]
             return name, " ".join(w for w in rest if w not in _OF_LIMITS and w not in FILLER)
+    return None
+
+
+def level_in(title: str) -> float | None:
+    """In percent, of a limit headed with its level or with its quantile."""
+    for text in re.findall(r"(?<!\d)(?<!\d\.)(\d\d?(?:\.\d+)?)(?!\d)", title):
+        share = float(text) * (100 if text.startswith("0.") and "%" not in title else 1)
+        if _QUANTILE.fullmatch(title) or share in (2.5, 97.5) or (share <= 25 and "%" in title):
+            return round(abs(100 - 2 * share), 6)
+        if share in (80, 90, 95, 99) or (share >= 50 and "%" in title):
+            return share
     return None

@@ -7,9 +7,11 @@ import numpy as np
 
 from rorqual.study import cells, headings
 from rorqual.study.grid import Cell, Row, at
-from rorqual.study.remedies import Remedies
+from rorqual.study.remedies import Remedies, sentences
 from rorqual.study.schema import TableSpec
 from rorqual.support.errors import InputError
+
+SET_ASIDE = "set aside by the study"
 
 
 @dataclass
@@ -34,15 +36,28 @@ class Layout:
     # In a wide form: what each value column's heading gives, and the columns of its precision.
     spread: dict[int, dict[str, str]] = field(default_factory=dict)
     precision: dict[int, dict[str, int]] = field(default_factory=dict)
-    years_across: bool = False
-    # The text just above the header.
-    caption: str = ""
-    # Whether a total confirms that the value columns, and no others, add up.
-    is_confirmed: bool = False
+    # With years across, their columns.
+    dated: list[int] = field(default_factory=list)
+    # The columns that split the rows into groups, whether or not they join a label.
+    labels: list[int] = field(default_factory=list)
+    # The series that the study selects, in lower case.
+    selected: frozenset[str] = frozenset()
+    # Titles, comments and footnotes, by row.
+    remarks: list[tuple[int, str]] = field(default_factory=list)
     uses: dict[int, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _numbers: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def years_across(self) -> bool:
+        return bool(self.dated)
+
+    @property
+    def headed_series(self) -> list[str]:
+        """The series that are columns."""
+        name = self.spec.series
+        return [own[name] for own in self.spread.values() if name and list(own) == [name]]
 
     @property
     def spare(self) -> list[int]:
@@ -65,7 +80,26 @@ class Layout:
         return any(np.isnan(number) and not cells.is_missing(cell) for cell, number in pairs)
 
     def is_notes(self, position: int) -> bool:
-        return headings.is_notes(self.lowest[position])
+        return headings.is_notes(self.lowest[position]) and not self.is_selected(position)
+
+    def is_selected(self, position: int) -> bool:
+        """In a schedule, every full column of numbers is."""
+        if self.spec.series and not self.spec.in_study:
+            return bool(self.titles[position]) and not np.isnan(self.numbers(position)).any()
+        return self.titles[position].casefold() in self.selected
+
+    def is_set_aside(self, position: int) -> bool:
+        return self.uses.get(position) == SET_ASIDE
+
+    def is_years(self, position: int) -> bool:
+        found = [cells.year_in(text) for text in self.texts(position) if text]
+        return sum(bool(one and not one[0]) for one in found) > 0.8 * len(found)
+
+    def take(self, name: str, position: int) -> None:
+        self.named[name], self.uses[position] = position, name
+
+    def release(self, name: str) -> None:
+        del self.uses[self.named.pop(name)]
 
     def numbers(self, position: int) -> np.ndarray:
         """A first reading, to compare columns by, with NaN for what is no number."""
@@ -98,8 +132,16 @@ class Layout:
         column = f"'{title}'" if title else position + 1
         return f"{self.source}, row {number}, column {column}"
 
-    def ignoring(self, positions: list[int]) -> str:
-        return self.remedies.data(ignore=map(self.handle, positions))
+    def ignoring(self, condition: str, positions: list[int]) -> str:
+        return self.remedies.offer(condition, ignore=map(self.handle, positions))
 
-    def refusal(self, cause: str) -> InputError:
-        return InputError(f"{self.source}, row {self.header_row}: {cause}")
+    def selecting(self, condition: str, positions: list[int]) -> str:
+        """The columns as series."""
+        titles = [self.titles[i] for i in sorted(positions)]
+        return self.remedies.select(condition, str(self.spec.series), titles)
+
+    def warn(self, *parts: str) -> None:
+        self.warnings.append(f"{self.source}: {sentences(*parts)}")
+
+    def refusal(self, *parts: str) -> InputError:
+        return InputError(f"{self.source}, row {self.header_row}: {sentences(*parts)}")

@@ -1,19 +1,16 @@
-"""A CV from a standard error, or from 95% limits."""
+"""A CV from a standard error, or from limits."""
 
 import math
+from collections.abc import Callable
+from statistics import NormalDist
 
 from rorqual.study.cells import CellError
 
-_Z = 1.959963984540054
-CONVERSIONS = {
-    "se": "the CV is the SE divided by the estimate",
-    "limits": "the limits are taken as the 95% limits of a lognormal, so the CV is "
-    "sqrt(exp(s^2) - 1), where s = ln(upper / lower) / 3.92",
-}
 
-
-def cv_from(estimate: float, given: dict[str, float]) -> tuple[float, str] | None:
-    """The CV and the key of its conversion, if there is an SE or both limits."""
+def cv_from(
+    estimate: float, given: dict[str, float], find_level: Callable[[], float]
+) -> tuple[float, str] | None:
+    """The CV and how it was got, if there is an SE or both limits."""
     if "se" in given:
         cv = given["se"] / estimate
         if cv >= 2 or (cv < 0.005 and given["se"] < 2):
@@ -21,7 +18,7 @@ def cv_from(estimate: float, given: dict[str, float]) -> tuple[float, str] | Non
                 f"an SE of {given['se']:g} for {estimate:g} is a CV of {cv:.2g}; an SE must be in "
                 "the estimate's units. If this is a CV, or the SE of the log, head the column cv"
             )
-        return cv, "se"
+        return cv, "the CV is the SE divided by the estimate"
     if "lower" not in given or "upper" not in given:
         return None
     lower, upper = given["lower"], given["upper"]
@@ -29,7 +26,11 @@ def cv_from(estimate: float, given: dict[str, float]) -> tuple[float, str] | Non
         raise CellError(
             f"the limits {lower:g} and {upper:g} do not enclose the estimate {estimate:g}"
         )
-    return math.sqrt(math.expm1(min(math.log(upper / lower) / (2 * _Z), 20) ** 2)), "limits"
+    width = 2 * NormalDist().inv_cdf((1 + (level := find_level())) / 2)
+    return math.sqrt(math.expm1(min(math.log(upper / lower) / width, 20) ** 2)), (
+        f"the limits are taken as the {100 * level:g}% limits of a lognormal, so the CV is "
+        f"sqrt(exp(s^2) - 1), where s = ln(upper / lower) / {width:.2f}"
+    )
 
 
 def is_lopsided(estimate: float, lower: float, upper: float) -> bool:

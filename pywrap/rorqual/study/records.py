@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from rorqual.study import cells, headings, precision, sums
 from rorqual.study.cells import CellError
 from rorqual.study.grid import Cell, at
 from rorqual.study.layout import Layout
-from rorqual.study.remedies import listed
+from rorqual.study.remedies import Remedies, sentences
 from rorqual.study.schema import PRECISION, Column
+from rorqual.study.statements import level_of_limits
+from rorqual.study.table import likewise
 
 # By column name: the cell, with its row and position.
 Sources = dict[str, tuple[Cell, int, int]]
+_NO_CATCH = 'no value; write 0 where none was taken, or set catch_gaps = "zero" under [settings]'
 
 
 def _age_parts(name: str) -> dict[str, str]:
@@ -40,49 +44,66 @@ class Parser:
         ]
         self.marks = self._decimal_marks()
         self.rows_are_whole = True
-        # By cause: the first message, and every row that has it.
-        self.faults: dict[tuple[str, str], tuple[str, str, list[int]]] = {}
+        # Each with its row, its position, and the series that it concerns, if only one.
+        self.faults: list[tuple[CellError, int, int, str | None]] = []
         self.doubts: dict[str, str] = {}
-
-    def parse(self) -> tuple[pd.DataFrame | None, list[str]]:
-        """The frame, unless a year or label is unreadable, and one message for each cause."""
+        self.level = cache(partial(level_of_limits, layout))
+        # A blank in a wide series stays NaN until it is known whether the series is a total.
+        self.holds_blanks = bool(layout.spread and self.spec.series and self.spec.adds_up)
+        self.stand_ins = {self.spec.value.name: 0.0} if self.holds_blanks else {}
         found = (self._record(number, sources) for number, sources in self._sources())
         records = [record for record in found if record is not None]
-        problems = []
-        for place, cause, rows in self.faults.values():
-            others = list(dict.fromkeys(rows))[1:]
-            also = f" (likewise row{'s' * (len(others) > 1)} {listed(others, 8)})" if others else ""
-            # A remedy to paste stays at the end.
-            first, stop, remedy = cause.partition(". If ")
-            problems.append(f"{place}: {first}{also}{stop}{remedy}")
-        if len(self.layout.total_rows) == 1 and not problems:
-            problems += self._check_total_row()
-        self.layout.warnings += self.doubts.values()
-        self.layout.notices[:] = dict.fromkeys(self.layout.notices)
-        return self._frame(records) if self.rows_are_whole else None, problems
+        # None if a year or label is unreadable.
+        self.frame = self._frame(records) if self.rows_are_whole else None
+        if len(layout.total_rows) == 1 and not self.faults:
+            self._check_total_row()
+        layout.warnings += self.doubts.values()
 
-    def _fault(self, name: str, number: int, position: int, error: CellError) -> None:
-        cause, layout = str(error), self.layout
-        if isinstance(error, cells.AmbiguousNumber):
-            mark = "," if layout.delimiter == ";" else "."
-            cause += f". If the decimal mark is '{mark}', {layout.remedies.data(decimal=mark)}"
-            name = ""
-        elif "percentage?" in cause and "se" in headings.words(layout.titles[position]):
-            remedy = layout.remedies.data({"cv": None, "se": layout.handle(position)})
-            cause = f"too large for a CV. If it is an SE, {remedy}"
-        elif cause.startswith("no value") and self._is_series(position):
-            cause += f". If the column is no catch, {layout.ignoring([position])}"
-        kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d", "", cause)
-        self.faults.setdefault((name, kind), (layout.place(number, position), cause, []))[2].append(
-            number
+    def problems(
+        self, remedies: Remedies, used: pd.DataFrame | None = None, with_blanks: bool = True
+    ) -> list[str]:
+        """One message for each cause, in the series that are used."""
+        series = None if used is None else {None, *used.get(self.spec.series, ())}
+        causes: dict[tuple[str, int], list[tuple[CellError, int, int]]] = {}
+        for error, number, position, label in self.faults:
+            is_held = self.holds_blanks and str(error) == _NO_CATCH and not with_blanks
+            if not is_held and (series is None or label in series):
+                kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d", "", str(error))
+                is_shared = (
+                    isinstance(error, cells.AmbiguousNumber) or position in self.layout.spread
+                )
+                causes.setdefault((kind, -1 if is_shared else position), []).append(
+                    (error, number, position)
+                )
+        return [self._message(faults, remedies) for faults in causes.values()]
+
+    def _message(self, faults: list[tuple[CellError, int, int]], remedies: Remedies) -> str:
+        (error, number, position), layout = faults[0], self.layout
+        cause, handle, offers = (
+            re.sub(r"(?<='[^']{60})[^']{200,}", "...", str(error)),
+            layout.handle(position),
+            [],
         )
+        if isinstance(error, cells.AmbiguousNumber):
+            marks = ",." if layout.delimiter == ";" else ".,"
+            offers = [remedies.offer(f"the decimal mark is '{m}'", decimal=m) for m in marks]
+        elif "percentage?" in cause and "se" in headings.words(layout.titles[position]):
+            cause = "too large for a CV"
+            offers = [remedies.offer("it is an SE", {"cv": None, "se": handle})]
+        elif cause == _NO_CATCH and self._is_series(position):
+            offers = [remedies.offer("the column is no catch", ignore=[handle])]
+        also = likewise([number for _, number, _ in faults])
+        return f"{layout.place(number, position)}: {sentences(cause + also, *offers)}"
+
+    def _fault(self, error: CellError, name: str, sources: Sources) -> None:
+        is_own = bool(self.layout.spread) and name not in self.spec.key
+        series = sources.get(self.spec.series or "") if is_own else None
+        self.faults.append((error, *sources[name][1:], cells.label(series[0]) if series else None))
 
     def _is_series(self, position: int) -> bool:
-        return position in self.layout.spread and set(self.layout.spread[position]) <= set(
-            self.spec.labels
-        )
+        return list(self.layout.spread.get(position, ())) == [self.spec.series]
 
-    def _check_total_row(self) -> list[str]:
+    def _check_total_row(self) -> None:
         layout = self.layout
         number, row = layout.total_rows[0]
         for position in self.numeric:
@@ -90,15 +111,13 @@ class Parser:
             stated, added = values[0], np.nansum(values[1:])
             if math.isnan(stated) or math.isclose(stated, added, rel_tol=1e-6):
                 continue
-            text = (
-                f"{layout.place(number, position)}: the total is {stated:g}, but the rows add up "
-                f"to {added:g}."
-            )
+            text = f"the total is {stated:g}, but the rows add up to {added:g}."
             # With years across, this row is what a column of totals is elsewhere.
             if layout.years_across and sums.differs(values[:1], list(values[1:, None])).any():
-                return [f"{text} Correct the numbers, or remove the row of totals"]
-            layout.notices.append(f"{text} The rows are used.")
-        return []
+                error = CellError(f"{text} Correct the numbers, or remove the row of totals")
+                self.faults.append((error, number, position, None))
+                return
+            layout.notices.append(f"{layout.place(number, position)}: {text} The rows are used.")
 
     def _decimal_marks(self) -> dict[int, str | None]:
         columns = {i: self.layout.column(i) for i in self.numeric}
@@ -150,7 +169,7 @@ class Parser:
         """The rows from each series' first value to its last: blanks outside are no gaps."""
         layout = self.layout
         series = list(filter(self._is_series, layout.spread))
-        if not series or self.spec.is_index:
+        if not series or self.spec.is_index or "year" not in layout.named:
             return {}
         try:
             years = {n: cells.parse_year(at(row, layout.named["year"])) for n, row in layout.rows}
@@ -193,20 +212,21 @@ class Parser:
     def _read(self, column: Column, sources: Sources) -> dict[str, Any]:
         if column.name not in sources:
             return self._absent(column)
-        cell, number, position = sources[column.name]
+        cell, _, position = sources[column.name]
         try:
             return self._value(column, cell, position)
         except CellError as error:
-            self._fault(column.name, number, position, error)
+            self._fault(error, column.name, sources)
             self.rows_are_whole &= column.kind in cells.NUMERIC_KINDS
-            return {column.name: 1.0}
+            return {column.name: math.nan if self.holds_blanks and str(error) == _NO_CATCH else 1.0}
 
     def _cv(self, record: dict[str, Any], sources: Sources) -> float:
         """A CV that is given is used, and checked against the SE or limits beside it."""
         layout, estimate = self.layout, record[self.spec.value.name]
         filled = {name: own for name, own in sources.items() if not cells.is_missing(own[0])}
-        _, number, position = next(sources[name] for name in PRECISION if name in sources)
-        place, faults = layout.place(number, position), sum(len(f[2]) for f in self.faults.values())
+        first = next(name for name in PRECISION if name in sources)
+        place = layout.place(*sources[first][1:])
+        is_unread = bool(self.faults) and self.faults[-1][1:3] == sources[self.spec.value.name][1:]
         stated = self._read(self.columns["cv"], sources)["cv"] if "cv" in filled else None
         try:
             given = {
@@ -214,14 +234,16 @@ class Parser:
                 for name in PRECISION
                 if name in filled
             }
-            converted = precision.cv_from(estimate, given)
+            converted = precision.cv_from(
+                estimate, given, lambda: self.level(sources["lower"][2], sources["upper"][2])
+            )
             if converted is None and stated is None and self.columns["cv"].required:
                 raise CellError("no value")
         except CellError as error:
             if stated is not None:
                 self.doubts.setdefault("cv", f"{place}: {error}. The CV is used.")
-            elif not faults or estimate != 1.0:  # 1 stands in for an unreadable estimate
-                self._fault("cv", number, position, error)
+            elif not is_unread:
+                self._fault(error, first, sources)
             return stated or 1.0
         if converted is None:
             return stated or math.nan
@@ -232,11 +254,11 @@ class Parser:
                     "cv", f"{place}: this gives a CV of {cv:.3g}, but the CV of {stated:g} is used."
                 )
             return stated
-        layout.notices.append(f"{layout.source}: {precision.CONVERSIONS[how]}.")
-        for name in ("se",) if how == "se" else ("lower", "upper"):
+        layout.notices.append(f"{layout.source}: {how}.")
+        for name in ("se",) if "se" in given else ("lower", "upper"):
             if layout.uses[sources[name][2]] == name:
-                layout.uses[sources[name][2]] += f"; {precision.CONVERSIONS[how]}"
-        if how == "limits" and precision.is_lopsided(estimate, given["lower"], given["upper"]):
+                layout.uses[sources[name][2]] += f"; {how}"
+        if "se" not in given and precision.is_lopsided(estimate, given["lower"], given["upper"]):
             self.doubts.setdefault(
                 "limits",
                 f"{place}: the limits are not the same factor below and above the estimate, as a "
@@ -257,11 +279,8 @@ class Parser:
             if column.kind != "count":
                 raise CellError("no value")
             if not self.blank_is_zero:
-                raise CellError(
-                    'no value; write 0 where none was taken, or set catch_gaps = "zero" '
-                    "under [settings]"
-                )
-            return {column.name: 0.0}
+                raise CellError(_NO_CATCH)
+            return {column.name: math.nan if self.holds_blanks else 0.0}
         match column.kind:
             case "year":
                 return {column.name: cells.parse_year(cell, of_survey=not self.spec.adds_up)}

@@ -2,11 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from rorqual.study.config import DataFile
+
+# Of a question's readings that differ only in which column or label is taken.
+MOST_OFFERS = 4
 
 
 @dataclass(frozen=True)
@@ -15,9 +18,12 @@ class Remedies:
     file: DataFile
     in_python: bool = False
     has_entry: bool = True
+    # Reads the table again with another entry and selection, and says what came of it.
+    outcome: Callable[[DataFile, dict[str, list[str]]], str] | None = None
 
-    def data(
+    def offer(
         self,
+        condition: str,
         columns: Mapping[str, str | int | None] | None = None,
         ignore: Iterable[str | int] = (),
         **others: Any,
@@ -26,31 +32,44 @@ class Remedies:
         if not self.has_entry:
             edits = [f"head column {own!r} '{name}'" for name, own in (columns or {}).items()]
             edits += [f"remove column {own!r}" for own in ignore]
-            return " and ".join(edits) or "save the file without them"
+            return f"If {condition}, {' and '.join(edits) or 'save the file so'}"
+        merged = {**self.file.columns, **(columns or {})}
         entry = self.file.model_dump(exclude_defaults=True) | others
-        entry["columns"] = {**self.file.columns, **(columns or {})}
-        if not self.in_python:  # where keys merge, and None removes one
-            entry["columns"] = {name: own for name, own in entry["columns"].items() if own}
+        entry["columns"] = {name: own for name, own in merged.items() if own}
         entry["ignore"] = list(dict.fromkeys([*self.file.ignore, *ignore]))
+        start = self._start(condition, DataFile(**entry), {})
+        if self.in_python:  # where keys merge, and None removes one
+            entry |= {"file": None, "columns": merged}
         entry = {key: value for key, value in entry.items() if value}
         if self.in_python:
-            del entry["file"]
-            return f"pass data={ {self.table: entry}!r}"
-        return f"write {self.table} = {_toml(entry)}"
+            return f"{start}, pass data={ {self.table: entry}!r}"
+        return f"{start}, write {self.table} = {_toml(entry)}"
 
-    def select(self, column: str, labels: Iterable[str]) -> str:
+    def select(self, condition: str, column: str, labels: Iterable[str]) -> str:
+        chosen = {column: list(labels)}
+        start = self._start(condition, self.file, chosen)
         if self.in_python:
-            return f"pass select={ {self.table: {column: list(labels)}}!r}"
-        line = f"select.{self.table}.{column} = {_toml(list(labels))}"
-        return f"write, at the top of the study file, {line}"
+            return f"{start}, pass select={ {self.table: chosen}!r}"
+        line = f"select.{self.table}.{_key(column)} = {_toml(chosen[column])}"
+        return f"{start}, write, at the top of the study file, {line}"
+
+    def _start(self, condition: str, file: DataFile, select: dict[str, list[str]]) -> str:
+        return f"If {condition}" + (f" ({self.outcome(file, select)})" if self.outcome else "")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key)
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value]
-        pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
-        return f"{{ {', '.join(pairs)} }}"
+        return f"{{ {', '.join(f'{_key(key)} = {_toml(item)}' for key, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)
+
+
+def sentences(*parts: str) -> str:
+    """With no stop at the end, where it would be pasted along with a line."""
+    return ". ".join(filter(None, parts))
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

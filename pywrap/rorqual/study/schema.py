@@ -53,6 +53,8 @@ class TableSpec:
     in_study: bool = True
     # True for a table that also serves the projected years, so that last_data_year leaves it whole.
     is_known_ahead: bool = False
+    # For a matrix of years by years: the table whose years it has, if the file gives none.
+    years_of: str | None = None
 
     def beside(self, tables: Collection[str]) -> "TableSpec":
         """As it is in a study that has these tables."""
@@ -88,6 +90,14 @@ class TableSpec:
     def is_index(self) -> bool:
         """Whether each series has a scale of its own, so that two must never be merged."""
         return self.series is not None and not self.adds_up
+
+    @property
+    def square(self) -> tuple[str, str] | None:
+        """The columns that run down and across, if its wide form has ages or years both ways."""
+        kinds = {column.name: column.kind for column in self.columns}
+        across = self.wide[0] if self.wide else ""
+        down = [name for name in self.key if name != across and kinds[name] == kinds.get(across)]
+        return (down[0], across) if down and kinds[across] in ("age", "year") else None
 
     @property
     def is_age_by_age(self) -> bool:

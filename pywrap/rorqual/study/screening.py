@@ -1,17 +1,18 @@
-"""Checks on the rows that a scenario selects: what must not be added up, and what is far off."""
+"""Checks on the records that a scenario uses: between rows, of their scale, and of their years."""
 
 import datetime
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from rorqual.study import headings, limits, sums
-from rorqual.study.headings import FILLER, HIGH, LOW, MIDDLE
-from rorqual.study.reader import Reading
-from rorqual.study.remedies import Remedies, listed
-from rorqual.study.schema import TableSpec
-from rorqual.study.selection import Mentions
+from rorqual.study import cells, headings, limits
+from rorqual.study.labels import check_labels
+from rorqual.study.remedies import Remedies, listed, sentences
+from rorqual.study.review import Review
+from rorqual.study.series import check_series
+from rorqual.study.statements import check_units
 from rorqual.study.table import Table
 from rorqual.support.errors import InputError
 
@@ -20,210 +21,131 @@ _DOUBTFUL_GAP, _LONGEST_GAP = 25, 50
 _LONGEST_GAP_TO_THE_FUTURE = 10
 
 
-def screen(
-    table: Table,
-    reading: Reading,
-    spec: TableSpec,
-    remedies: Remedies,
-    mentions: Mentions,
-    notices: list[str],
-) -> Table:
-    """The table without series that are totals of others, and with any doubts as warnings."""
-    is_confirmed = reading.is_confirmed
-    if reading.has_headed_series:
-        table = _mark_unselected(table, spec)
-    for name in spec.labels if spec.wide else ():
-        labels = list(table.frame[name].unique())
-        if len(labels) < 2:
-            continue
-        if name not in mentions.selected:
-            _refuse_other_measures(table, spec, name, labels, remedies, mentions)
-        if spec.adds_up:
-            others = [key for key in spec.key if key != name]
-            grid = table.frame.pivot(index=others, columns=name, values=spec.value.name)
-            series = {
-                label: grid[label].to_numpy()
-                for label in labels
-                if not mentions.is_range_end(label)
-            }
-            if name not in mentions.selected:
-                _refuse_alternatives(table, name, series, labels, remedies)
-            if not (reading.is_confirmed and reading.has_headed_series):
-                table, is_whole = _drop_totals(table, reading, name, series, remedies, notices)
-                is_confirmed |= is_whole
-    if reading.has_headed_series and not is_confirmed:
-        table = _warn_of_unnamed(table, spec, remedies, mentions)
-    if spec.adds_up and "age" in spec.key and not remedies.file.as_written:
-        table = _doubt_percentages(table, spec, remedies)
-    return table
-
-
-def _mark_unselected(table: Table, spec: TableSpec) -> Table:
-    start = f"{spec.value.name}: {spec.labels[0]} "
-    labels = table.frame[spec.labels[0]].unique()
-
-    def is_left_out(use: str) -> bool:
-        own = f" {use.removeprefix(start)}"
-        return use.startswith(start) and not any(f" {label}".endswith(own) for label in labels)
-
-    columns = [
-        (t, "left out by select or exclude" if is_left_out(u) else u) for t, u in table.columns
-    ]
-    return replace(table, columns=tuple(columns))
-
-
-def _warned(table: Table, warning: str) -> Table:
-    return replace(table, warnings=(*table.warnings, warning))
-
-
-def _refuse_other_measures(
-    table: Table,
-    spec: TableSpec,
-    name: str,
-    labels: list[str],
-    remedies: Remedies,
-    mentions: Mentions,
-) -> None:
-    """Rows labelled as effort or as CVs, where series were expected."""
-    measures = {"effort", "oil", "cpue", "index"} if spec.adds_up else {"effort"}
-
-    def is_odd(label: str) -> bool:
-        bare = headings.simplify(label.partition("(")[0])
-        return bare in {*measures, "cv"} and not mentions.settles(name, label)
-
-    odd = list(filter(is_odd, labels))
-    if odd and (rest := [label for label in labels if label not in odd]):
-        raise InputError(
-            f"{table.source}: {listed(odd)} cannot be a {name} of the {spec.value.name}; "
-            f"{remedies.select(name, rest)}"
-        )
-
-
-def _refuse_alternatives(
-    table: Table, name: str, series: dict[str, np.ndarray], labels: list[str], remedies: Remedies
-) -> None:
-    families: dict[frozenset[str], list[str]] = {}
-    for label in series:
-        own = set(headings.words(label))
-        families.setdefault(
-            frozenset(own - LOW - HIGH - MIDDLE - FILLER - {"estimate", "case"}), []
-        ).append(label)
-    for rest, family in families.items():
-        ends = [label for label in family if set(headings.words(label)) & (LOW | HIGH)]
-        if len(family) < 2 or not ends:
-            continue
-        family.sort(key=lambda label: np.nansum(series[label]))
-        # The Lower and the Upper Bay are places, unless one is never above the other.
-        if rest and (series[family[0]] > series[family[-1]]).any():
-            continue
-        chosen = family[(len(family) - 1) // 2]
-        kept = [label for label in labels if label == chosen or label not in family]
-        raise InputError(
-            f"{table.source}: {listed(family)} are alternatives, and cannot be added up. Choose "
-            f"one, or make them the ends of a range if the model has ranges. For '{chosen}', "
-            f"{remedies.select(name, kept)}"
-        )
-
-
-def _drop_totals(
-    table: Table,
-    reading: Reading,
-    name: str,
-    series: dict[str, np.ndarray],
-    remedies: Remedies,
-    notices: list[str],
-) -> tuple[Table, bool]:
-    """Also whether one of the totals covers all the other series."""
-    is_whole = False
-    for label in sorted(series, key=lambda label: np.nansum(series[label])):
-        total, others = series[label], {k: v for k, v in series.items() if k != label}
-        is_headed_so = headings.total_of(label) == set()
-        parts = sums.parts_of(total, others, fewest=1 if is_headed_so else 2)
-        # A few small catches may add up by chance.
-        is_sure = len(set(total[total > 0])) >= 3 or is_headed_so
-        if parts and not (is_sure or (reading.has_headed_series and len(parts) == len(others))):
-            text = f"'{label}' equals the sum of {listed(parts)}, but is added to them"
-            table = _warned(
-                table,
-                f"{table.source}: {text}. If it is their total, {remedies.select(name, others)}",
-            )
-        elif parts:
-            use = f"the total of {listed(parts)}; checked"
-            notices.append(f"{table.source}: '{label}' is {use}, and not added.")
-            columns = tuple((title, use if title == label else old) for title, old in table.columns)
-            table = replace(
-                table.with_frame(table.frame[table.frame[name] != label]), columns=columns
-            )
-            is_whole = is_sure and len(parts) == len(others)
-            del series[label]
-        elif others:
-            _refuse_near_total(table, name, label, total, others, is_headed_so, remedies)
-    return table, is_whole
-
-
-def _refuse_near_total(
-    table: Table,
-    name: str,
-    label: str,
-    total: np.ndarray,
-    others: dict[str, np.ndarray],
-    is_headed_so: bool,
-    remedies: Remedies,
-) -> None:
-    parts = list(others.values())
-    shared = ~np.isnan(total) & (
-        (np.nan_to_num(parts) > 0).sum(axis=0) >= (1 if is_headed_so else 2)
-    )
-    if shared.sum() < (1 if is_headed_so else 5):
+def screen(review: Review) -> None:
+    spec = review.spec
+    if review.table.frame.empty:
         return
-    wrong = sums.differs(total, parts)
-    if wrong.any() and (is_headed_so or wrong[shared].mean() <= 0.3):
-        raise InputError(
-            f"{table.source}: '{label}' looks like the total of {listed(others)}, but differs in "
-            f"{wrong.sum()} rows: its sum is {np.nansum(total):,.10g}, and theirs "
-            f"{np.nansum(parts):,.10g}. If it is right, {remedies.select(name, [label])}. "
-            f"If they are, {remedies.select(name, others)}"
+    # The options of a schedule are never added up, so none is a part or a total.
+    if spec.in_study:
+        for name in spec.labels if spec.wide and (spec.adds_up or spec.is_index) else ():
+            check_series(review, name)
+        check_labels(review)
+    if not review.remedies.file.as_written:
+        check_units(review)
+        _doubt_flat_errors(review)
+        if spec.adds_up and "age" in spec.key:
+            _doubt_shares(review)
+            _doubt_oldest(review)
+
+
+def check_keys(review: Review) -> None:
+    """What is wrong between rows, rather than in one."""
+    table, spec, problems = review.whole, review.spec, []
+    frame = table.frame
+    may_repeat = spec.value.kind == "positive" and "cv" in spec.column_names
+    if review.remedies.file.repeats and not may_repeat:
+        problems.append(f"{table.source}: repeats is for surveys and indices; remove it")
+    keys = [*spec.key, *["row"] * review.remedies.file.repeats]
+    if spec.key and (twice := frame.duplicated(keys)).any():
+        first = frame.groupby(keys, dropna=False)["row"].transform("first")
+        index = frame.loc[twice, "row"].idxmin()
+        row, others = frame.loc[index], sorted(set(frame.loc[twice, "row"]))[1:]
+        what = ", ".join(f"{key} {row[key]}" for key in spec.key if row[key] != "")
+        more = f", and so do rows {listed(others, 8)} with others" if others else ""
+        apart = f", or tell them apart in a column '{spec.labels[0]}'" if spec.labels else ""
+        cause = f"duplicates row {first[index]} ({what}){more}; correct or remove one{apart}"
+        if first[index] == row["row"]:
+            cause = f"two columns give {what}; head them apart"
+        elif may_repeat:
+            whole = "they are separate surveys, each of all that the others cover"
+            parts = "If they are parts, add them up"
+            cause = sentences(cause, parts, review.remedies.offer(whole, repeats=True))
+        problems.append(f"{table.where(row['row'])}: {cause}")
+    if "year" in frame and frame["year"].max() - frame["year"].min() >= limits.MAX_YEARS:
+        odd = frame.loc[(frame["year"] - frame["year"].median()).abs().idxmax()]
+        problems.append(
+            f"{table.where(int(odd['row']), 'year')}: with {int(odd['year'])} the table spans "
+            f"more than the limit of {limits.MAX_YEARS} years"
         )
+    for name in spec.labels if "year" in frame else ():
+        labels = frame.drop_duplicates(name)
+        if sum(headings.total_of(label) is None for label in labels[name]) > limits.MAX_LABELS:
+            problems.append(f"{table.where(None, name)}: more than {limits.MAX_LABELS} names")
+            continue
+        seen: dict[str, str] = {}
+        for label, number in zip(labels[name], labels["row"], strict=True):
+            bare = "".join(cells.plain(label).casefold().split()).rstrip(".,")
+            if (twin := seen.setdefault(bare, label)) != label:
+                problems.append(f"{table.where(number, name)}: is '{label}' the same as '{twin}'?")
+    if problems:
+        raise InputError(*problems)
 
 
-def _warn_of_unnamed(
-    table: Table, spec: TableSpec, remedies: Remedies, mentions: Mentions
-) -> Table:
-    name = spec.labels[0]
-    amounts = table.frame.groupby(name, sort=False)[spec.value.name].sum()
-    if len(amounts) < 2 or all(mentions.settles(name, label) for label in amounts.index):
-        return table
-    fate = "added up as catches" if spec.adds_up else "each fitted as an index"
-    each = ", ".join(f"'{label}' (total {amount:,.10g})" for label, amount in amounts.items())
-    return _warned(
-        table,
-        f"{table.source}: these columns are {fate}: {each}. Set aside any that is something else, "
-        f"with ignore. If all are right, {remedies.select(name, amounts.index)}",
-    )
+def _doubt_flat_errors(review: Review) -> None:
+    """A survey's SE grows with its estimate. One that does not is likely of the log, or a CV."""
+    layout, frame, name = review.layout, review.table.frame, review.spec.value.name
+    for own in (layout.named, *layout.precision.values()):
+        if "se" not in own or "cv" in own:
+            continue
+        errors = pd.to_numeric(review.labels_in(own["se"]).str.replace(",", "."), errors="coerce")
+        is_own = np.isclose(frame["cv"] * frame[name], errors)
+        for _, rows in frame[is_own].groupby(review.spec.labels or (lambda _: 0)):
+            x, y = np.log(rows[name]), np.log(errors[rows.index])
+            if len(rows) < 3 or np.ptp(x) < 0.3:
+                continue
+            if np.ptp(y) < 0.02 or (len(rows) > 5 and y.max() < 0 and np.polyfit(x, y, 1)[0] < 0.2):
+                mapping = {"se": None, "cv": layout.handle(own["se"])}
+                review.doubt(
+                    f"{layout.name(own['se'])} stays nearly constant as the {name} changes, which "
+                    "an SE seldom does, but is divided by it to give the CV",
+                    review.remedies.offer("it is a CV, or the SE of the log", mapping)
+                    if own is layout.named and y.max() < 0.5
+                    else "If it is a CV, or the SE of the log, head it as a CV",
+                    review.remedies.offer(f"it is in the {name}'s units", as_written=True),
+                )
+                break
 
 
-def _doubt_percentages(table: Table, spec: TableSpec, remedies: Remedies) -> Table:
-    counts = table.frame[spec.value.name]
-    samples = table.frame.assign(is_whole=counts % 1 == 0).groupby(
-        [k for k in spec.key if k != "age"]
-    )
-    sizes, is_whole = samples[spec.value.name].sum(), samples["is_whole"].all()
-    sizes, is_whole = sizes[sizes > 0], is_whole[sizes > 0]
-    broken = sizes[~is_whole]
-    ask = "give the numbers of animals"
-    confirm = f"If these are numbers of animals, {remedies.data(as_written=True)}"
-    place = table.where(column=spec.value.name)
-    if len(broken) and ((sizes - 1).abs() < 0.03).all():
-        raise InputError(f"{place}: every sample sums to 1; {ask}, not proportions. {confirm}")
-    all_near = len(sizes) > 0 and ((sizes - 100).abs() <= 5).all()
-    if all_near and is_whole.all() and (sizes == 100).all():
-        return _warned(table, f"{place}: every sample sums to 100, as percentages do. {confirm}")
-    is_rounded = all_near and is_whole.all() and len(sizes) >= 3
-    if is_rounded or (
-        len(broken) >= min(2, len(sizes)) > 0 and ((broken - 100).abs() <= 1.5).all()
-    ):
-        raise InputError(f"{place}: the samples sum to 100; {ask}, not percentages. {confirm}")
-    return table
+def _doubt_shares(review: Review) -> None:
+    """Proportions would count as that many animals, over whichever rows they sum."""
+    frame, keys = review.whole.frame, [key for key in review.spec.key if key != "age"]
+    counts = frame[review.spec.value.name]
+    is_whole = not (counts.dropna() % 1).any()
+    groupings = (by for n in range(len(keys), -1, -1) for by in combinations(keys, n))
+    for by in (*groupings, ("age",)):
+        groups = [frame[key] for key in by] or np.zeros(len(frame))
+        sizes, is_finest = counts.groupby(groups).sum(), len(by) == len(keys)
+        if not is_whole and is_finest:  # some samples may be given as numbers
+            sizes = sizes[(counts % 1).groupby(groups).any()]
+        sizes = sizes[sizes > 0]
+        for whole, kind in ((1, "proportions"), (100, "percentages"), (1000, "parts per 1,000")):
+            slack = {1: 0.03, 100: 5 if is_whole else 1.5, 1000: 10}[whole]
+            is_exact = np.allclose(sizes, whole, rtol=0 if is_whole else 0.005)
+            is_near = len(sizes) >= 2 + is_whole and ((sizes - whole).abs() <= slack).all()
+            if sizes.empty or not (is_exact or is_near) or (is_whole and whole == 1):
+                continue
+            is_usual = whole == 100 and is_finest and not (is_whole and is_exact)
+            return review.doubt(
+                f"the numbers sum to {whole:,} {'in each ' + ' and '.join(by) if by else 'in all'}"
+                f"; give the numbers of animals, not {kind}",
+                review.remedies.offer("these are numbers of animals", as_written=True),
+                refuse=whole == 1 or is_usual,
+            )
+
+
+def _doubt_oldest(review: Review) -> None:
+    frame = review.table.frame[review.table.frame[review.spec.value.name] > 0]
+    oldest = frame[(frame["age_min"] == frame["age_min"].max()) & ~frame["is_plus"]]
+    if not oldest.empty:
+        age = oldest["age_min"].iloc[0]
+        gap = age - frame.loc[frame["age_min"] < age, "age_max"].max()
+        if gap > (5 if age == 99 else 30):
+            review.doubt(
+                f"age {age}, in row {oldest['row'].min()}, is {gap} years past any other. If it "
+                "is a code for animals that were not aged, remove them from a sample, or share "
+                "them out among the ages of a whole catch",
+                review.remedies.offer("it is a true age", as_written=True),
+            )
 
 
 def screen_years(tables: dict[str, Table], remedies: dict[str, Remedies]) -> dict[str, Table]:
@@ -252,12 +174,12 @@ def screen_years(tables: dict[str, Table], remedies: dict[str, Remedies]) -> dic
             text = (
                 f"{table.where(rows['row'].iloc[0], 'year')}: {rows['year'].iloc[0]} is outside "
                 f"the years of all other data by {gap} years; correct it if it is mistyped. "
-                f"If it is right, {remedies[name].data(as_written=True)}"
+                + remedies[name].offer("it is right", as_written=True)
             )
             if is_wrong:
                 problems.append(text)
             else:
-                tables[name] = _warned(tables[name], text)
+                tables[name] = replace(tables[name], warnings=(*tables[name].warnings, text))
     if problems:
         raise InputError(*problems)
     return tables

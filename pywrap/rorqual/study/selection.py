@@ -1,6 +1,6 @@
 """Applying [select] and [exclude] to a table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,61 +13,81 @@ from rorqual.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
-class Mentions:
-    """What a scenario says of a table's labels, in lower case."""
+class Choice:
+    """What a scenario says of a table's labels."""
 
-    selected: frozenset[str] = frozenset()  # the columns that it selects by
-    named: frozenset[str] = frozenset()
-    range_ends: frozenset[str] = frozenset()
-    # The labels that it has been asked about.
-    asked: set[str] = field(default_factory=set, compare=False)
+    select: dict[str, list[Any]] = field(default_factory=dict)
+    exclude: list[dict[str, Any]] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    place: str = ""
 
-    @classmethod
-    def of(cls, select: dict[str, Any], exclude: list[dict[str, Any]], settings: Any) -> "Mentions":
-        texts = list(_texts([settings, [rule for rule in exclude if len(rule) == 1]]))
-        ends = (text for key, text in texts if key in ("low", "high"))
-        return cls(frozenset(select), frozenset(text for _, text in texts), frozenset(ends))
+    def selected(self, column: str | None) -> frozenset[str]:
+        """In lower case."""
+        own = (values for key, values in self.select.items() if _same(key, column or ""))
+        return frozenset(cells.plain(value).casefold() for value in next(own, ()))
 
-    def settles(self, column: str, label: str) -> bool:
+    def names(self, column: str, label: str) -> bool:
         """Whether the study has decided what becomes of this label."""
-        self.asked.add(label.casefold())
-        return column in self.selected or label.casefold() in self.named
-
-    def answers_as(self, earlier: "Mentions") -> bool:
-        """Whether a table that was read under `earlier` would be read the same under these."""
-        is_alike = (self.selected, self.range_ends) == (earlier.selected, earlier.range_ends)
-        return is_alike and not (self.named ^ earlier.named) & earlier.asked
+        texts = _texts([self.settings, [rule for rule in self.exclude if len(rule) == 1]])
+        return bool(self.selected(column)) or any(_same(label, text) for _, text in texts)
 
     def is_range_end(self, label: str) -> bool:
-        return label.casefold() in self.range_ends
+        return any(k in ("low", "high") and _same(label, text) for k, text in _texts(self.settings))
+
+
+def _same(one: str, other: str) -> bool:
+    return one.casefold() == other.casefold()
 
 
 def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(value, str):
-        yield key, value.casefold()
+        yield key, value
     elif isinstance(value, dict | list):
         for name, item in value.items() if isinstance(value, dict) else ((key, v) for v in value):
             yield from _texts(item, name)
 
 
 def choose_rows(
-    table: Table,
-    spec: TableSpec,
-    select: dict[str, list[Any]],
-    exclude: list[dict[str, Any]],
-    place: str,
+    table: Table, spec: TableSpec, choice: Choice, others: Mapping[str, pd.Series]
 ) -> Table:
-    """A value that matches no row is an error: a misspelt name must not drop data unseen."""
-    frame = table.frame
+    """`others` are the file's own columns of labels, by heading.
+
+    A value that matches no row is an error: a misspelt name must not drop data unseen.
+    """
+    frame, kinds = table.frame, {column.name: column.kind for column in spec.columns}
+    columns = {**others, **{name: frame[name] for name in kinds}}
+
+    def rows_with(column: str, values: Any, key: str) -> pd.Series:
+        own = column if column in columns else next((k for k in others if _same(k, column)), None)
+        if own is None:
+            raise InputError(f"{key}: unknown column '{column}'; {suggest(column, columns)}")
+        present = {cells.plain(value).casefold(): value for value in columns[own].unique()}
+        wanted = []
+        for value in values if isinstance(values, list) else [values]:
+            text = cells.plain(value)
+            try:
+                if kinds.get(own) == "sex":
+                    text = cells.parse_sex(text)
+                elif kinds.get(own) == "year":
+                    text = str(cells.parse_year(text))
+            except cells.CellError as error:
+                raise InputError(f"{key}.{column}: {error}") from None
+            if text.casefold() not in present:
+                raise InputError(
+                    f"{key}.{column}: no row of {table.source} has '{value}'; "
+                    f"{suggest(text, present.values())}"
+                )
+            wanted.append(present[text.casefold()])
+        return columns[own].isin(wanted)
+
     keep = pd.Series(True, index=frame.index)
-    for column, values in select.items():
-        keep &= _rows_with(table, spec, column, values, f"{place}: select.{spec.name}")
-    for rule in exclude:
-        key = f"{place}: exclude.{spec.name}"
+    for column, values in choice.select.items():
+        keep &= rows_with(column, values, f"{choice.place}: select.{spec.name}")
+    for rule in choice.exclude:
+        key = f"{choice.place}: exclude.{spec.name}"
         matched = pd.Series(bool(rule), index=frame.index)
-        for column, value in rule.items():
-            values = value if isinstance(value, list) else [value]
-            matched &= _rows_with(table, spec, column, values, key)
+        for column, values in rule.items():
+            matched &= rows_with(column, values, key)
         if not matched.any():
             raise InputError(f"{key}: no row of {table.source} matches {rule}")
         keep &= ~matched
@@ -75,29 +95,3 @@ def choose_rows(
         gone = frame[~keep]
         table = replace(table, left_out=tuple(zip(gone["series"], gone["year"], strict=True)))
     return table.with_frame(frame[keep])
-
-
-def _rows_with(
-    table: Table, spec: TableSpec, column: str, values: list[Any], key: str
-) -> pd.Series:
-    kinds = {column.name: column.kind for column in spec.columns}
-    if column not in kinds:
-        raise InputError(f"{key}: unknown column '{column}'; {suggest(column, kinds)}")
-    present = {cells.plain(value).casefold(): value for value in table.frame[column].unique()}
-    wanted = []
-    for value in values:
-        text = cells.plain(value)
-        try:
-            if kinds[column] == "sex":
-                text = cells.parse_sex(text)
-            elif kinds[column] == "year":
-                text = str(cells.parse_year(text))
-        except cells.CellError as error:
-            raise InputError(f"{key}.{column}: {error}") from None
-        if text.casefold() not in present:
-            raise InputError(
-                f"{key}.{column}: no row of {table.source} has '{value}'; "
-                f"{suggest(text, present.values())}"
-            )
-        wanted.append(present[text.casefold()])
-    return table.frame[column].isin(wanted)

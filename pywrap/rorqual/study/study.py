@@ -20,14 +20,15 @@ from rorqual.study.config import (
 )
 from rorqual.study.frames import as_csv
 from rorqual.study.keys import Keys, as_toml, composed, overlay, rename_files
+from rorqual.study.matrices import years_of
 from rorqual.study.prior_files import load_priors
-from rorqual.study.reader import Reading, read_source
+from rorqual.study.reader import Reader
 from rorqual.study.remedies import Remedies
 from rorqual.study.saving import IN_MEMORY, programs_beside, study_files, write_new
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema, TableSpec
-from rorqual.study.screening import screen, screen_years
-from rorqual.study.selection import Mentions, choose_rows
+from rorqual.study.screening import screen_years
+from rorqual.study.selection import Choice
 from rorqual.study.stan_source import StanSource, bundled_source, load_source
 from rorqual.study.table import Table
 from rorqual.study.text import read_text
@@ -168,7 +169,7 @@ class Study:
             self._model = self._find_model(config.model)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
-        self._readings: dict[tuple[TableSpec, str, bool], list[tuple[Mentions, Reading]]] = {}
+        self._readers: dict[tuple[Any, ...], Reader] = {}
         self.relations = {BASE: Relations()}
         for name, own in config.scenarios.items():
             own = {key: value for key, value in own.items() if key in Relations.model_fields}
@@ -209,7 +210,8 @@ class Study:
         for spec in (spec.beside(config.data) for spec in self._model.schema.tables):
             try:
                 gaps_are_zero = settings is not None and settings.catch_gaps == "zero"
-                table = self._table(spec, config, gaps_are_zero, place, problems, notices)
+                years = years_of(tables.get(spec.years_of or ""))
+                table = self._table(spec, config, gaps_are_zero, years, place, problems, notices)
                 tables |= {spec.name: table} if table else {}
             except InputError as error:
                 problems += error.problems
@@ -327,6 +329,7 @@ class Study:
         spec: TableSpec,
         config: ScenarioConfig,
         gaps_are_zero: bool,
+        years: tuple[int, ...],
         place: str,
         problems: list[str],
         notices: list[str],
@@ -339,26 +342,19 @@ class Study:
             missing = f"{place}: the key 'data.{spec.name}' is required"
             raise InputError(*([] if misspelt else [missing]))
         select, exclude = config.select.get(spec.name, {}), config.exclude.get(spec.name, [])
-        mentions = Mentions.of(select, exclude, config.settings)
-        remedies = Remedies(spec.name, file, self._in_python)
-        known = self._readings.setdefault((spec, file.model_dump_json(), gaps_are_zero), [])
-        reading = next((own for earlier, own in known if mentions.answers_as(earlier)), None)
-        if reading is None:
-            source = self._frames.get(file.file, file.path(self.folder))
-            reading = read_source(source, remedies, spec, gaps_are_zero, mentions)
-            known.append((mentions, reading))
+        source = self._frames.get(file.file, file.path(self.folder))
+        key = (source, spec, gaps_are_zero, years)
+        reading = self._readers.setdefault(key, Reader(*key)).read(
+            Remedies(spec.name, file, self._in_python),
+            Choice(select, exclude, config.settings, place),
+        )
         if reading.table is None:
             raise InputError(*reading.problems)
         problems += reading.problems
         notices += reading.notices
-        table = choose_rows(reading.table, spec, select, exclude, place)
-        if table.frame.empty and spec.required:
-            raise InputError(f"{place}: no row of {table.source} is left to use")
-        if table.frame.empty:
-            return None
-        return (
-            table if reading.problems else screen(table, reading, spec, remedies, mentions, notices)
-        )
+        if reading.table.frame.empty and spec.required:
+            raise InputError(f"{place}: no row of {reading.table.source} is left to use")
+        return None if reading.table.frame.empty else reading.table
 
     def _edited_programs(self, stan_file: str | None) -> dict[str, StanSource]:
         """The user's program, and any copy of a follow-up program that lies beside it."""

@@ -34,6 +34,8 @@ def parts_of(total: np.ndarray, others: Mapping[K, np.ndarray], fewest: int = 2)
     if len(small) < fewest:
         return []
     subsets = [small]
+    if np.sum([columns[k] for k in small]) < 0.95 * total.sum():
+        return []
     if len(small) <= _MOST_TO_TRY:
         sizes = range(len(small) - 1, fewest - 1, -1)
         subsets += [list(subset) for size in sizes for subset in combinations(small, size)]
@@ -54,11 +56,17 @@ def parts_of(total: np.ndarray, others: Mapping[K, np.ndarray], fewest: int = 2)
     return []
 
 
-def is_running_total(values: np.ndarray, of: np.ndarray) -> bool:
-    steps = np.nan_to_num(of)
-    if np.count_nonzero(steps) < 3:
+def runs_along(values: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Whether it is the running total of the others, or of one of them."""
+    if not others or not ((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all()):
         return False
-    return any(np.allclose(values[::way], steps[::way].cumsum()) for way in (1, -1))
+    return any(
+        np.allclose(values[::way], steps[::way].cumsum())
+        for steps in np.nan_to_num([np.nansum(others, axis=0), *others])
+        # Any ramp is the running total of a constant.
+        if np.count_nonzero(steps) >= 3 and np.ptp(steps) > 0
+        for way in (1, -1)
+    )
 
 
 def is_row_numbers(values: np.ndarray, headed_so: bool) -> bool:

@@ -4,76 +4,89 @@ import re
 
 import numpy as np
 
-from rorqual.study import cells, headings, sums, totals
-from rorqual.study.header import year_in
+from rorqual.study import cells, headings, limits, totals
+from rorqual.study.cells import year_in
 from rorqual.study.headings import FILLER
 from rorqual.study.layout import Layout
-from rorqual.study.selection import Mentions
+from rorqual.study.remedies import MOST_OFFERS, sentences
 
 _SEX_WORDS = frozenset({"m", "male", "males", "f", "female", "females"})
 _AGE_IN_HEADING = re.compile(r"(?<![\d.])\d{1,3}(?: ?\+| ?- ?\d+)?(?![\d.])|(?<=\D\.)\d{1,3}$")
 _PLUS_GROUP = re.compile(r"\+|>|≥|\d\.$|plus|older|over|\bgp\b|\bpg\b", re.I)
 
 
-def detect_years_across(layout: Layout) -> None:
+def detect_axes(layout: Layout) -> None:
+    """Years across, a square matrix, or years down under a blank corner."""
     spec = layout.spec
-    dated = [i for i, title in enumerate(layout.titles) if i not in layout.uses and year_in(title)]
-    if not spec.wide or spec.value.name in layout.named or len(dated) < 2:
-        return
-    if (year := layout.named.get("year")) is not None:
-        if any(map(year_in, layout.column(year))):
-            return
-        # The word heads the row of years, and not its column.
-        del layout.named["year"], layout.uses[year]
-        layout.lowest[year] = ""
-    layout.years_across = True
-    before = [i for i in range(dated[0]) if i not in layout.uses and layout.has_data(i)]
-    if "age" in spec.key and "age" not in layout.named and before:
-        layout.named["age"], layout.uses[before[-1]] = before[-1], "age"
+    is_wide = spec.wide and spec.value.name not in layout.named
+    fits = cells.looks_like_age if spec.is_age_by_age else year_in
+    titles = layout.lowest if spec.square else layout.titles
+    across = [i for i, title in enumerate(titles) if i not in layout.uses and fits(title)]
+    year = layout.named.get("year")
+    if is_wide and len(across) > 1 and spec.square:
+        _spread_square(layout, across, *spec.square)
+    elif (
+        is_wide and len(across) > 1 and (year is None or not any(map(year_in, layout.column(year))))
+    ):
+        if year is not None:  # the word heads the row of years, and not its column
+            layout.release("year")
+            layout.lowest[year] = ""
+        layout.dated = across
+        before = [i for i in layout.spare if i < across[0]]
+        if "age" in spec.key and "age" not in layout.named and before:
+            layout.take("age", before[-1])
+    elif year is None and "year" in spec.key and "year" not in layout.remedies.file.columns:
+        is_corner = any(layout.titles) and layout.titles[0] in ("", "X")
+        if is_corner and list(filter(layout.is_years, layout.spare)) == [0]:
+            layout.take("year", 0)
 
 
-def detect_ages_across(layout: Layout) -> None:
-    """A square table. Whatever its corner says, the first age of its key runs down."""
-    spec = layout.spec
-    if not spec.is_age_by_age or spec.value.name in layout.named:
-        return
-    down, across = spec.key
-    aged = [i for i, title in enumerate(layout.lowest) if cells.looks_like_age(title)]
-    if len(aged := [i for i in aged if i not in layout.uses]) < 2:
-        return
-    if (corner := layout.named.pop(across, None)) is not None:
-        del layout.uses[corner]
-    before = [i for i in layout.spare if i < aged[0]]
-    if down not in layout.named and before:
-        layout.named[down], layout.uses[before[-1]] = before[-1], down
-    for position in aged:
-        layout.spread[position] = {across: layout.lowest[position]}
-        layout.uses[position] = f"{spec.value.name}: {across} {layout.lowest[position]}"
+def _spread_square(layout: Layout, columns: list[int], down: str, across: str) -> None:
+    """Whatever its corner says, the first of its key runs down."""
+    if across in layout.named:
+        layout.release(across)
+    if down not in layout.named and (before := [i for i in layout.spare if i < columns[0]]):
+        layout.take(down, before[-1])
+    for position in columns:
+        dated = year_in(title := layout.lowest[position])
+        layout.spread[position] = {across: dated[1] if dated else title}
+        layout.uses[position] = f"{layout.spec.value.name}: {across} {title}"
     for position in layout.spare:
         if headings.total_of(layout.titles[position]) == set():
-            layout.uses[position] = "a total; the probabilities are summed afresh"
+            layout.uses[position] = "a total, not used"
 
 
-def find_spread(layout: Layout, mentions: Mentions) -> None:
-    spec = layout.spec
-    if not spec.wide or spec.value.name in {*layout.named, *layout.remedies.file.columns}:
+def numeric_columns(layout: Layout) -> list[int]:
+    headed = (i for i in layout.spare if layout.titles[i] and not layout.is_notes(i))
+    return list(filter(layout.has_numbers, headed))
+
+
+def find_spread(layout: Layout) -> None:
+    spec, value = layout.spec, layout.spec.value.name
+    if not spec.wide or layout.spread or value in layout.remedies.file.columns:
         return
-    if "year" not in layout.named and not layout.years_across:
+    if "year" in spec.key and "year" not in layout.named and not layout.years_across:
         return
-    numeric = [
-        i
-        for i in layout.spare
-        if layout.has_numbers(i) and layout.titles[i] and not layout.is_notes(i)
-    ]
+    if value in layout.named:
+        # Where the study selects the columns beside it, "Catch" is one series among them.
+        is_long = spec.series in {*layout.named, *layout.groups}
+        if (
+            is_long
+            or not spec.in_study
+            or not any(map(layout.is_selected, numeric_columns(layout)))
+        ):
+            return
+        layout.release(value)
+    numeric = numeric_columns(layout)
     heading = "year" if layout.years_across else spec.wide[0]
     if heading in layout.named and "sex" in spec.key:
         heading = "sex"
     if heading in spec.labels:
-        _spread_series(layout, numeric, mentions)
+        _spread_series(layout, numeric)
     elif heading not in layout.named:
         _spread_known(layout, heading, numeric)
     elif len(numeric) == 1 and headings.total_of(layout.titles[numeric[0]]) == set():
-        layout.named[spec.value.name], layout.uses[numeric[0]] = numeric[0], spec.value.name
+        layout.take(value, numeric[0])
     for position, given in layout.spread.items():
         what = ", ".join(f"{name} {text}" for name, text in given.items())
         layout.uses[position] = f"{spec.value.name}: {what}"
@@ -134,115 +147,123 @@ def _odd_columns(layout: Layout, heading: str, odd: list[int]) -> str:
         before = [given["age"] for i, given in layout.spread.items() if i < odd[0]]
         if oldest := re.findall(r"\d+", before[-1] if before else ""):
             return f"{cause}. If it is the plus group, change its heading to {int(oldest[-1]) + 1}+"
-    action = "share them out among the other columns"
-    return (
-        f"{cause}. If it holds animals that belong here, {action}. If not, {layout.ignoring(odd)}"
+    return sentences(
+        cause,
+        "If it holds animals that belong here, share them out among the other columns",
+        layout.ignoring("not", odd),
     )
 
 
-def _spread_series(layout: Layout, numeric: list[int], mentions: Mentions) -> None:
+def _spread_series(layout: Layout, numeric: list[int]) -> None:
+    """Every column is a series. Which may be used is decided on the records."""
     spec, titles = layout.spec, layout.titles
-    assert spec.wide
-    if len(numeric) > 1:
-        for position in numeric[::-1]:
+    if spec.is_index:
+        for position in (i for i in numeric[::-1] if not layout.is_selected(i)):
+            is_searched = len(layout.rows) > 2 or headings.total_of(titles[position]) == set()
             others = [i for i in numeric if i not in layout.uses]
-            parts = [i for i in others if headings.total_of(titles[i]) is None]
-            is_searched = spec.is_index and len(layout.rows) > 2 and position in parts
-            totals.restates(layout, position, parts, fewest=2 if is_searched else 0)
-        numeric = [i for i in numeric if i not in layout.uses]
-    odd = [
-        i
-        for i in numeric
-        if (headings.is_other_measure(layout.joined[i], spec.is_index) or _has_unit(layout, i))
-        and not mentions.settles(spec.wide[0], titles[i])
-        and (spec.in_study or _has_unit(layout, i))
-        and not (spec.is_index and headings.precision_of(titles[i]))
-    ]
-    if odd and len(odd) < len(numeric):
-        raise layout.refusal(
-            f"no column '{spec.value.name}', and {layout.names(odd)} cannot be a series of it; "
-            f"{layout.ignoring(odd)}"
-        )
-    if spec.is_index and numeric and not odd:
-        numeric = _pair_precision(layout, numeric)
-    if odd or not numeric:
-        return
-    headed = [i for i in numeric if _is_total(layout, i, numeric)]
-    grand = [i for i in headed if not headings.total_of(titles[i])]
-    if len(headed) == len(numeric):
-        headed = grand if len(grand) < len(numeric) else []
-    values = [i for i in numeric if i not in headed]
-    if len(numeric) == 1:
-        if grand or layout.remedies.file.ignore or spec.is_index:
-            layout.named[spec.value.name], layout.uses[numeric[0]] = numeric[0], spec.value.name
+            totals.restates(layout, position, others, fewest=2 if is_searched else 0)
+        numeric = _pair_precision(layout, [i for i in numeric if i not in layout.uses])
+    if len(numeric) == 1 and not layout.is_selected(numeric[0]):
+        title = titles[numeric[0]]
+        is_meant = spec.is_index or layout.remedies.file.ignore or headings.total_of(title) == set()
+        if is_meant and not headings.is_other_measure(title, spec.is_index):
+            layout.take(spec.value.name, numeric[0])
             layout.named |= layout.precision.pop(numeric[0], {})
         return
-    if headed:
-        values = _without_subtotals(layout, values, grand)
-        totals.check_totals(layout, values, headed)
-    for position in values:
+    for position in numeric:
         name = headings.without(titles[position], frozenset({"value"})) if spec.is_index else ""
         is_plain = not name or not headings.has(titles[position], frozenset({"value"}))
-        layout.spread[position] = {spec.wide[0]: titles[position] if is_plain else name}
+        layout.spread[position] = {str(spec.series): titles[position] if is_plain else name}
 
 
-def _without_subtotals(layout: Layout, values: list[int], grand: list[int]) -> list[int]:
-    """A total under another name is not one of the parts, unless the grand total says so."""
-    columns = [layout.numbers(i) for i in values]
-    if not grand or not sums.differs(layout.numbers(grand[0]), columns).any():
-        return values
-    return [i for i in values if not totals.restates(layout, i, values)]
-
-
-def _has_unit(layout: Layout, position: int) -> bool:
-    return layout.spec.adds_up and headings.has_other_unit(layout.joined[position])
-
-
-def _is_total(layout: Layout, position: int, numeric: list[int]) -> bool:
-    """ "Pelagic total" beside "Coastal" is a series, but beside "Pelagic IV" a total."""
-    title = layout.titles[position]
-    of = headings.total_of(title)
-    if not of:
-        return of is not None
-    others = [i for i in numeric if headings.total_of(layout.titles[i]) is None]
-    if headings.TOTAL.fullmatch(title) or any(
-        of <= set(headings.words(layout.joined[i])) for i in others
-    ):
-        return True
-    added = np.nansum([layout.numbers(i) for i in others], axis=0)
-    return len(others) > 1 and not (layout.numbers(position) < added).any()
+def refuse_too_wide(layout: Layout) -> None:
+    """Before any column is compared with the others. Each series may have a total or limits."""
+    spec = layout.spec
+    is_wide = spec.series and not layout.years_across and spec.value.name not in layout.named
+    if is_wide and len(numeric_columns(layout)) > (5 if spec.is_index else 2) * limits.MAX_LABELS:
+        raise layout.refusal(f"more than {limits.MAX_LABELS} names of {spec.series}; use fewer")
 
 
 def _pair_precision(layout: Layout, numeric: list[int]) -> list[int]:
     """Give each CV, SE or limit to the index that it names or follows. Returns the indices."""
+    titles = layout.titles
     if "cv" in layout.named and "cv" not in layout.remedies.file.columns:
         numeric = sorted([*numeric, layout.named.pop("cv")])
-    kinds = {i: found for i in numeric if (found := headings.precision_of(layout.titles[i]))}
-    # "Upper Bay" is a place, unless there is an index called "Bay".
+    found = {i: headings.precision_of(titles[i]) for i in numeric if not layout.is_selected(i)}
     names = {
-        " ".join(w for w in headings.words(layout.titles[i]) if w not in FILLER): i
+        " ".join(w for w in headings.words(titles[i]) if w not in FILLER): i
         for i in numeric
-        if i not in kinds
+        if not found.get(i)
     }
-    for i, (kind, rest) in list(kinds.items()):
-        is_place = kind in ("lower", "upper") or layout.titles[i].startswith("SE ")
-        if is_place and rest and not rest.isdigit() and rest not in names:
-            del kinds[i]
-    values = [i for i in numeric if i not in kinds]
-    guessed = []
-    for position, (kind, rest) in kinds.items():
-        owner = names.get(rest) if rest else None
-        if owner is None:
-            owner = max((i for i in values if i < position), default=values[0] if values else -1)
-            guessed.append(position)
-        if owner < 0 or kind in layout.precision.setdefault(owner, {}):
-            guessed, layout.precision = [position], {}
-            break
-        layout.precision[owner][kind] = position
-        layout.uses[position] = f"{kind} of {layout.name(owner)}"
-    if guessed and values and len(layout.precision) < len(values):
-        raise layout.refusal(
-            f"it is not clear which index {layout.names(guessed)} belongs to; name the index in "
-            f"the heading, as in '{layout.titles[values[0]]} CV', or {layout.ignoring(guessed)}"
+    # "Upper Bay" is a place, unless there is an index called "Bay".
+    kinds = {
+        i: own
+        for i, own in found.items()
+        if own
+        and (own[1] in ("", *names) or own[1].isdigit() or not _may_be_place(titles[i], own[0]))
+    }
+    values, unclear = [i for i in numeric if i not in kinds], []
+    for position, (kind, rest) in kinds.items() if values else ():
+        before = max((i for i in values if i < position), default=values[0])
+        owner = names.get(rest, before) if rest else before
+        if layout.precision.setdefault(owner, {}).setdefault(kind, position) != position:
+            unclear.append(position)
+    for owner, own in list(layout.precision.items()):
+        ends = [own[kind] for kind in ("lower", "upper") if kind in own]
+        steps = np.diff([layout.numbers(i) for i in (*ends[:1], owner, *ends[1:])], axis=0)
+        if len(ends) == 1 or (steps < 0).any(axis=0).mean() > 0.5:  # so they are no limits
+            values += [own.pop(kind) for kind in ("lower", "upper") if kind in own]
+        layout.uses |= {i: f"{kind} of {layout.name(owner)}" for kind, i in own.items()}
+    layout.precision = {owner: own for owner, own in layout.precision.items() if own}
+    _doubt_pairs(
+        layout, values, {i: own for i, own in kinds.items() if i not in values}, unclear, names
+    )
+    return sorted(values)
+
+
+def _may_be_place(title: str, kind: str) -> bool:
+    return kind in ("lower", "upper") or title.startswith("SE ")
+
+
+def _doubt_pairs(
+    layout: Layout,
+    values: list[int],
+    kinds: dict[int, tuple[str, str]],
+    unclear: list[int],
+    names: dict[str, int],
+) -> None:
+    titles, offer, value = layout.titles, layout.remedies.offer, layout.spec.value.name
+    guessed = [i for i, (_, rest) in kinds.items() if not rest or rest not in names]
+    is_unclear = bool(unclear or (guessed and len(layout.precision) < len(values)))
+    generic = FILLER | headings.MIDDLE | headings.INDICES | {"estimate", "est", "density", "rate"}
+    placelike = [
+        i
+        for i, (kind, rest) in kinds.items()
+        if len(layout.precision) == 1
+        and headings.without(titles[next(iter(layout.precision))], generic)
+        and (
+            (kind == "se" and i in guessed and headings.has(titles[i], frozenset({"se", "sd"})))
+            or (rest and re.match(r"(SE|Upper|Lower|Low|High)\b", titles[i], re.I))
         )
-    return values
+    ]
+    if not is_unclear and not placelike:
+        return
+    doubted = unclear or guessed if is_unclear else placelike
+    parts = [
+        f"it is not clear which index {layout.names(doubted)} belongs to"
+        if is_unclear
+        else f"{layout.names(doubted)} is taken as a precision, but may be an index of its own"
+    ]
+    if others := [i for i in doubted if kinds[i][0] != "cv" and (placelike or len(kinds) == 1)]:
+        parts.append(layout.selecting(f"{layout.names(others)} is an index", values + others))
+    for i in values[:MOST_OFFERS] if not unclear else ():
+        mapping = {value: layout.handle(i)} | {own[0]: layout.handle(k) for k, own in kinds.items()}
+        aside = [layout.handle(k) for k in values if k != i]
+        parts.append(offer(f"it is of {layout.name(i)}, the only index", mapping, aside))
+    if len(values) > 1:
+        parts.append(
+            f"If there are several, name each in its heading, as in '{titles[values[0]]} SE'"
+        )
+    if is_unclear or any(headings.has(titles[i], headings.COMPASS) for i in values):
+        raise layout.refusal(*parts)
+    layout.warn(*parts)

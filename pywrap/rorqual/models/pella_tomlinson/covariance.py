@@ -23,11 +23,11 @@ class Covariance:
     variances: np.ndarray  # NaN for a row that the table does not cover
     pairs: np.ndarray  # [pair, 2], counted from 1
     values: np.ndarray
+    doubts: list[str]
 
 
-def read_covariance(
-    scenario: Scenario, surveys: str, rows: pd.DataFrame, doubts: list[str]
-) -> Covariance:
+def read_covariance(scenario: Scenario, surveys: str, rows: pd.DataFrame) -> Covariance:
+    doubts: list[str] = []
     whole = np.zeros((len(rows), len(rows)))
     table = scenario.tables.get(COVARIANCE_OF[surveys])
     left_out = scenario.tables[surveys].left_out if surveys in scenario.tables else ()
@@ -49,7 +49,7 @@ def read_covariance(
         doubts += _doubts(table, own.loc[at], np.diag(matrix), rivals)
     pairs = np.argwhere(np.tril(whole, -1))
     variances = np.where(np.diag(whole) > 0, np.diag(whole), np.nan)
-    return Covariance(variances, pairs + 1, whole[pairs[:, 0], pairs[:, 1]])
+    return Covariance(variances, pairs + 1, whole[pairs[:, 0], pairs[:, 1]], doubts)
 
 
 def _series(
@@ -109,7 +109,8 @@ def _doubts(table: Table, own: pd.DataFrame, variances: np.ndarray, rivals: list
     if rivals:
         text = (
             f"{table.source}: these covariances may be of '{own['series'].iloc[0]}', which is in "
-            f"use, or of '{rivals[0]}', which has the same years; add a column 'series' to say which"
+            f"use, or of '{rivals[0]}', which has the same years; add a column 'series' to say "
+            "which"
         )
         if doubts:
             raise InputError(text)

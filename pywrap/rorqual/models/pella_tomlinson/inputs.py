@@ -39,10 +39,10 @@ def choose(whole: Scenario) -> dict[str, Any]:
     require_known_catches(whole)
     chosen: dict[str, Any] = {}
     if "target" in whole.priors and "abundance" in whole.tables:
-        rows = survey_rows(whole, "abundance", {})
+        rows = survey_rows(whole, "abundance", {}, [])
         chosen["target_year"] = int(most_precise(rows)["year"])
     if "index_covariance" in whole.tables:
-        rows = survey_rows(whole, "indices", {})
+        rows = survey_rows(whole, "indices", {}, [])
         chosen["with_covariance"] = sorted(set(rows.loc[rows["has_covariance"], "series"]))
     return chosen
 

@@ -118,8 +118,9 @@ SCHEMA = Schema(
                 key=("series", "year", "other_year"),
                 required=False,
                 wide=("other_year", "covariance"),
+                years_of=of,
             )
-            for name in ("abundance_covariance", "index_covariance")
+            for name, of in (("abundance_covariance", "abundance"), ("index_covariance", "indices"))
         ),
     ),
     settings=PellaTomlinsonSettings,

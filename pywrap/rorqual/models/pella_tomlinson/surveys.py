@@ -94,7 +94,8 @@ def survey_rows(scenario: Scenario, table: str, data: Values, doubts: list[str])
         empty = {"series": str, "year": int, column: float, "cv": float, "row": int}
         frame = pd.DataFrame(columns=list(empty)).astype(empty)
     rows = frame.rename(columns={column: "observed"}).reset_index(drop=True)
-    covariance = read_covariance(scenario, table, rows, doubts)
+    covariance = read_covariance(scenario, table, rows)
+    doubts += covariance.doubts
     data[f"n_{name}_pairs"] = len(covariance.pairs)
     data[f"{name}_pairs"] = covariance.pairs
     data[f"{name}_pair_covariance"] = covariance.values

@@ -1,0 +1,92 @@
+"""What a file says of its numbers, in a title, a heading, a footnote or a column of text."""
+
+import re
+from collections.abc import Iterator
+
+from rorqual.study import cells, headings
+from rorqual.study.layout import Layout
+from rorqual.study.review import Review
+
+_OF_LIMITS = re.compile(
+    r"\b(cis?|cls?|cri|hpdi?|limits?|intervals?|bounds?|conf\w*|credib\w*|level)\b"
+)
+_PERCENT = re.compile(r"(?<![\d.])([5-9]\d(?:\.\d)?) ?(?:%|per ?cent)( of\b)?")
+
+
+def _remarks(layout: Layout) -> Iterator[tuple[int, int | None, str]]:
+    """The row, column and text of all that is neither a heading nor read as data."""
+    yield from ((number, None, text) for number, text in layout.remarks)
+    for i in range(len(layout.titles)):
+        if i not in {*layout.named.values(), *layout.spread} and not layout.is_set_aside(i):
+            rows = zip(layout.texts(i)[::-1], layout.rows[::-1], strict=True)
+            first = {text: number for text, (number, _) in rows if text}
+            yield from ((number, i, text) for text, number in first.items())
+
+
+def check_units(review: Review) -> None:
+    """Animals are counted one by one. An index may be in any unit, but not in logs."""
+    layout, spec, frame = review.layout, review.spec, review.table.frame
+    if spec.value.name not in ("catch", "estimate") and not spec.is_index and not spec.adds_up:
+        return
+    cure = "replace each by its antilog" if spec.is_index else "convert them to animals"
+    # With other numbers in the file, a remark may be about those.
+    is_alone = not any(
+        layout.is_set_aside(i) or use == "NOT USED" for i, use in layout.uses.items()
+    )
+    said = []
+    if (value := layout.named.get(spec.value.name)) is not None:
+        said.append((layout.titles[value], spec.value.name not in layout.remedies.file.columns))
+    if spec.series:
+        said += [
+            (label, not review.is_chosen(spec.series)) for label in frame[spec.series].unique()
+        ]
+    found = [(text, is_sure) for text, is_sure in said if headings.unit_in(text, spec.is_index)]
+    for number, position, text in _remarks(layout):
+        if position is not None and not review.labels_in(position).eq(text).any():
+            continue
+        title = "" if position is None else headings.simplify(layout.titles[position])
+        is_unit = title in ("unit", "units") and not spec.is_index and not cells.looks_numeric(text)
+        if headings.unit_in(text, spec.is_index, in_prose=not is_unit):
+            is_sure = is_unit or (is_alone and headings.states_unit(text))
+            found.append((f"{text[:80]}' in row {number}", is_sure))
+        elif is_unit and headings.without(text, headings.FILLER | {"unique", "head"}):
+            found.append((f"{text[:80]}' in row {number}", False))
+        if len(found) > 20:
+            break
+    for text, is_sure in sorted(found, key=lambda one: not one[1])[:1]:
+        quoted = f"'{text}" + "'" * ("' in row " not in text)
+        review.doubt(
+            f"{quoted} speaks of another unit. If the numbers are in it, {cure}, and take those "
+            "words out. If they are not, take the words out"
+            + ", or set as_written = true for this table"
+            * spec.in_study,
+            refuse=is_sure,
+        )
+
+
+def level_of_limits(layout: Layout, lower: int, upper: int) -> float:
+    """Such as 0.9. Raises CellError where the file leaves it in doubt."""
+    stated = {headings.level_in(layout.titles[i]) for i in (lower, upper)} - {None}
+    if re.search(r"(?<![\d.])5 ?%", layout.titles[lower]):  # beside it, 95% is a quantile
+        stated -= {95}
+    passing: set[float] = set()
+    for _, position, text in _remarks(layout):
+        title = "" if position is None else " ".join(headings.words(layout.titles[position]))
+        is_tied = bool(_OF_LIMITS.search(f"{title} {text.casefold()}"))
+        if cells.looks_numeric(text):
+            if is_tied and re.fullmatch(r"0?[.,][5-9]\d?0*|[5-9]\d ?%?", text):
+                stated.add(float(re.sub(r"\D", "", text).lstrip("0").ljust(2, "0")[:2]))
+            elif title == "alpha" and re.fullmatch(r"0[.,][0-4]\d?", text):
+                stated.add(round(100 - 100 * float(text.replace(",", "."))))
+            continue
+        for level, is_share in _PERCENT.findall(text.casefold()):
+            if not is_share:
+                (stated if is_tied else passing).add(float(level))
+    levels = {level for level in stated or passing & {50, 80, 89, 90, 95, 99} if level} or {95}
+    if len(levels) > 1 or (not stated and levels != {95}):
+        raise cells.CellError(
+            f"the level of these limits is unclear, as the file speaks of "
+            f"{' and '.join(f'{level:g}%' for level in sorted(levels))}; state one level, as in "
+            "the headings 'Lower 90%' and 'Upper 90%', or give CVs"
+        )
+    return levels.pop() / 100
