@@ -80,3 +80,21 @@ def test_a_quick_fit_shows_nothing_and_other_threads_still_print(capsys, monkeyp
         go.set()
         thread.join()
     assert (lines, capsys.readouterr().out) == ([], "the user's own\n")
+
+
+def test_a_log_gets_lines_from_a_long_fit_and_an_early_warning(long_fit, rorqual_cli, monkeypatch):
+    for name in ("LOG_PATIENCE", "LOG_INTERVAL", "FORECAST_AFTER", "SLOW"):
+        monkeypatch.setattr(chain_progress, name, 0)
+    arguments = ("fit", long_fit, "--no-report", "--out", long_fit / "out")
+    log = rorqual_cli(*arguments)[2]
+    assert "Iterations of 100, by chain: 100 | 100\n" in log and "\r" not in log
+    assert "This fit is slow" in log.splitlines()[0]
+    assert "Points weighed: 32,768\n" in rorqual_cli(*arguments, "--method", "sir")[2]
+
+
+def test_the_forecast_tells_short_steps_from_many_iterations(monkeypatch):
+    monkeypatch.setenv("RORQUAL_CORES", "1")
+    assert chain_progress.forecast(10, [1000, 0], 1000, 1e-3) is None
+    stiff = chain_progress.forecast(12, [20, 0], 1010, 1e-3)
+    assert "about 20 min" in stiff and "600 gradients" in stiff and "very short steps" in stiff
+    assert "It has 200,000 iterations" in chain_progress.forecast(10, [1000, 0], 100_000, 1e-3)

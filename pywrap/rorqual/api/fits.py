@@ -13,7 +13,7 @@ from rorqual.study.study import BASE, Study, Tables
 from rorqual.support.arguments import as_path, require, require_flag, require_text
 from rorqual.support.chain_progress import shown_on, usual_display
 from rorqual.support.errors import InputError
-from rorqual.support.output import staged, together
+from rorqual.support.output import recover, staged, together
 
 StudyLike = str | Path | Study
 
@@ -100,6 +100,7 @@ def fit(
 
 def is_saved_fit(folder: Path) -> bool:
     """A study folder that also holds a fit is taken as the study, which may have changed since."""
+    recover(folder)
     return (folder / "run.json").is_file() and not (folder / "study.toml").exists()
 
 

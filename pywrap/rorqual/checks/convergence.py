@@ -8,7 +8,7 @@ import pandas as pd
 from rorqual.checks.plan import Plan
 from rorqual.checks.replicates import Origin, Record, Replicates
 from rorqual.checks.verdicts import FAIL, WARN, Outcome, Verdict, grade, sentences
-from rorqual.inference import mle, nuts, setup, sir
+from rorqual.inference import mixing, mle, setup, sir
 from rorqual.inference.draws import replicate_seed, shared_program
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import some
@@ -71,22 +71,22 @@ def _chains(fit: FitData) -> list[Verdict]:
     return [
         Verdict(
             "R-hat",
-            grade(not r_hat <= nuts.LARGEST_R_HAT),
-            f"The largest is {r_hat:.3f}; the limit is {nuts.LARGEST_R_HAT}.",
+            grade(not r_hat <= mixing.LARGEST_R_HAT),
+            f"The largest is {r_hat:.3f}; the limit is {mixing.LARGEST_R_HAT}.",
             "R-hat",
             r_hat,
         ),
         Verdict(
             "Effective sample size",
-            grade(not bulk >= nuts.LEAST_ESS, not tail >= nuts.LEAST_ESS),
+            grade(not bulk >= mixing.LEAST_ESS, not tail >= mixing.LEAST_ESS),
             f"At least {bulk:,.0f} in the bulk and {tail:,.0f} in the tails; "
-            f"{nuts.LEAST_ESS} are needed.",
+            f"{mixing.LEAST_ESS} are needed.",
             "bulk ESS",
             bulk,
         ),
         Verdict(
             "Divergences",
-            grade(diverged >= nuts.LARGEST_DIVERGENT_SHARE * d["transitions"], diverged > 0),
+            grade(diverged >= mixing.LARGEST_DIVERGENT_SHARE * d["transitions"], diverged > 0),
             f"{diverged} of {d['transitions']:,} transitions diverged.",
             "divergences",
             diverged,

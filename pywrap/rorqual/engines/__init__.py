@@ -3,6 +3,7 @@
 import logging
 import os
 from functools import cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from rorqual.support.errors import InputError, suggest
@@ -30,7 +31,7 @@ def choose_engine(name: str | None = None) -> "Engine":
     outdated = toolchain.upgrade_advice()
     if name == "cmdstan":
         advice = outdated or "CmdStan is not installed; run 'rorqual install-cmdstan'"
-        raise InputError(f"{advice}, or use --engine embedded")
+        raise InputError(advice + ", or use --engine embedded" * bool(find_spec("stanli")))
     if outdated:
         _say_once(f"{outdated}. Until then the embedded engine is used.")
     return _embedded()
@@ -57,8 +58,9 @@ def _embedded() -> "Engine":
     try:
         from rorqual.engines.embedded import Embedded
     except (ImportError, OSError) as error:
+        why = error if find_spec("stanli") else "stanli is not installed; not every platform has it"
         raise InputError(
-            f"the embedded engine cannot be loaded ({error}); run 'rorqual install-cmdstan', "
+            f"the embedded engine cannot be loaded ({why}); run 'rorqual install-cmdstan', "
             "and use --engine cmdstan"
         ) from None
     return Embedded()

@@ -105,10 +105,11 @@ class CmdStan:
             # All of warm-up is then Stan's last stage, which tunes only the step size.
             adaptation |= {"adapt_init_phase": 0, "adapt_metric_window": 0}
             adaptation |= {"adapt_step_size": sampling.warmup}
+        gradient = partial(program.log_density, sampling.starts[0], True)
         with (
             _cmdstanpy_for(self.home),
             self._run(program) as (model, folder),
-            following(len(sampling.starts)) as is_watched,
+            following(len(sampling.starts), gradient) as is_watched,
         ):
             starts = [
                 _write_start(program, start, folder / f"start{chain}.json")

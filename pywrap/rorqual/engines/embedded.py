@@ -66,8 +66,9 @@ class Embedded:
 def _run(program: Program, sampling: Sampling, **options: Any) -> Any:
     assert isinstance(program.evaluator, interpreter.Interpreter)
     sampler = program.evaluator.sampler
+    gradient = partial(program.log_density, sampling.starts[0], True)
     try:
-        with termination_as_interrupt(), following(len(sampling.starts)) as is_watched:
+        with termination_as_interrupt(), following(len(sampling.starts), gradient) as is_watched:
             return sampler.sample(
                 chains=len(sampling.starts),
                 parallel_chains=min(len(sampling.starts), usable_cores()),

@@ -7,7 +7,7 @@ import shutil
 import socket
 import time
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from rorqual.engines.toolchain import (
@@ -16,6 +16,7 @@ from rorqual.engines.toolchain import (
     Toolchain,
     cmdstan_version,
     conda_homes,
+    embedded_stands_in,
     find_cmdstan,
     is_recent,
     suits_make,
@@ -114,16 +115,24 @@ def _conda_forge(prefix: Path, download: Path, progress: Progress) -> Path:
     prefix.mkdir()
     (prefix / UNFINISHED).touch()
     try:
-        asyncio.run(_fetch_packages(prefix, download, progress))
+        asyncio.run(_then_settle(_fetch_packages(prefix, download, progress)))
     except Exception as error:  # rattler's errors have no common base
         raise FitError(
             f"CmdStan could not be installed from conda-forge: {' '.join(str(error).split())}\n"
-            "Run this again to go on, or try --source official. The embedded engine works now."
+            f"Run this again to go on, or try --source official.{embedded_stands_in()}"
         ) from None
     home = next(home for home in conda_homes(prefix) if home.is_dir())
     if not suits_make(prefix):
         _allow_spaces(prefix, home)
     return home
+
+
+async def _then_settle(work: Awaitable[None]) -> None:
+    """rattler's threads call into Python just after they answer, and crash it if it is exiting."""
+    try:
+        await work
+    finally:
+        await asyncio.sleep(0.25)
 
 
 async def _fetch_packages(prefix: Path, download: Path, progress: Progress) -> None:

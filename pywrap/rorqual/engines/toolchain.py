@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from rorqual.support.errors import FitError, InputError
@@ -169,8 +170,8 @@ class Toolchain:
             }.get(sys.platform, "install g++ and make (sudo apt install build-essential)")
             raise FitError(
                 f"this CmdStan needs a C++ compiler and make; {advice}, or run "
-                "'rorqual install-cmdstan' for conda-forge's, which brings its own. "
-                "The embedded engine needs neither, and works now."
+                "'rorqual install-cmdstan' for conda-forge's, which brings its own."
+                f"{embedded_stands_in()}"
             )
 
     def run(self, arguments: Sequence[str], waiting: Callable[[], None] = lambda: None) -> None:
@@ -197,6 +198,11 @@ class Toolchain:
             if process.returncode:
                 errors.seek(0)
                 raise MakeFailed(errors.read())
+
+
+def embedded_stands_in() -> str:
+    """As the end of a message. It is not installed on every platform."""
+    return " The embedded engine works now." if find_spec("stanli") else ""
 
 
 def _end_with_children(process: subprocess.Popen[bytes]) -> None:

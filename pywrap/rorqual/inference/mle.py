@@ -62,6 +62,7 @@ def fit_mle(
     }
     arbitrary = set(_cells(program, labels, unidentified)) & set(problem.headline)
     findings += _judge(diagnostics, curvature, shortfalls, sorted(arbitrary))
+    findings += _judge_headline(program, labels, problem, pinned, statistics[1] > 0)
     findings += _judge_errors(program, labels, statistics[1], delta.bounds)
     result = Result(
         scenario,
@@ -144,6 +145,19 @@ def _named(
     """Flagged parameters; for those that the summary does not show, the outputs that it does."""
     own, shown = _cells(program, labels, parameters), _cells(program, labels, outputs, shown=True)
     return own if set(own) <= set(shown) or not shown else shown
+
+
+def _judge_headline(
+    program: Program, labels: Labels, problem: Problem, pinned: np.ndarray, has_error: np.ndarray
+) -> list[Finding]:
+    bound, estimated = (set(_cells(program, labels, flags)) for flags in (pinned, has_error))
+    if bound.isdisjoint(problem.headline) or not estimated.isdisjoint(problem.headline):
+        return []
+    message = (
+        f"None of {', '.join(problem.headline)} has a standard error: they are set by the bounds, "
+        "and not by the data."
+    )
+    return [Finding(message, failure=True)]
 
 
 def _judge_errors(

@@ -1,5 +1,6 @@
 """The No-U-Turn sampler, started around the mode with the inverse Hessian as its metric."""
 
+import logging
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -11,16 +12,15 @@ from rorqual.engines.optimiser import Optimum, hessian, maximise, restricted, sa
 from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
-from rorqual.inference.result import Result, describe_draws, require_room
+from rorqual.inference.mixing import LARGEST_DIVERGENT_SHARE, Mixing
+from rorqual.inference.result import Result, describe_draws
 from rorqual.inference.shortcut import made_good
 from rorqual.inference.starts import Screen, jittered
 from rorqual.models.base import Finding, Problem, Refine
+from rorqual.study.room import has_room, require_room
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import FitError
 
-LARGEST_R_HAT = 1.01
-LEAST_ESS = 400
-LARGEST_DIVERGENT_SHARE = 0.002
+_FEWEST_KEPT, _WORST_QUANTITIES = 10, 12
 # Starts are spread wider than the posterior, so that R-hat can tell when chains disagree.
 _DISPERSION = 1.5
 # With few parameters, and enough warm-up for each, Stan's estimate of a dense metric is better than
@@ -47,6 +47,7 @@ def fit_nuts(
     problem, program, mode, findings = setup.settle(
         refine, scenario, problem, program, mode, find_mode
     )
+    given = scenario.sampler.model_dump(exclude_none=True, exclude={"sir_points"})
     options = {
         "chains": 4,
         "warmup": 400 if program.size <= _FEW_PARAMETERS else 140,
@@ -55,20 +56,50 @@ def fit_nuts(
         "max_depth": 10,
         "metric": "dense",
         **problem.sampler,
-        **scenario.sampler.model_dump(exclude_none=True, exclude={"sir_points"}),
+        **given,
     }
-    require_room(scenario, options["chains"] * options["draws"] * len(program.columns))
-    chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
-    if has_shortcut and problem.shortcut_flag:
-        exact = cache(partial(setup.build, scenario, problem, engine))
+    size = options["chains"] * len(program.columns)
+    require_room(scenario, size * options["draws"])
+    exact = cache(partial(setup.build, scenario, problem, engine))
+
+    def sample(options: dict[str, Any]) -> Chains:
+        nonlocal program, has_shortcut
+        chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
+        if not (has_shortcut and problem.shortcut_flag):
+            return chains
         # Where the cheaper density is wrong it can be rough too.
         is_rough = chains.statistics["diverging"].mean() >= LARGEST_DIVERGENT_SHARE
-        if is_rough or not made_good(chains, program, problem.shortcut_flag, exact, seed):
-            program = exact()
-            chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
+        if not is_rough and made_good(chains, program, problem.shortcut_flag, exact, seed):
+            return chains
+        del chains
+        program, has_shortcut = exact(), False
+        return sample(options)
+
+    def attempt(options: dict[str, Any]) -> tuple[Result, Mixing]:
+        chains = sample(options)
+        return _described(scenario, problem, program, chains, options)
+
+    result, mixing = attempt(options)
+    other = {} if given.keys() & {"warmup", "draws", "adapt_delta"} else mixing.second_try()
+    if other and has_room(size * other.get("draws", 0)):
+        changes = ", ".join(f"{key} = {value}" for key, value in other.items())
+        notice = f"A first run of NUTS did not converge, so it was run again with {changes}."
+        logging.getLogger("rorqual").info(notice)
+        del result, mixing
+        result, mixing = attempt(options | other)
+        result.problem = replace(problem, notices=(*problem.notices, notice))
+    result.findings = [*findings, *result.findings, *mixing.findings()]
+    return result
+
+
+def _described(
+    scenario: Scenario, problem: Problem, program: Program, chains: Chains, options: dict[str, Any]
+) -> tuple[Result, Mixing]:
     diagnostics = options | _sampler_diagnostics(chains, options["max_depth"])
+    statistics, findings = chains.statistics, list[Finding]()
     if problem.keep_draw in program.layout:
-        chains = _kept(chains, chains.outputs[:, :, program.layout[problem.keep_draw][0].start] > 0)
+        keep = chains.outputs[:, :, program.layout[problem.keep_draw][0].start] > 0
+        chains, findings = _kept(chains, keep)
         diagnostics["draws"] = chains.outputs.shape[1]
     labels = setup.label(problem, program)
     draws = program.split(chains.outputs)
@@ -84,9 +115,7 @@ def fit_nuts(
         diagnostics=diagnostics,
         findings=findings,
     )
-    _add_mixing(result, program, chains.outputs)
-    findings += _judge(diagnostics)
-    return result
+    return result, Mixing(diagnostics, statistics, _add_mixing(result, program, chains.outputs))
 
 
 def _mode(free: np.ndarray, program: Program, last: Optimum) -> Optimum:
@@ -136,21 +165,25 @@ def _sampler_diagnostics(chains: Chains, max_depth: int) -> dict[str, Any]:
     }
 
 
-def _kept(chains: Chains, keep: np.ndarray) -> Chains:
-    """The draws that the prior allows, with the chains cut to one length."""
+def _kept(chains: Chains, keep: np.ndarray) -> tuple[Chains, list[Finding]]:
+    """The draws that the prior allows, with the chains cut to one length; or all, if too few."""
     length = keep.sum(axis=1).min()
-    if length < 10:
-        raise FitError(
-            "nearly every draw is one that the model rules out, such as a population below its "
-            "floor; the data and the priors conflict"
+    if length < _FEWEST_KEPT:
+        empty = np.flatnonzero(keep.sum(axis=1) < _FEWEST_KEPT) + 1
+        which = f"chain{'s' * (len(empty) > 1)} {', '.join(map(str, empty))}"
+        message = (
+            f"{1 - keep[empty - 1].mean():.0%} of the draws of "
+            f"{which if len(empty) < len(keep) else 'every chain'} are ones that the priors rule "
+            "out, such as a population below its floor. They are left in, to be looked at."
         )
+        return chains, [Finding(message, failure=True)]
     rows = np.array([np.flatnonzero(chain)[:length] for chain in keep])
     index = (np.arange(len(keep))[:, None], rows)
-    return Chains(chains.outputs[index], {k: v[index] for k, v in chains.statistics.items()})
+    return Chains(chains.outputs[index], {k: v[index] for k, v in chains.statistics.items()}), []
 
 
-def _add_mixing(result: Result, program: Program, outputs: np.ndarray) -> None:
-    """R-hat and ESS of the parameters and of every quantity in the summary."""
+def _add_mixing(result: Result, program: Program, outputs: np.ndarray) -> np.ndarray:
+    """R-hat and ESS of the parameters and all in the summary. Gives the draws of the worst few."""
     labels = result.labels
     judged = np.zeros(outputs.shape[2], dtype=bool)
     for stan_name, flags in program.split(judged).items():
@@ -158,7 +191,7 @@ def _add_mixing(result: Result, program: Program, outputs: np.ndarray) -> None:
         if name and (stan_name in program.parameters or labels.variables[name].report == "summary"):
             flags[...] = labels.meaningful(name).reshape(flags.shape)
     worst = {}
-    for column, values in chain_diagnostics(outputs[:, :, judged]).items():
+    for column, values in (found := chain_diagnostics(outputs[:, :, judged])).items():
         row = np.full(len(judged), np.nan)
         row[judged] = values
         result.columns[column] = program.split(row)
@@ -168,26 +201,5 @@ def _add_mixing(result: Result, program: Program, outputs: np.ndarray) -> None:
         "min_ess_bulk": float(worst["ess_bulk"]),
         "min_ess_tail": float(worst["ess_tail"]),
     }
-
-
-def _judge(diagnostics: dict[str, Any]) -> list[Finding]:
-    findings = []
-    longer = "Raise warmup and draws under [sampler]."
-    if not diagnostics["max_r_hat"] <= LARGEST_R_HAT:
-        message = f"The chains disagree: R-hat reaches {diagnostics['max_r_hat']:.3f}. {longer}"
-        findings.append(Finding(message, failure=True))
-    if not diagnostics["min_ess_bulk"] >= LEAST_ESS:
-        message = (
-            f"The least bulk ESS is {diagnostics['min_ess_bulk']:.0f}, under {LEAST_ESS}. {longer}"
-        )
-        findings.append(Finding(message, failure=True))
-    total = diagnostics["transitions"]
-    if count := diagnostics["divergences"]:
-        message = f"{count} of {total} transitions diverged. Raise adapt_delta under [sampler]."
-        findings.append(Finding(message, failure=count >= LARGEST_DIVERGENT_SHARE * total))
-    if count := diagnostics["max_depth_hits"]:
-        findings.append(Finding(f"{count} of {total} transitions reached the largest tree depth."))
-    if diagnostics["min_bfmi"] < 0.2:
-        message = f"E-BFMI is {diagnostics['min_bfmi']:.2f}: the tails may be poorly explored."
-        findings.append(Finding(message))
-    return findings
+    order = np.argsort(-found["r_hat"])[:_WORST_QUANTITIES]
+    return outputs[:, :, np.flatnonzero(judged)[order]]

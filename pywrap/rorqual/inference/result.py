@@ -8,10 +8,8 @@ import numpy as np
 from rorqual.inference.diagnostics import sorted_quantiles
 from rorqual.inference.labels import Labels
 from rorqual.models.base import Finding, OtherPrior, Problem, Values
-from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
-from rorqual.support.errors import InputError
 
 STATISTICS = ("estimate", "sd", "lower", "upper")
 
@@ -45,14 +43,6 @@ class Result:
     @property
     def centre(self) -> Values:
         return {name: values[0] for name, values in self.estimates.items()}
-
-
-def require_room(scenario: Scenario, values: int) -> None:
-    if values > limits.MAX_STORED_VALUES:
-        raise InputError(
-            f"{scenario.source}: the draws would hold {values:,} numbers, past the limit of "
-            f"{limits.MAX_STORED_VALUES:,}; ask for fewer under [sampler]"
-        )
 
 
 def describe_draws(draws: Values, labels: Labels, level: float) -> Values:

@@ -1,33 +1,51 @@
-"""Sampling-importance-resampling (Rubin 1988), in NumPy: the independent check on Stan."""
+"""Sampling-importance-resampling (Rubin 1988): from the prior, or else from near the posterior."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import qmc
 
 from rorqual.inference import setup
 from rorqual.inference.labels import Labels
+from rorqual.inference.proposal import Proposal, Weigh, adapt, centred
 from rorqual.inference.result import Result, describe_draws
 from rorqual.inference.reweighting import effective_size, resample
 from rorqual.models.base import Finding, Importance, Problem
+from rorqual.study.room import require_room
 from rorqual.study.scenario import Scenario
+from rorqual.support.chain_progress import counting
 from rorqual.support.errors import FitError
 
 LEAST_ESS = 1000
 _WANTED_ESS = 5000
 _RESAMPLE = 5000
 _FIRST_POINTS = 2**15
-_MOST_POINTS = 2**21
+# If the prior would need more points than the first of these, they come from a fitted proposal.
+_MOST_FROM_PRIOR, _MOST_POINTS = 2**19, 2**20
 _SOLVER_SAMPLE, _MOST_UNSOLVED = 1024, 0.01
 # Small enough for a year's arrays to stay in the processor's cache.
 _CHUNK = 2**13
 
 
+@dataclass(frozen=True)
+class _Sample:
+    points: np.ndarray
+    log_weights: np.ndarray
+    is_adapted: bool
+
+
 def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: int) -> Result:
-    rng = np.random.default_rng(seed)
-    points, log_weights = _weigh(importance, scenario.sampler.sir_points, rng)
+    rng, asked = np.random.default_rng(seed), scenario.sampler.sir_points
+    wanted = scenario.sampler.draws or _RESAMPLE
+    one = importance.outputs(np.full((1, importance.dimensions), 0.5), np.random.default_rng(0))
+    require_room(scenario, wanted * sum(values.size for values in one.values()))
+    require_room(scenario, (asked or 0) * (importance.dimensions + 2), "sir_points")
+    sample = _weigh(importance, asked, rng)
+    points, log_weights = sample.points, sample.log_weights
     weights = np.exp(log_weights - log_weights.max())
     log_mean_weight = float(log_weights.max() + np.log(weights.mean()))
     weights /= weights.sum()
-    chosen = resample(points[:, 0], weights, scenario.sampler.draws or _RESAMPLE, rng)
+    chosen = resample(points[:, 0], weights, wanted, rng)
     draws = {name: value[None] for name, value in importance.outputs(points[chosen], rng).items()}
     draws = {name: value for name, value in draws.items() if value.size}
     source = setup.source_of(scenario, problem)
@@ -38,10 +56,14 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     if ess < LEAST_ESS:
         message = (
             f"The importance sample is worth only {ess:.0f} draws, and one has "
-            f"{weights.max():.1%} of the weight. Raise sir_points under [sampler], or use nuts."
+            f"{weights.max():.1%} of the weight."
         )
-        findings.append(Finding(message, failure=True))
-    if (unsolved := 1 - importance.solved(points[:_SOLVER_SAMPLE]).mean()) > _MOST_UNSOLVED:
+        advice = " Leave out sir_points under [sampler], so that sir can choose its points."
+        if not asked:
+            advice = f" It could not find the posterior's shape in {points.shape[1]} dimensions."
+        findings.append(Finding(message + advice, failure=True))
+    of_prior = centred(qmc.Sobol(importance.dimensions, rng=0).random(_SOLVER_SAMPLE))
+    if (unsolved := 1 - importance.solved(of_prior).mean()) > _MOST_UNSOLVED:
         message = (
             f"The solver reached the limit of its work at {unsolved:.0%} of the prior's points, "
             "which were given no weight. Narrow the priors."
@@ -59,6 +81,7 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
         sample_stats={"log_weight": log_weights[chosen][None]},
         diagnostics={
             "points": len(points),
+            "proposal": "adapted" if sample.is_adapted else "prior",
             "draws": len(chosen),
             "ess": ess,
             "max_weight": float(weights.max()),
@@ -68,25 +91,54 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     )
 
 
-def _weigh(
-    importance: Importance, count: int | None, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Scrambled Sobol points of the prior, doubled until they are worth enough draws."""
-    sobol = qmc.Sobol(importance.dimensions, rng=rng)
-    points, log_weights = np.empty((0, importance.dimensions)), np.empty(0)
-    while True:
-        # Sobol points are balanced only in powers of two.
-        batch = sobol.random(len(points) or 1 << ((count or _FIRST_POINTS) - 1).bit_length())
-        batch += 2.0**-31  # the middle of each cell, so never the edge of a prior
-        chunks = [
-            importance.log_weights(batch[i : i + _CHUNK]) for i in range(0, len(batch), _CHUNK)
-        ]
-        points, log_weights = np.vstack([points, batch]), np.concatenate([log_weights, *chunks])
-        if count or len(points) >= _MOST_POINTS or effective_size(log_weights) >= _WANTED_ESS:
+def _weigh(importance: Importance, count: int | None, rng: np.random.Generator) -> _Sample:
+    """Scrambled Sobol points, doubled until they are worth enough draws."""
+    with counting("Points weighed") as advance:
+
+        def weigh(points: np.ndarray) -> np.ndarray:
+            chunks = []
+            for start in range(0, len(points), _CHUNK):
+                chunks.append(importance.log_weights(points[start : start + _CHUNK]))
+                advance(len(chunks[-1]))
+            return np.concatenate(chunks)
+
+        sobol = qmc.Sobol(importance.dimensions, rng=rng)
+        points, log_weights = np.empty((0, importance.dimensions)), np.empty(0)
+        while True:
+            # Sobol points are balanced only in powers of two.
+            size = len(points) or 1 << ((count or _FIRST_POINTS) - 1).bit_length()
+            batch = centred(sobol.random(size))
+            points, log_weights = np.vstack([points, batch]), np.append(log_weights, weigh(batch))
+            ess = effective_size(log_weights)
+            if not ess and (count or len(points) >= _MOST_FROM_PRIOR):
+                raise FitError(_why_no_weight(importance, points))
+            if count or ess >= _WANTED_ESS:
+                return _Sample(points, log_weights, is_adapted=False)
+            if ess and ess / len(points) < _WANTED_ESS / _MOST_FROM_PRIOR:
+                return _from_proposal(adapt(weigh, points, log_weights, rng), weigh, rng)
+
+
+def _from_proposal(proposal: Proposal, weigh: Weigh, rng: np.random.Generator) -> _Sample:
+    """Fresh points: those that shaped the proposal would bias the weights."""
+    size = proposal.means.shape[1]
+    sobol, points, log_weights = qmc.Sobol(size + 1, rng=rng), np.empty((0, size)), np.empty(0)
+    while len(points) < _MOST_POINTS:
+        uniform = centred(sobol.random(len(points) or _FIRST_POINTS))
+        drawn = [proposal.draw(part) for part in np.split(uniform, len(uniform) // _CHUNK)]
+        batch, density = map(np.concatenate, zip(*drawn, strict=True))
+        points = np.vstack([points, batch])
+        log_weights = np.append(log_weights, weigh(batch) - density)
+        ess = effective_size(log_weights)
+        if ess >= _WANTED_ESS or ess / len(points) < LEAST_ESS / _MOST_POINTS:
             break
-    if log_weights.max() == -np.inf:
-        raise FitError(
-            "every draw is one that the model rules out, such as a population below its floor; "
-            "the data and the priors conflict"
-        )
-    return points, log_weights
+    return _Sample(points, log_weights, is_adapted=True)
+
+
+def _why_no_weight(importance: Importance, points: np.ndarray) -> str:
+    unsolved = 1 - importance.solved(points[:_SOLVER_SAMPLE]).mean()
+    if unsolved > 0.5:
+        return f"no point of the prior has any weight: the solver gave up at {unsolved:.0%} of them"
+    return (
+        f"each of {len(points):,} points of the prior is one that the model rules out, such as a "
+        "population below its floor; the data and the priors conflict"
+    )

@@ -69,6 +69,13 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
+def recover(folder: Path) -> None:
+    """Before judging a folder by its files: a save that was cut off may have moved them."""
+    if any(Swap.abandoned(folder)):
+        with suppress(OSError), locked(folder):
+            pass
+
+
 @contextmanager
 def together(folder: Path) -> Iterator[Save]:
     """Under the folder's lock, all that is `staged` in this block is saved as one, at its end."""

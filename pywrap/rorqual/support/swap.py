@@ -74,6 +74,7 @@ class Swap:
         for source, target in reversed(moves):
             if os.path.lexists(target) and not os.path.lexists(source):
                 _move(target, source)
+        for _, target in reversed(moves):
             if target.parent not in (self.folder, self.scratch):
                 with suppress(OSError):
                     target.parent.rmdir()  # only if it was made for the new files
