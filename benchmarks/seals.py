@@ -109,7 +109,9 @@ def grid(stock: Stock, along_r: int = 700, along_k: int = 900) -> dict[str, np.n
     for year, numbers in enumerate(paths(capacity), start=first):
         lowest = np.minimum(lowest, numbers)
         if year in estimates.index:
-            fit -= 0.5 * (np.log(numbers / estimates["estimate"][year]) / estimates["cv"][year]) ** 2
+            fit -= (
+                0.5 * (np.log(numbers / estimates["estimate"][year]) / estimates["cv"][year]) ** 2
+            )
         if year in index.index:
             residuals.append(np.log(index[year] / numbers))
     if residuals:
@@ -126,9 +128,11 @@ def grid(stock: Stock, along_r: int = 700, along_k: int = 900) -> dict[str, np.n
 
 def largest_gap(cells: dict[str, np.ndarray], draws: dict[str, np.ndarray]) -> float:
     """Between the two distribution functions, at the draws' 2.5%, 25%, 50%, 75% and 97.5%."""
-    levels = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
-    return max(
-        abs(cells["weight"][cells[name] <= point].sum() - level)
-        for name, values in draws.items()
-        for level, point in zip(levels, np.quantile(values, levels), strict=True)
-    )
+    levels, gaps = np.array([0.025, 0.25, 0.5, 0.75, 0.975]), []
+    for name, values in draws.items():
+        # Half of the weight at a value counts as below it: a whole row of cells shares its r.
+        known, places = np.unique(cells[name], return_inverse=True)
+        weight = np.bincount(places, cells["weight"])
+        below = np.interp(np.quantile(values, levels), known, weight.cumsum() - weight / 2)
+        gaps.append(np.abs(below - levels).max())
+    return float(max(gaps))

@@ -128,7 +128,7 @@ model {
 
   target += prior_log_density(r, r_prior);
   target += prior_log_density(exp(log_N_inside), target_prior) + with_jacobians * log_N_pinned;
-  if (pinned_year < target_year) {
+  if (with_jacobians && pinned_year < target_year) {
     // The Jacobian, which keeps that prior on the target year.
     vector[n_years] rise = rise_with_K(N, removals, K, r, shape, depensation);
     target += log(rise[target_year] / rise[pinned_year]);

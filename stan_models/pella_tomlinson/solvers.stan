@@ -68,13 +68,16 @@ vector solve_backwards(vector guess, real goal, data int year, real start, vecto
     if (i < n_steps - 2) {
       vector[n + 1] highest = (limit + positive_part(shares - limit)) * (1 + 1 / (1 + shape));
       stepped = highest - positive_part(highest - stepped);
+      // Nor can a stock that is alive in `year` have died out before.
+      stepped[:year] = 0.2 * shares[:year] + positive_part(stepped[:year] - 0.2 * shares[:year]);
     }
     shares = stepped;
   }
   return append_row(1, shares) / u;
 }
 
-// The slope of each year's numbers on K, for a constant K and no process error.
+// The slope of each year's numbers on K, for a constant K and no process error. Were the catches to
+// grow with K, so would N; what is summed is the effect of their not doing so.
 vector rise_with_K(vector N, vector removals, real K, real r, real shape, data real depensation) {
   int n = rows(N) - 1;
   vector[n] now = head(N, n);
@@ -82,9 +85,12 @@ vector rise_with_K(vector N, vector removals, real K, real r, real shape, data r
   vector[n] limit = rep_vector(K, n);
   vector[n] next = next_numbers(now, taken, limit, r, shape, depensation);
   vector[n] by_N = next_numbers(now + 1e-7 * K, taken, limit, r, shape, depensation) - next;
-  vector[n] by_K = next_numbers(now, taken, (1 + 1e-7) * limit, r, shape, depensation) - next;
-  vector[n] growth = exp(cumulative_sum(log(at_least(by_N / (1e-7 * K), 1e-3))));
-  return append_row(1, growth) .* cumulative_sum(append_row(N[1], 1e7 * by_K ./ growth)) / K;
+  vector[n] by_catch = next_numbers(now, (1 - 1e-4) * taken, limit, r, shape, depensation) - next;
+  vector[n] slope = by_N / (1e-7 * K) + 1e-200;
+  vector[n] log_growth = cumulative_sum(log(at_least(abs(slope), exp(-600.0 / max(n, 160)))));
+  vector[n] sign = cos(0.5 * pi() * cumulative_sum(1 - slope ./ abs(slope)));
+  vector[n] gained = cumulative_sum(1e4 * by_catch .* sign .* exp(-log_growth));
+  return abs(N + append_row(0, sign .* exp(log_growth) .* gained)) / K;
 }
 
 // How far the worst year of a trajectory is from the dynamics, as a share of its numbers.

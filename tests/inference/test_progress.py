@@ -24,11 +24,16 @@ class Terminal(io.StringIO):
 def long_fit(stock, monkeypatch):
     monkeypatch.setattr(chain_progress, "PATIENCE", 0)
     monkeypatch.setattr(chain_progress, "INTERVAL", 0)
+    monkeypatch.setattr(chain_progress, "LOG_PATIENCE", 1e9)  # compiling can outlast the usual
+    # Chains so short fail, and sir would be tried.
+    monkeypatch.setattr("rorqual.inference.run.second_opinion", lambda fit, *_: fit)
     return configure(stock, {"sampler": {"chains": 2, "warmup": 40, "draws": 60}})
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_a_terminal_shows_the_chains_and_a_log_does_not(long_fit, engine, capfd, monkeypatch):
+def test_a_terminal_shows_the_chains_and_a_log_does_not_at_first(
+    long_fit, engine, capfd, monkeypatch
+):
     logged = rorqual.fit(long_fit, engine=engine)
     assert capfd.readouterr() == ("", "")
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())

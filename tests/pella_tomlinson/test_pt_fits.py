@@ -92,9 +92,10 @@ def test_catches_that_no_stock_could_supply_fail_every_method(stock):
     configure(stock, {"data.indices": None, "sampler": {"sir_points": 256, "draws": 20}})
     fit = rorqual.fit(stock, method="mle")
     assert not fit.converged and any("below the floor of 0" in text for text in fit.warnings)
-    for method in ("sir", "nuts"):
-        with pytest.raises(rorqual.FitError, match="the data and the priors conflict"):
-            rorqual.fit(stock, method=method)
+    with pytest.raises(rorqual.FitError, match="the data and the priors conflict"):
+        rorqual.fit(stock, method="sir")
+    fit = rorqual.fit(stock, method="nuts")
+    assert not fit.converged and any("the priors conflict" in text for text in fit.warnings)
 
 
 def test_a_solver_that_misses_fails_the_fit(modern_stock):

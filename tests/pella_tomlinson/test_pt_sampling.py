@@ -14,8 +14,8 @@ from rorqual.engines import choose_engine
 from rorqual.inference import setup
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.run import prepare
+from rorqual.inference.second_opinion import second_opinion
 from rorqual.models import find_model
-from rorqual.models.pella_tomlinson.review import missed_mass
 
 CATCHES = np.where(np.arange(60) < 15, 860.0, 0)
 SEEN = np.arange(19, 60, 4)
@@ -81,19 +81,26 @@ def test_the_density_along_an_earlier_year_has_its_jacobian(depensation):
 def test_chains_that_stay_on_one_side_of_recovery_have_not_converged(fits):
     nuts, sir = fits
     sampler = find_model("pella_tomlinson").importance(nuts.problem)
-    draws = {name: sir.draws(name) for name in ("r", "K", "N_min")}
-    assert missed_mass(sampler, draws) == []
-    draws["N_min"] = np.minimum(
-        draws["N_min"], np.median(draws["N_min"]) / draws["K"].mean() * draws["K"]
-    )
-    assert "lowest depletion" in missed_mass(sampler, draws)[0].message
+    assert second_opinion(nuts, sampler, lambda: sir, may_switch=True) is nuts and nuts.converged
+    lowest = np.minimum(nuts.posterior["N_min"], np.median(nuts.draws("N_min")))
+    stuck = replace(nuts, posterior=nuts.posterior | {"N_min": lowest}, findings=[])
+    assert not second_opinion(stuck, sampler, lambda: sir, may_switch=False).converged
+    assert "of the posterior lies at values of N_min" in stuck.warnings[0]
 
 
 def test_a_stock_that_no_survey_saw_rise_is_said_to_have_two_modes():
     fit = rorqual.fit(recovered(first_seen=4, sampler={"chains": 2, "draws": 100}))
     assert not fit.converged and any("two modes" in warning for warning in fit.warnings)
+    assert "Use the method sir" in (text := " ".join(fit.warnings)) and "Raise warmup" not in text
     short = rorqual.fit(recovered(sampler={"chains": 2, "draws": 50}))
     assert not short.converged and not any("two modes" in warning for warning in short.warnings)
+
+
+@pytest.mark.slow
+def test_the_default_run_turns_to_sir_for_two_modes_and_says_so():
+    fit, by_sir = (rorqual.fit(recovered(first_seen=4), method=own) for own in (None, "sir"))
+    assert fit.converged and fit.method == "sir" and "two modes" in fit.notices[-1]
+    np.testing.assert_array_equal(fit.draws("r"), by_sir.draws("r"))
 
 
 def test_a_start_for_the_target_is_still_honoured():

@@ -78,16 +78,16 @@ def check(
     else:
         loaded = rorqual.load_study(study)
         chosen = loaded.scenario(scenario or BASE)
-        method = choose_method(chosen, method)
-        out = out or options.default_out(loaded.name, f"{chosen.name}-{method}")
-        require_writable(out)
-        problem = prepare(chosen, method)
+        first = choose_method(chosen, method)
+        require_writable(out or options.default_out(loaded.name, f"{chosen.name}-{first}"))
+        problem = prepare(chosen, first)
         name = choose_engine(engine).name
-        suite.choose(plan.Plan.of(chosen, method, problem, peels, profile, replicates, name), only)
+        suite.choose(plan.Plan.of(chosen, first, problem, peels, profile, replicates, name), only)
         with printing.working("Fitting"):
             fit = rorqual.fit(
                 loaded, scenario, method, engine=engine, seed=1 if seed is None else seed
             )
+        out = out or options.default_out(loaded.name, f"{chosen.name}-{fit.method}")
     with printing.progress_bar() as progress:
         checks = rorqual.check(
             fit,

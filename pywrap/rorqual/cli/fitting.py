@@ -61,7 +61,7 @@ def print_fit(result: "FitData") -> None:
     for warning in result.warnings:
         printing.say(f"Warning: {warning}", "yellow")
     if result.converged:
-        printing.say(f"Converged. {verdict.evidence(result)}", "green")
+        printing.say(f"{verdict.converged(result)} {verdict.evidence(result)}", "green")
     else:
         printing.say(
             f"The fit did not converge; do not use it. {verdict.evidence(result)}", "bold red"

@@ -112,7 +112,7 @@ class Program:
             value, gradient = self.evaluator.log_density(_sized(point, self.size), jacobian)
         except Rejected:
             return -math.inf, np.zeros(self.size)
-        if not math.isfinite(value + gradient @ gradient):
+        if not math.isfinite(value + np.vdot(gradient, gradient)):  # which overflows quietly
             return -math.inf, np.zeros(self.size)
         return value, gradient
 

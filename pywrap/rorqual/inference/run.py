@@ -25,6 +25,7 @@ from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import Result
 from rorqual.inference.reweighting import LEAST_ESS
+from rorqual.inference.second_opinion import leaves_method_open, second_opinion
 from rorqual.models import find_model
 from rorqual.models.base import Finding, Fitted, Model, Problem, Refine, Values
 from rorqual.study.cut import cut_tables
@@ -80,7 +81,21 @@ def run(
     follow_ups: bool = True,
 ) -> FitData:
     check_run_options(engine, seed)
-    model, method, seed = find_model(scenario.model), choose_method(scenario, method), int(seed)
+    model, chosen = find_model(scenario.model), choose_method(scenario, method)
+    fit = _by_method(model, scenario, chosen, engine, int(seed), follow_ups)
+    # A check's refit that has failed is only counted, so it needs no explaining.
+    is_wanted = chosen == "nuts" and (follow_ups or fit.converged)
+    if not (is_wanted and model.can_weigh(fit.scenario, fit.problem)):
+        return fit
+    may_switch = method is None and leaves_method_open(scenario)
+    by_sir = partial(run_sir, scenario, seed, follow_ups and may_switch)
+    with _thread_pools().limit(limits=1):
+        return second_opinion(fit, model.importance(fit.problem), by_sir, may_switch)
+
+
+def _by_method(
+    model: Model, scenario: Scenario, method: str, engine: str | None, seed: int, follow_ups: bool
+) -> FitData:
     runner = _Runner(model, method, engine, seed, is_whole=follow_ups)
     # The matrices are small, and one thread gives the same digits on any number of cores.
     with _thread_pools().limit(limits=1):
@@ -99,10 +114,10 @@ def run(
     return fit
 
 
-def run_sir(scenario: Scenario, seed: int) -> FitData:
+def run_sir(scenario: Scenario, seed: int, follow_ups: bool = False) -> FitData:
     # A number of draws chosen for NUTS says nothing about what SIR needs.
     sampler = scenario.sampler.model_copy(update={"draws": None})
-    return run(replace(scenario, sampler=sampler), "sir", seed=seed, follow_ups=False)
+    return run(replace(scenario, sampler=sampler), "sir", seed=seed, follow_ups=follow_ups)
 
 
 def _by_sir(seed: int, scenario: Scenario) -> FitData | None:

@@ -363,6 +363,10 @@ class Model(ABC):
         """False for an old program, whose `_log_lik` is the density of a survey itself."""
         return True
 
+    def can_weigh(self, scenario: Scenario, problem: Problem) -> bool:
+        """Whether `importance` holds for this fit by NUTS, and so can test it."""
+        return "sir" in self.methods
+
     def importance(self, problem: Problem) -> Importance:
         """Needed only by a model that lists the method "sir"."""
         raise NotImplementedError

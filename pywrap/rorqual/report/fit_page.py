@@ -23,6 +23,7 @@ def _opening(fit: FitData) -> dict[str, Any]:
         "fit": fit,
         "model": find_model(fit.scenario.model).title,
         "method": verdict.METHODS[fit.method],
+        "converged": verdict.converged(fit),
         "evidence": verdict.evidence(fit),
         "headline": verdict.headline(fit),
         "level": f"{fit.scenario.level * 100:g}%",

@@ -7,6 +7,15 @@ from rorqual.report.numbers import show
 METHODS = {"mle": "maximum likelihood", "nuts": "NUTS", "sir": "importance sampling (SIR)"}
 
 
+def converged(fit: FitData) -> str:
+    """The verdict on a fit that did."""
+    rows = fit.table.loc[fit.table.index.intersection(fit.problem.headline)]
+    bare = rows.index[rows["sd"].isna() & rows["estimate"].notna()]
+    if fit.method != "mle" or bare.empty:
+        return "Converged."
+    return f"Converged, but with no standard error for {', '.join(bare)}."
+
+
 def evidence(fit: FitData) -> str:
     """The diagnostics on which `converged` rests."""
     d = fit.diagnostics

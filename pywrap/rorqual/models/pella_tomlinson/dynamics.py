@@ -61,11 +61,16 @@ class Stocks:
             return share * rate, share * (slope + rate * (share < 1))
         return rate, slope
 
-    def _numbers_in(self, target_year: int, capacity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _numbers_in(
+        self, target_year: int, capacity: np.ndarray, lowest: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """With their slope on K. Both are carried as shares of K, which saves work."""
         shares = self.start * np.ones(len(capacity))
         rise, inverse = shares.copy(), 1 / capacity
         takes = np.asarray(self.removals.any(axis=1))
+        least, its_rise = shares.copy(), rise.copy()
+        if lowest and takes[:target_year].any():  # after the last catch a stock only grows
+            target_year = int(np.flatnonzero(takes[:target_year])[-1]) + 1
         for year in range(self.first_change, target_year):
             rate, slope = self._rate_and_slope(
                 shares if self.ratios is None else shares / self.ratios[year]
@@ -78,7 +83,10 @@ class Stocks:
             if self.shocks is not None:
                 shares *= self.shocks[year]
                 rise *= self.shocks[year]
-        return shares * capacity, rise
+            if lowest:
+                np.copyto(its_rise, rise, where=shares < least)
+                np.minimum(least, shares, out=least)
+        return (least * capacity, its_rise) if lowest else (shares * capacity, rise)
 
     def elasticity(self, numbers: np.ndarray, capacity: np.ndarray) -> np.ndarray:
         """d log N / d log K along these trajectories, [year, set]."""
@@ -95,9 +103,16 @@ class Stocks:
         return rise / shares
 
     def solve_capacity(
-        self, guess: np.ndarray, goal: np.ndarray, target_year: int, tolerance: float = 1e-9
+        self,
+        guess: np.ndarray,
+        goal: np.ndarray,
+        target_year: int,
+        tolerance: float = 1e-9,
+        lowest: bool = False,
     ) -> tuple[np.ndarray, int]:
-        """K, and the steps that the slowest set needed."""
+        """K, and the steps that the slowest set needed. With `lowest`, the goal is for the fewest
+        animals up to that year.
+        """
         solved, unsolved = np.array(guess, dtype=float), np.arange(len(goal))
         stocks, capacity = self, solved.copy()
         low, high = 0.5 * goal, 2 * (goal + self.removals[:target_year].sum(axis=0))
@@ -109,7 +124,7 @@ class Stocks:
                 )
         high, change = high / self.start, np.full(len(goal), np.inf)
         for step in range(MOST_STEPS):
-            reached, slope = stocks._numbers_in(target_year, capacity)
+            reached, slope = stocks._numbers_in(target_year, capacity, lowest)
             # The second test is for a K that has run out of digits.
             go_on = ~((np.abs(reached - goal) < tolerance * goal) | (change < 1e-15 * capacity))
             if not go_on.any():
@@ -145,6 +160,7 @@ class Stocks:
         lost = np.vstack([0 * ones, discount * taken]).cumsum(axis=0)
         limit = 1 if self.ratios is None else self.ratios
         highest, stepped = np.maximum(shares, limit) * (1 + 1 / (1 + self.shape)), []
+        lowest = np.where(np.arange(n + 1)[:, None] <= year, 0.2 * shares, -np.inf)
         for _ in range(2):
             kept = np.vstack([ones * self.start, discount * (later - slope * shares[:-1])]).cumsum(
                 0
@@ -153,7 +169,11 @@ class Stocks:
             stepped.append(shares := growth * (kept - u * lost))
             later = shares[:-1] * (1 + self.growth_rate(shares[:-1] / ratios))
         miss = np.abs((later - u * taken) * shocks - shares[1:]) / (np.abs(shares[1:]) + 1e-4)
-        return np.minimum(stepped[0], highest), shares / u, miss.max(axis=0, initial=0)
+        return (
+            np.maximum(np.minimum(stepped[0], highest), lowest),
+            shares / u,
+            miss.max(axis=0, initial=0),
+        )
 
 
 def chebyshev(x: np.ndarray, low: float, high: float, n: int) -> np.ndarray:

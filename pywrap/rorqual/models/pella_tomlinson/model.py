@@ -12,6 +12,7 @@ from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import (
     Fitted,
     Future,
+    Importance,
     Longer,
     Model,
     Problem,
@@ -21,6 +22,7 @@ from rorqual.models.base import (
     Values,
 )
 from rorqual.models.pella_tomlinson import review
+from rorqual.models.pella_tomlinson.bottleneck import Bottleneck, may_hide_its_past
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
 from rorqual.models.pella_tomlinson.future import future, longer
 from rorqual.models.pella_tomlinson.inputs import choose
@@ -61,6 +63,11 @@ class PellaTomlinson(Model):
             build_problem(scenario, runner.method)  # so that bad input is refused before the search
             scenario = search_depensation(scenario, runner)
         fitted = runner.fit(scenario)
+        if runner.method == "mle" and review.is_past_the_edge(fitted):
+            # With a start, the target's own numbers are the parameter, and its bounds are firm.
+            middle = float(np.mean(fitted.problem.data["log_target_bounds"]))
+            scenario = replace(scenario, start={**scenario.start, "log_N_pinned": middle})
+            fitted = runner.fit(scenario)
         miss, steps = _miss(fitted, runner), fitted.problem.data["solver_steps"]
         if not scenario.settings.solver_steps and miss:
             steps = steps + 3 if miss < _NEAR_MISS else min(5 + 3 * steps, 200)
@@ -71,8 +78,12 @@ class PellaTomlinson(Model):
             fitted.other_priors = other_targets(fitted, partial(runner.outputs, fitted))
         return fitted
 
-    def importance(self, problem: Problem) -> Sampler:
-        return Sampler.of(problem.data, problem.priors_in_force)
+    def can_weigh(self, scenario: Scenario, problem: Problem) -> bool:
+        return not is_edited(scenario) and not problem.data["n_process"]
+
+    def importance(self, problem: Problem) -> Importance:
+        sampler = Sampler.of(problem.data, problem.priors_in_force)
+        return Bottleneck(sampler) if may_hide_its_past(sampler) else sampler
 
     def future(
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None

@@ -28,10 +28,10 @@ def peaks(sampler: Sampler) -> tuple[Values, ...]:
     with np.errstate(all="ignore"):
         lowest = np.exp(log_low.ravel())
         capacity = stocks.solve_capacity(lowest, lowest, year, tolerance=1e-4)[0]
-        grid["log_N_target"] = np.log(stocks.trajectory(capacity, target + 1)[-1])
+        logs = np.log(stocks.trajectory(capacity, target + 1))
+        grid |= {"log_N_target": logs[-1], "log_N_pinned": logs[data.get("pinned_year", 0) - 1]}
         inside = (grid["log_N_target"] > low) & (grid["log_N_target"] < high)
         heights = np.where(inside, sampler.log_likelihood(grid, capacity), -np.inf)
-    grid["log_N_pinned"] = grid["log_N_target"]
     heights = heights.reshape(r.shape)
     profile = np.pad(heights.max(axis=1), 1, constant_values=-np.inf)
     tops = np.flatnonzero((profile[1:-1] > profile[:-2]) & (profile[1:-1] >= profile[2:]))

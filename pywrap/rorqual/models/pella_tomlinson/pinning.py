@@ -1,4 +1,4 @@
-"""The year whose numbers NUTS samples. It changes the speed, and not the posterior.
+"""The year whose numbers Stan samples. It changes the speed, and not the posterior.
 
 Where a stock may be back at K, a hair's breadth fewer animals in the target year mean a quite other
 past, so the posterior has a cliff. Along numbers in an earlier year that cliff is a slope.
@@ -12,9 +12,9 @@ from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.trials import Trials
 
 # The share of the catch that comes before the year, or a second boom could bring a second cliff.
-_TAKEN = 0.95
+_TAKEN, _TAKEN_IF_FAST = 0.95, 0.05
 # How many times less stiff an earlier year must be.
-_WORTH_IT = 1.5
+_WORTH_IT, _WORTH_A_WALL = 1.5, 20
 # The most of the posterior that may be at the edge of the target's prior, which becomes a wall.
 _MOST_AT_EDGE = 0.02
 # NUTS also probes where the posterior is thin, so those trials count for more than their weight.
@@ -26,18 +26,25 @@ def at_target(data: Values) -> Values:
     return {"pinned_year": data["target_year"], "log_pinned_bounds": data["log_target_bounds"]}
 
 
-def choose_pin(sampler: Sampler, trials: Trials) -> Values:
+def choose_pin(
+    sampler: Sampler, trials: Trials, is_fast: bool = False, may_wall: bool = False
+) -> Values:
+    """A fast stock may level off under a steady harvest, so any year of the hunt will do for it.
+
+    `may_wall` allows that even where the edge of the target's prior matters.
+    """
     data = sampler.data
     target, (low, high) = data["target_year"] - 1, data["log_target_bounds"]
     position = (trials.parameters["log_N_target"] - low) / (high - low)
     taken = trials.stocks.removals[:target].mean(axis=1).cumsum()
-    if not taken.any() or trials.weights @ (np.abs(position - 0.5) > 0.45) > _MOST_AT_EDGE:
+    is_at_edge = trials.weights @ (np.abs(position - 0.5) > 0.45) > _MOST_AT_EDGE
+    if not taken.any() or (is_at_edge and not may_wall):
         return at_target(data)
     with np.errstate(all="ignore"):
         stiffness = _stiffness(sampler, trials)
-    first = int(np.searchsorted(taken, _TAKEN * taken[-1])) + 1
+    first = int(np.searchsorted(taken, (_TAKEN_IF_FAST if is_fast else _TAKEN) * taken[-1])) + 1
     year = first + int(np.argmin(stiffness[first:]))
-    if not _WORTH_IT * stiffness[year] < stiffness[target]:
+    if not (_WORTH_A_WALL if is_at_edge else _WORTH_IT) * stiffness[year] < stiffness[target]:
         return at_target(data)
     # Wide enough for every stock that the priors allow: none grows faster than r.
     least = low - (target - year) * np.log1p(sampler.priors["r"][0].upper) - 1

@@ -8,6 +8,7 @@ import numpy as np
 from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import Observations, Problem, Values
 from rorqual.models.pella_tomlinson import outputs
+from rorqual.models.pella_tomlinson.bottleneck import may_hide_its_past
 from rorqual.models.pella_tomlinson.capacity_guess import plan_capacity
 from rorqual.models.pella_tomlinson.free import Free, prior_data
 from rorqual.models.pella_tomlinson.future import projection_terms
@@ -24,10 +25,12 @@ from rorqual.models.pella_tomlinson.solver_plan import SolverPlan, plan_solver
 from rorqual.models.pella_tomlinson.surveys import Surveys
 from rorqual.models.pella_tomlinson.target import choose_target
 from rorqual.study.priors import Prior
+from rorqual.study.room import require_room
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import NeededToFit, collecting
 
 _POINTS_WITHOUT_FUNNEL = 8
+_YEARLY_OUTPUTS = 4
 
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
@@ -73,6 +76,11 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "future_catch": [],
         "future_shocks": 1,
     }
+    if method != "mle":  # now, since planning for a long study is slow
+        chains = 1 if method == "sir" else scenario.sampler.chains or 4
+        require_room(
+            scenario, chains * (scenario.sampler.draws or 0) * _YEARLY_OUTPUTS * len(years)
+        )
     sampler = Sampler.of(data, priors)
     plan = _plan(scenario, sampler, method)
     data |= plan.data | {
@@ -205,6 +213,8 @@ def _sampler_defaults(sampler: Sampler, surveys: Surveys) -> Values:
         defaults |= {"adapt_delta": 0.99, "draws": 1500}
     elif sampler.dimensions + len(points) == 2:
         defaults["warmup"] = 100  # for r and the target alone, the inverse Hessian is metric enough
+    if may_hide_its_past(sampler) and not data["min_population"]:
+        defaults["max_depth"] = 8  # a chain that needs more is stuck, and had better end soon
     if data["n_process"] and not data["n_q"]:
         # With the target pinned, the posterior is close to independent normals.
         defaults |= {"metric": "diagonal", "warmup": 140}

@@ -146,7 +146,7 @@ class Sampler:
         capacity: np.ndarray | None = None,
         numbers: np.ndarray | None = None,
     ) -> np.ndarray:
-        state = self._state(parameters, self._years_with_data, None, capacity, numbers)
+        state = self._state(parameters, self.years_with_data, None, capacity, numbers)
         possible = state["above_floor"] & np.isfinite(state["nll"]).all(axis=0)
         # A K that cannot be solved for belongs to a stock that all but vanished on the way.
         possible &= np.abs(state["solver_miss"]) < LARGEST_MISS
@@ -158,19 +158,19 @@ class Sampler:
         stocks = self.stocks(parameters)
         capacity = self.solve(parameters, stocks, LARGEST_MISS / 5)[0]
         with np.errstate(all="ignore"):
-            numbers = stocks.trajectory(capacity, self._years_with_data)
+            numbers = stocks.trajectory(capacity, self.years_with_data)
         lowest = numbers[: self.data["future_start"]].min(axis=0) / capacity
         return self.log_likelihood(parameters, capacity, numbers), lowest
 
     @property
-    def _years_with_data(self) -> int:
+    def years_with_data(self) -> int:
         data = self.data
         return max(
             data["future_start"], data["target_year"], *data["abundance_year"], *data["index_year"]
         )
 
     def solved(self, points: np.ndarray) -> np.ndarray:
-        state = self._state(self.parameters(points), self._years_with_data)
+        state = self._state(self.parameters(points), self.years_with_data)
         return np.abs(state["solver_miss"]) < LARGEST_MISS
 
     def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
@@ -210,10 +210,10 @@ class Sampler:
         }
 
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
-        return self._outputs(self.parameters(points), rng)
+        return self.outputs_of(self.parameters(points), rng)
 
     def outputs_at(self, draws: Values) -> Values:
-        return self._outputs(self._from_draws(draws), np.random.default_rng(0))
+        return self.outputs_of(self._from_draws(draws), np.random.default_rng(0))
 
     def elasticity(self, draws: Values) -> np.ndarray:
         """d log N / d log K, by draw and year."""
@@ -224,9 +224,16 @@ class Sampler:
     def _from_draws(self, draws: Values) -> Values:
         return {name: draws.get(name, np.empty((len(draws["r"]), 0))).T for name in self.priors}
 
-    def _outputs(self, parameters: Values, rng: np.random.Generator) -> Values:
-        data = self.data
-        stocks, state = self.stocks(parameters), self._state(parameters, data["n_years"], rng)
+    def outputs_of(
+        self, parameters: Values, rng: np.random.Generator, solved: np.ndarray | None = None
+    ) -> Values:
+        """`solved` is their K, if that is known."""
+        data, stocks = self.data, self.stocks(parameters)
+        state = self._state(parameters, data["n_years"], rng, solved)
+        pinned = parameters["log_N_target"]
+        year: int = data["pinned_year" if "pinned_year" in data else "target_year"]
+        if year < data["target_year"]:
+            pinned = np.log(np.maximum(state["N"][year - 1], 1e-300))
         ones, now = np.ones(len(parameters["r"])), data["future_start"]
         capacity = state["K"] * (
             np.ones((data["n_years"], 1)) if stocks.ratios is None else stocks.ratios
@@ -237,7 +244,7 @@ class Sampler:
         del state["q_width"]
         state = {**parameters, "shape": stocks.shape * ones, **state}
         state |= {
-            "log_N_pinned": parameters["log_N_target"],
+            "log_N_pinned": pinned,
             "initial_depletion": stocks.start * ones,
             "removals": stocks.removals * ones,
             "capacity": capacity,

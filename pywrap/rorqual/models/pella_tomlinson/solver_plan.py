@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rorqual.models.base import Values
+from rorqual.models.pella_tomlinson.bottleneck import ORDERLY, greatest, may_hide_its_past
 from rorqual.models.pella_tomlinson.dynamics import chebyshev
 from rorqual.models.pella_tomlinson.pinning import at_target, choose_pin
 from rorqual.models.pella_tomlinson.sampler import Sampler, allowed_miss
@@ -33,16 +34,24 @@ class SolverPlan:
 
 def plan_solver(sampler: Sampler, method: str, is_rough: bool, may_pin: bool) -> SolverPlan:
     """`is_rough` is for other dynamics than ours."""
-    data, everywhere = sampler.data, method == "mle"
-    trials = Trials.of(sampler, _TRIALS[method], everywhere)
+    data, everywhere, top = sampler.data, method == "mle", greatest(sampler)
+    # Numbers in one year must follow from those in the other, everywhere in the prior.
+    is_orderly = np.all(top.r * top.shape < ORDERLY)
+    may_pin = (
+        may_pin and bool(is_orderly) and not (is_rough or data["n_process"] or data["n_ratios"])
+    )
+    pin, trials = at_target(data), None
+    if may_pin and may_hide_its_past(sampler):
+        trials = Trials.by_lowest(sampler, _TRIALS["nuts"], is_posterior=method != "mle")
+        pin = choose_pin(sampler, trials, is_fast=True, may_wall=method != "mle") if trials else pin
+    if trials and pin["pinned_year"] < data["target_year"]:
+        method, everywhere = "nuts", False  # every method has the same thin posterior to follow
+        trials = trials.filled(sampler, pin["pinned_year"] - 1)
+    else:
+        trials = Trials.of(sampler, _TRIALS[method], everywhere)
+        pin = choose_pin(sampler, trials) if method == "nuts" and may_pin else pin
     parameters, stocks, judged = trials.parameters, trials.stocks, trials.is_plausible | everywhere
     may_overshoot = bool(np.max((stocks.r * stocks.shape)[judged]) > 0.7) or is_rough
-    # Numbers in one year must follow from those in the other, everywhere in the prior.
-    corners = sampler.stocks(sampler.parameters(np.ones((1, sampler.dimensions))))
-    is_orderly = np.all(corners.r * corners.shape < 0.7) and not (is_rough or data["n_process"])
-    pin = at_target(data)
-    if method == "nuts" and may_pin and is_orderly and not data["n_ratios"]:
-        pin = choose_pin(sampler, trials)
     year, goal, start = pin["pinned_year"] - 1, np.exp(parameters["log_N_target"]), {}
     terms = _TERMS_WITH_NOISE if data["n_process"] else _TERMS[method]
     if pin["pinned_year"] < data["target_year"]:
