@@ -128,6 +128,13 @@ def test_a_stock_that_falls_unfished_is_sent_to_a_model_that_can_follow_it(metho
     assert "cannot follow" not in " ".join(rorqual.fit(unfished(0), method=method).warnings)
 
 
+def test_a_stock_long_back_at_k_has_a_narrow_interval_there():
+    table = rorqual.fit(seal(settings={"last_year": 2060}), method="mle").summary()
+    depletion = table[table.index.str.startswith("depletion[")].iloc[50:]
+    assert (1 - depletion["estimate"]).min() < 1e-12
+    assert depletion["lower"].iloc[15:].min() > 0.999
+
+
 def test_an_estimate_on_a_bound_is_not_called_simply_converged(rorqual_cli, tmp_path):
     seal(largest_r=0.15).save(tmp_path / "study")
     arguments = ("--method", "mle", "--no-report", "--out", tmp_path / "out")

@@ -10,6 +10,9 @@ from rorqual.inference.curvature import WIDEST_SD, Curvature
 from rorqual.inference.labels import Labels
 from rorqual.support.errors import FitError
 
+# A share this near to 1 differs from it by rounding, which its logit would blow up.
+_ROUNDING = 1e-9
+
 
 class Delta:
     """The outputs at an optimum, and their slopes. Arrays run along the program's columns."""
@@ -32,7 +35,8 @@ class Delta:
             if name in labels.names:
                 variable = labels.variables[labels.names[name]]
                 # A share that passes 1 anywhere is not bounded by it.
-                passes_one = variable.scale == "logit" and (self.values[columns] > 1 + 1e-9).any()
+                is_over = (self.values[columns] > 1 + _ROUNDING).any()
+                passes_one = variable.scale == "logit" and is_over
                 self._scales[columns] = "log" if passes_one else variable.scale
                 natural = np.array(variable.bounds, dtype=float)[:, None]
                 self._narrow(columns, natural)
@@ -97,7 +101,7 @@ class Delta:
         limits = np.select(
             [
                 (self._scales == "log") & (value > 0),
-                (self._scales == "logit") & (value > 0) & (value < 1),
+                (self._scales == "logit") & (value > 0) & (value < 1 - _ROUNDING),
             ],
             [on_log, on_logit],
             value + reach,
