@@ -9,7 +9,7 @@ from rorqual.study.config import Relations, ScenarioConfig, StudyConfig, section
 from rorqual.study.schema import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def keys_of(section):
