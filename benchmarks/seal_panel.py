@@ -17,6 +17,7 @@ from rorqual.study.study import Study
 WATCHED = ("r", "K", "N_min")
 # In probability: three times the Monte Carlo error of a median from 1,000 effective draws.
 LARGEST_GAP = 0.05
+SEAL_SEED, WHALE_SEED = 4712, 2
 
 
 def timed(study: Study | str, method: str | None = None) -> tuple[float, FitData]:
@@ -60,11 +61,11 @@ def whale_stocks(seed: int, method: str | None) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, help="of both panels, in place of their own")
     parser.add_argument("--method", choices=["nuts", "sir"])
     parser.add_argument("--only", choices=["seals", "whales"])
     given = parser.parse_args()
     if given.only != "whales":
-        seal_stocks(given.seed, given.method)
+        seal_stocks(SEAL_SEED if given.seed is None else given.seed, given.method)
     if given.only != "seals":
-        whale_stocks(given.seed, given.method)
+        whale_stocks(WHALE_SEED if given.seed is None else given.seed, given.method)

@@ -68,3 +68,26 @@ def test_one_chain_outside_the_priors_costs_no_draws(stock, tmp_path, monkeypatc
     assert not fit.converged and fit.draws("r").size == 200 and fit.diagnostics["max_r_hat"] > 0
     assert "100% of the draws of chain 3 are" in (text := " ".join(fit.warnings))
     assert "conflict" not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "sir_points", "ends_by"),
+    [(None, None, "sir"), ("nuts", None, "nuts"), (None, 64, "nuts")],
+    ids=["sir takes over", "nuts is named", "sir fails"],
+)
+def test_diverging_chains_are_run_again_only_if_sir_cannot_take_over(
+    stock, monkeypatch, method, sir_points, ends_by
+):
+    sample, deltas = Embedded.sample, set()
+
+    def spoilt(self, program, sampling):
+        chains = sample(self, program, sampling)
+        chains.statistics["diverging"][:, :20] = sampling.adapt_delta < 0.99
+        deltas.add(sampling.adapt_delta)
+        return chains
+
+    monkeypatch.setattr(Embedded, "sample", spoilt)
+    configure(stock, {"sampler.sir_points": sir_points} if sir_points else {})
+    fit = rorqual.fit(stock, method=method)
+    assert fit.converged and fit.method == ends_by and (0.99 in deltas) == (ends_by == "nuts")

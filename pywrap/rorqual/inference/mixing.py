@@ -45,6 +45,10 @@ class Mixing:
         d = self.diagnostics
         return bool(d["divergences"] >= LARGEST_DIVERGENT_SHARE * d["transitions"])
 
+    @property
+    def is_only_short(self) -> bool:
+        return not self._diverges and self.diagnostics["max_r_hat"] <= _AGREEING
+
     def _r_hat(self, chains: Any) -> float:
         return float(np.fmax.reduce(chain_diagnostics(self.worst[chains])["r_hat"], initial=1))
 

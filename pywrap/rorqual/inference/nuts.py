@@ -1,6 +1,7 @@
 """The No-U-Turn sampler, started around the mode with the inverse Hessian as its metric."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -32,7 +33,12 @@ _SHORTEST_WINDOWED_WARMUP = 150
 
 
 def fit_nuts(
-    scenario: Scenario, problem: Problem, engine: Engine, seed: int, refine: Refine | None
+    scenario: Scenario,
+    problem: Problem,
+    engine: Engine,
+    seed: int,
+    refine: Refine | None,
+    has_stand_in: Callable[[], bool] = lambda: False,
 ) -> Result:
     has_shortcut = bool(problem.shortcut) and refine is None
     hurried = replace(problem, data=problem.data | problem.shortcut) if has_shortcut else problem
@@ -81,7 +87,9 @@ def fit_nuts(
 
     result, mixing = attempt(options)
     other = {} if given.keys() & {"warmup", "draws", "adapt_delta"} else mixing.second_try()
-    if other and has_room(size * other.get("draws", 0)):
+    # A longer run mends chains that are only short; for others it is slow, and often fails too.
+    is_wanted = other and (mixing.is_only_short or not has_stand_in())
+    if is_wanted and has_room(size * other.get("draws", 0)):
         changes = ", ".join(f"{key} = {value}" for key, value in other.items())
         notice = f"A first run of NUTS did not converge, so it was run again with {changes}."
         logging.getLogger("rorqual").info(notice)

@@ -25,7 +25,7 @@ from rorqual.inference.mle import fit_mle
 from rorqual.inference.nuts import fit_nuts
 from rorqual.inference.result import Result
 from rorqual.inference.reweighting import LEAST_ESS
-from rorqual.inference.second_opinion import leaves_method_open, second_opinion
+from rorqual.inference.second_opinion import leaves_method_open, second_opinion, will_converge
 from rorqual.models import find_model
 from rorqual.models.base import Finding, Fitted, Model, Problem, Refine, Values
 from rorqual.study.cut import cut_tables
@@ -82,21 +82,20 @@ def run(
 ) -> FitData:
     check_run_options(engine, seed)
     model, chosen = find_model(scenario.model), choose_method(scenario, method)
-    fit = _by_method(model, scenario, chosen, engine, int(seed), follow_ups)
+    may_switch = chosen == "nuts" and method is None and leaves_method_open(scenario)
+    by_sir = cache(partial(run_sir, scenario, seed, follow_ups and may_switch))
+    stand_in = by_sir if may_switch and follow_ups else None
+    fit = _by_method(_Runner(model, chosen, engine, int(seed), follow_ups, stand_in), scenario)
     # A check's refit that has failed is only counted, so it needs no explaining.
     is_wanted = chosen == "nuts" and (follow_ups or fit.converged)
     if not (is_wanted and model.can_weigh(fit.scenario, fit.problem)):
         return fit
-    may_switch = method is None and leaves_method_open(scenario)
-    by_sir = partial(run_sir, scenario, seed, follow_ups and may_switch)
     with _thread_pools().limit(limits=1):
         return second_opinion(fit, model.importance(fit.problem), by_sir, may_switch)
 
 
-def _by_method(
-    model: Model, scenario: Scenario, method: str, engine: str | None, seed: int, follow_ups: bool
-) -> FitData:
-    runner = _Runner(model, method, engine, seed, is_whole=follow_ups)
+def _by_method(runner: "_Runner", scenario: Scenario) -> FitData:
+    model, method, seed = runner.model, runner.method, runner.seed
     # The matrices are small, and one thread gives the same digits on any number of cores.
     with _thread_pools().limit(limits=1):
         result = model.fit(as_fitted(scenario), runner)
@@ -157,6 +156,7 @@ class _Runner:
     engine_name: str | None
     seed: int
     is_whole: bool
+    by_sir: Callable[[], FitData] | None  # if its fit may be returned in place of one by NUTS
 
     @cached_property
     def engine(self) -> Engine:
@@ -178,10 +178,16 @@ class _Runner:
             result = fit_sir(self.model.importance(problem), scenario, problem, self.seed)
         else:
             setup.require_known_starts(scenario, problem)
-            infer = fit_mle if method == "mle" else fit_nuts
+            nuts = partial(fit_nuts, has_stand_in=partial(self.has_stand_in, scenario, problem))
+            infer = fit_mle if method == "mle" else nuts
             result = infer(scenario, problem, self.engine, self.seed, refine)
         result.findings += map(Finding, result.problem.warnings)
         return result
+
+    def has_stand_in(self, scenario: Scenario, problem: Problem) -> bool:
+        if self.by_sir is None or not self.model.can_weigh(scenario, problem):
+            return False
+        return will_converge(self.model.importance(problem), self.by_sir)
 
     def follow_up(self, fitted: Fitted, problem: Problem) -> Result:
         assert isinstance(fitted, Result)

@@ -1,6 +1,7 @@
 """Turning to sir where NUTS has failed, or may have missed a part of the posterior."""
 
 import logging
+import re
 from collections.abc import Callable
 
 from rorqual.inference.fit import FitData
@@ -18,6 +19,13 @@ def leaves_method_open(scenario: Scenario) -> bool:
     """Whether the study asks for nothing that sir would ignore."""
     for_nuts = scenario.sampler.model_dump(exclude_none=True, exclude={"sir_points"})
     return not (scenario.method or scenario.start or for_nuts)
+
+
+def will_converge(importance: Importance, by_sir: Callable[[], FitData]) -> bool:
+    try:
+        return importance.dimensions <= _MOST_DIMENSIONS and by_sir().converged
+    except (FitError, InputError):
+        return False
 
 
 def second_opinion(
@@ -43,7 +51,8 @@ def second_opinion(
     fit.findings += [Finding(missed, failure=True)] if missed else []
     modes = whole.two_modes()
     if may_switch:
-        faults = [finding.message for finding in fit.findings if finding.failure]
+        # Their first sentences: the remedies that follow are not needed now.
+        faults = [re.split(r"(?<=\.) ", own.message)[0] for own in fit.findings if own.failure]
         opening = "NUTS did not converge, so this fit is by sir, which weighs the whole posterior."
         other.notices.append(" ".join([opening, *([modes] if modes else faults)]))
         return other

@@ -319,6 +319,9 @@ class Runner(Protocol):
     ) -> Fitted:
         """Prepare, `restart` from better values, and fit. NUTS samples what `refine` settles on."""
 
+    def has_stand_in(self, scenario: Scenario, problem: Problem) -> bool:
+        """Whether sir will take over from chains that fail, so that they need no second run."""
+
     def follow_up(self, fitted: Fitted, problem: Problem) -> Fitted:
         """Fit a further program by ML. Its results will join those of `fitted`."""
 

@@ -69,7 +69,9 @@ class PellaTomlinson(Model):
             scenario = replace(scenario, start={**scenario.start, "log_N_pinned": middle})
             fitted = runner.fit(scenario)
         miss, steps = _miss(fitted, runner), fitted.problem.data["solver_steps"]
-        if not scenario.settings.solver_steps and miss:
+        has_failed = any(finding.failure for finding in fitted.findings)
+        may_repeat = miss and not scenario.settings.solver_steps
+        if may_repeat and not (has_failed and runner.has_stand_in(scenario, fitted.problem)):
             steps = steps + 3 if miss < _NEAR_MISS else min(5 + 3 * steps, 200)
             fitted = runner.fit(scenario.with_settings(solver_steps=steps))
             miss = _miss(fitted, runner)
