@@ -1,4 +1,5 @@
 import datetime
+import re
 
 import openpyxl
 import pytest
@@ -167,9 +168,11 @@ def test_the_values_written_or_an_error(
     text = "\n".join([f"year{delimiter}catch", *lines])
     read = reading(tmp_path_factory.mktemp("p"), "catches", text.encode(encoding))
     if read.problems:
+        # Only a number such as 1,234 may be refused, and the study's word then settles it.
+        assert any(re.fullmatch(r"\d{1,3}[.,]\d{3}", cell) for cell in cells)
         assert all("ambiguous" in problem for problem in read.problems)
-    else:
-        assert read.table.frame["catch"].tolist() == values
+        read = reading(tmp_path_factory.mktemp("p"), "catches", text, decimal=decimal)
+    assert read.problems == [] and read.table.frame["catch"].tolist() == values
 
 
 @given(
@@ -182,3 +185,12 @@ def test_the_values_written_or_an_error(
 def test_any_bytes_give_a_table_or_a_message(tmp_path_factory, content, table):
     read = reading(tmp_path_factory.mktemp("p"), table, content)
     assert read.problems or (read.table.frame["catch"] >= 0).all()
+    assert all("t.csv" in problem for problem in read.problems)
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r"), max_size=30))
+def test_any_note_leaves_the_table_readable(tmp_path_factory, note):
+    quoted = note.replace('"', '""')
+    text = f'year,catch,notes\n1950,5,"see {quoted} too"\n1951,6,\n'
+    read = reading(tmp_path_factory.mktemp("p"), "catches", text)
+    assert read.problems == [] and read.table.frame["catch"].tolist() == [5, 6]
