@@ -6,9 +6,10 @@ from rorqual.study import cells, headings, sums, totals, wide
 from rorqual.study.groups import find_groups
 from rorqual.study.header import STACK
 from rorqual.study.layout import Layout
-from rorqual.study.missing import require_columns, value_offers
+from rorqual.study.missing import precision_offers, require_columns, value_offers
 from rorqual.study.rows import separate_rows
 from rorqual.study.schema import PRECISION
+from rorqual.study.statements import level_stated
 from rorqual.study.workbooks import NO_RESULT
 from rorqual.support.errors import InputError
 
@@ -166,7 +167,7 @@ def _check_beside_value(layout: Layout) -> None:
 
 def _is_total_by_group(layout: Layout, position: int, value: int) -> bool:
     keys = [i for name, i in layout.named.items() if name in layout.spec.key and name != "age"]
-    for by in ([layout.named["year"]], keys, []):
+    for by in ([i for name, i in layout.named.items() if name == "year"], keys, []):
         groups = list(zip([""] * len(layout.rows), *map(layout.texts, by), strict=True))
         _, group = np.unique(["\0".join(texts) for texts in groups], return_inverse=True)
         added = np.bincount(group, np.nan_to_num(layout.numbers(value)))[group]
@@ -175,11 +176,17 @@ def _is_total_by_group(layout: Layout, position: int, value: int) -> bool:
     return False
 
 
+def _has_limits(layout: Layout) -> bool:
+    return any("lower" in own for own in (layout.named, *layout.precision.values()))
+
+
 def _note_the_rest(layout: Layout) -> None:
     texts, numbers = [], []
     for position in layout.spare:
         is_data = np.isfinite(layout.numbers(position)).mean() > 0.5
-        if (layout.is_notes(position) and not is_data) or not layout.titles[position]:
+        if _has_limits(layout) and level_stated(layout.titles[position], layout.texts(position)[0]):
+            layout.uses[position] = "the level of the limits"
+        elif (layout.is_notes(position) and not is_data) or not layout.titles[position]:
             layout.uses[position] = "notes"
         elif layout.has_numbers(position) and np.isfinite(layout.numbers(position)).any():
             layout.uses[position] = "NOT USED"
@@ -208,7 +215,15 @@ def _warn_of_unused(layout: Layout, unused: list[int]) -> None:
         f"the numbers in {layout.names(used)} are used, but not those in {', '.join(amounts)}",
         layout.ignoring("that is right", unused),
     ]
+    constant = [i for i in unused if len(set(layout.texts(i))) == 1]
+    for i in constant:
+        if _has_limits(layout) and level_stated("level", layout.texts(i)[0]):
+            parts.append(f"If {layout.name(i)} is the level of the limits, head it 'level'")
+    if "cv" in spec.column_names and not {"cv", *PRECISION} & set(layout.named):
+        parts += [] if layout.spread else precision_offers(layout, unused)
     more = [i for i in unused if not headings.is_other_measure(titles[i], spec.is_index)]
+    more = [i for i in more if not spec.is_index or i not in constant]
+    more = [i for i in more if not headings.is_log_error(titles[i])]
     is_plain = not (layout.spread or layout.groups or spec.series in layout.named)
     is_plain &= spec.value.name not in layout.remedies.file.columns
     if spec.is_index and any(headings.has(titles[i], headings.EFFORT) for i in unused):

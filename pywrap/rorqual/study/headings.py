@@ -38,7 +38,8 @@ _NOTES = re.compile(r"(notes?|comments?|remarks?|sources?|references?)\d*")
 _HARMLESS_UNIT = re.compile(r"[(\[](n|no\.?|numbers?|whales|animals|individuals|years?|%)[)\]]")
 _LOGS = r"\b(log|ln)(10|n|s|cpue|index|arithms?)?\b"
 _UNITS = (
-    r"\b(thousands?|hundreds?|millions?|tonnes?|tons|kg|lbs?|bwu|mt|1,?000s)\b"
+    r"\b(thousands?|hundreds?|millions?|tonn\w*|tons|kg|lbs?|bwu|mt|1,?000s)\b"
+    r"|\bblue.whale units?\b|(?<=\bin )k?t\b"
     r"|[x\u00d7] ?1,?000|['(]000s?|\([tk]\)|\b10\^\d"
 )
 MEASURES = EFFORT | _set(
@@ -57,7 +58,10 @@ _PRECISION = {
     "lower": re.compile(r"lower|low|lo|lcl|lci|lwr|ll|lb|l(?= \d\d)"),
     "upper": re.compile(r"upper|high|hi|ucl|uci|upr|ul|ub|u(?= \d\d)"),
 }
-_QUANTILE = re.compile(r"(?:[xqp]|hdi)[ _.]?(\d\d?(?:\.5)?)[%.]?|(\d\d?(?:\.5)?) ?%", re.I)
+_QUANTILE = re.compile(
+    r"(?:[xqp]|hdi)?[ _.]?(?P<share>0\.\d+|\d\d?(?:\.5)?)(?P<mark> ?%|th\b)?\.? ?((per)?centile)?",
+    re.I,
+)
 
 
 def words(title: Cell) -> list[str]:
@@ -137,11 +141,24 @@ def is_other_measure(title: str, index_is_fine: bool = False, surely: bool = Fal
     return bool(own & MEASURES or (is_doubtful and not surely) or unit_in(title, index_is_fine))
 
 
+def _quantile(title: str) -> float | None:
+    """In percent. A bare 5 or an X10 may be the number of an area."""
+    if not (found := _QUANTILE.fullmatch(title)) or title.isdigit():
+        return None
+    share = float(found["share"])
+    share = round(100 * share, 6) if share < 1 and not found["mark"] else share
+    is_usual = share in (2.5, 5, 95, 97.5) or (share in (10, 90) and title[0] in "pq0")
+    return share if is_usual or (found["mark"] and share != 50) else None
+
+
+def is_log_error(title: str) -> bool:
+    return bool(re.search(_LOGS, " ".join(words(title)))) and has(title, _set("se sd sigma"))
+
+
 def precision_of(title: str) -> tuple[str, str] | None:
     """Which of cv, se, lower and upper it names, and the rest of its words."""
-    if (found := _QUANTILE.fullmatch(title)) and (share := float(found[1] or found[2])) != 50:
-        is_tail = "%" in title or share in (2.5, 5, 95, 97.5)
-        return ("lower" if share < 50 else "upper", "") if is_tail else None
+    if share := _quantile(title):
+        return "lower" if share < 50 else "upper", ""
     text = " ".join(words(title))
     for name, pattern in _PRECISION.items():
         if found := re.search(rf"\b(?:{pattern.pattern})\b", text):
@@ -156,9 +173,11 @@ def precision_of(title: str) -> tuple[str, str] | None:
 
 def level_in(title: str) -> float | None:
     """In percent, of a limit headed with its level or with its quantile."""
+    if quantile := _quantile(title):
+        return round(abs(100 - 2 * quantile), 6)
     for text in re.findall(r"(?<!\d)(?<!\d\.)(\d\d?(?:\.\d+)?)(?!\d)", title):
         share = float(text) * (100 if text.startswith("0.") and "%" not in title else 1)
-        if _QUANTILE.fullmatch(title) or share in (2.5, 97.5) or (share <= 25 and "%" in title):
+        if share in (2.5, 97.5) or (share <= 25 and "%" in title):
             return round(abs(100 - 2 * share), 6)
         if share in (80, 90, 95, 99) or (share >= 50 and "%" in title):
             return share

@@ -23,6 +23,8 @@ def complete_labels(grid: Grid, spec: TableSpec, years: Sequence[int]) -> list[s
     if not body:
         return []
     head = [re.sub(r"^# *", "", head[0]), *head[1:]] if isinstance(head[0], str) else head
+    if spec.square and grid.delimiter == " " and len(head) == 1:  # as NumPy writes a header
+        head = head[0].split() or head
     fits = cells.looks_like_age if spec.is_age_by_age else cells.year_in
     widths, is_axis = {len(row) for _, row in body}, all(map(fits, head))
     if spec.square and is_axis and widths == {len(head)} == {len(body)}:

@@ -13,7 +13,7 @@ from rorqual.support.errors import suggest
 
 Names = Mapping[str, str | int]
 # Bounds and correlations, which could pass for estimates and covariances.
-_OTHER_QUANTITY = re.compile(r"n?(min|max)(imum)?n?|cor(r(el\w*)?)?|rho|r|density")
+_OTHER_QUANTITY = re.compile(r"n?(min|max)(imum)?n?|cor(r(el\w*)?)?|rho|r|density|biomass")
 
 
 def require_columns(layout: Layout) -> None:
@@ -48,6 +48,10 @@ def require_columns(layout: Layout) -> None:
     if "cv" in absent:
         parts.append("Give the precision as cv, as se, or as the limits lower and upper")
     offers = _offers(layout, absent, spare)
+    if absent == ["cv"]:
+        offers += precision_offers(layout, spare)
+    elif absent == [value] and len(offers) > 1:
+        parts.append("If several columns are parts of it, add them up")
     if not offers and hint.endswith("?") and not scaled:
         parts[0] += f" ({hint})"
     if spec.square and len(absent) > 1:
@@ -117,6 +121,26 @@ def value_offers(layout: Layout, columns: list[int], mapping: Names) -> list[str
     ]
 
 
+def precision_offers(layout: Layout, columns: list[int]) -> list[str]:
+    """The SE of the log, by its heading; and a pair of columns that enclose the values."""
+    offers = [
+        layout.remedies.offer(f"{layout.name(i)} is the SE of the log", {"cv": layout.handle(i)})
+        for i in columns
+        if headings.is_log_error(layout.titles[i])
+    ]
+    if (value := layout.named.get(layout.spec.value.name)) is None:
+        return offers
+    ratios = {i: layout.numbers(i) / layout.numbers(value).clip(1e-300) for i in columns}
+    below = [i for i in columns if ((ratios[i] > 0.1) & (ratios[i] < 1)).mean() > 0.9]
+    above = [i for i in columns if ((ratios[i] > 1) & (ratios[i] < 10)).mean() > 0.9]
+    if len(below) == len(above) == 1:
+        level = headings.level_in(layout.titles[above[0]]) or 95
+        ends = {"lower": layout.handle(below[0]), "upper": layout.handle(above[0])}
+        condition = f"{layout.names(below + above)} are the {level:g}% limits"
+        offers.append(layout.remedies.offer(condition, ends))
+    return offers
+
+
 def _offer(layout: Layout, mapping: Names, aside: Collection[int] = ()) -> str:
     said = [f"column {own!r} is the {name}" for name, own in mapping.items()]
     said += [f"column {position} is to be left out" for position in aside]
@@ -144,5 +168,6 @@ def _would_do(layout: Layout, name: str, position: int) -> bool:
         headings.is_other_measure(title, not spec.adds_up, surely=True) and kind != "fraction"
     )
     is_other |= _is_scaled(layout, title) or precision is not None or title.casefold() == "month"
+    is_other |= name == "estimate" and not (numbers >= 5).any()  # a density, and no stock
     is_other |= spec.value.name == name and headings.has(title, frozenset({"se"}))
     return bool(np.isfinite(numbers).any()) and (not is_other or name == "sd")

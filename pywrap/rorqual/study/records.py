@@ -68,7 +68,7 @@ class Parser:
         for error, number, position, label in self.faults:
             is_held = self.holds_blanks and str(error) == _NO_CATCH and not with_blanks
             if not is_held and (series is None or label in series):
-                kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d", "", str(error))
+                kind = re.sub(r"'[^']*'|[-+]?[\d.,]*\d(e[-+]\d+)?", "", str(error))
                 is_shared = (
                     isinstance(error, cells.AmbiguousNumber) or position in self.layout.spread
                 )
@@ -90,6 +90,8 @@ class Parser:
         elif "percentage?" in cause and "se" in headings.words(layout.titles[position]):
             cause = "too large for a CV"
             offers = [remedies.offer("it is an SE", {"cv": None, "se": handle})]
+        elif "the SE of the log" in cause and layout.named.get("se") == position:
+            offers = [remedies.offer("it is either", {"se": None, "cv": handle})]
         elif cause == _NO_CATCH and self._is_series(position):
             offers = [remedies.offer("the column is no catch", ignore=[handle])]
         also = likewise([number for _, number, _ in faults])

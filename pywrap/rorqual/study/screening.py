@@ -131,6 +131,12 @@ def _doubt_shares(review: Review) -> None:
                 review.remedies.offer("these are numbers of animals", as_written=True),
                 refuse=whole == 1 or is_usual,
             )
+    sizes = counts.groupby([frame[key] for key in keys] or np.zeros(len(frame))).sum()
+    if sizes[sizes > 0].median() < 1:
+        review.doubt(
+            "most samples are of less than one animal; give the numbers of animals, not shares",
+            review.remedies.offer("these are numbers of animals", as_written=True),
+        )
 
 
 def _doubt_oldest(review: Review) -> None:

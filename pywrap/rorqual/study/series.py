@@ -160,6 +160,7 @@ def _other_measures(review: Review, name: str, labels: list[str]) -> bool:
         + ", so is not used" * is_plain,
         f"The table has {review.totals(frame[name])}",
         *offers,
+        _precision_remedy(review, odd),
         refuse=not is_plain,
     )
     for label in odd:
@@ -213,10 +214,11 @@ def _unnamed(review: Review, name: str, labels: list[str]) -> bool:
     if name != spec.series:
         is_trusted = not any(headings.has(layout.titles[i], headings.METHODS) for i in adopted)
     else:
-        is_trusted = spec.is_index and not (layout.spread or strange)
+        is_trusted = spec.is_index and not (layout.spread or strange or _is_tangled(review, name))
     if is_trusted:
         return False
-    start = f"{layout.names(adopted)} splits the rows into groups, and " * bool(adopted)
+    headed = [i for i in adopted if layout.lowest[i]]
+    start = f"{layout.names(headed)} splits the rows into groups, and " * bool(headed)
     fate = "added up" if spec.adds_up else "each fitted as an index"
     is_asked = spec.adds_up and bool(strange)
     offers = _one_or_all(review, name, labels, labels)[::-1] if is_asked else []
@@ -225,6 +227,27 @@ def _unnamed(review: Review, name: str, labels: list[str]) -> bool:
         f"{review.totals(review.table.frame[name])}",
         *(offers or [review.remedies.select("all are right", name, labels)]),
         "Take out of that list any that is an alternative, or something else",
+        _precision_remedy(review, labels),
         refuse=is_asked,
     )
     return True
+
+
+def _is_tangled(review: Review, name: str) -> bool:
+    """Whether indices that share years may be the same data twice."""
+    frame = review.table.frame
+    if not frame.duplicated([key for key in review.spec.key if key != name]).any():
+        return False
+    if name in review.layout.groups or _precision_remedy(review, list(frame[name].unique())):
+        return True
+    series = _side_by_side(review, name)
+    return any(
+        np.isfinite(own).sum() > 2
+        and sums.parts_of(own, {k: v for k, v in series.items() if k != label})
+        for label, own in series.items()
+    )
+
+
+def _precision_remedy(review: Review, labels: list[str]) -> str:
+    found = listed(filter(headings.precision_of, labels)) if review.spec.is_index else ""
+    return found and f"If {found} is the precision of an index, make it a column beside that index"

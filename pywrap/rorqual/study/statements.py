@@ -8,9 +8,13 @@ from rorqual.study.layout import Layout
 from rorqual.study.review import Review
 
 _OF_LIMITS = re.compile(
-    r"\b(cis?|cls?|cri|hpdi?|limits?|intervals?|bounds?|conf\w*|credib\w*|level)\b"
+    r"\b(cis?|cls?|cri|hpdi?|limits?|intervals?|bounds?|quantiles?|conf\w*|credib\w*|level)\b"
 )
 _PERCENT = re.compile(r"(?<![\d.])([5-9]\d(?:\.\d)?) ?(?:%|per ?cent)( of\b)?")
+_TAILS = re.compile(
+    r"(?<![\d.])(\d\d?(?:\.5)?)(?:th| ?%)? ?(?:and|to|-|,|&)? ?(\d\d(?:\.5)?)(?:th| ?%)"
+)
+_ONE_ERROR = re.compile(r"(\bone|\b1|±|\+/-) ?(standard (err|dev)|s\.?[ed]\b)")
 
 
 def _remarks(layout: Layout) -> Iterator[tuple[int, int | None, str]]:
@@ -46,6 +50,8 @@ def check_units(review: Review) -> None:
             continue
         title = "" if position is None else headings.simplify(layout.titles[position])
         is_unit = title in ("unit", "units") and not spec.is_index and not cells.looks_numeric(text)
+        is_symbol = position is not None and text in ("t", "kt") and not spec.is_index
+        is_unit |= is_symbol and len(set(layout.texts(position or 0))) == 1
         if headings.unit_in(text, spec.is_index, in_prose=not is_unit):
             is_sure = is_unit or (is_alone and headings.states_unit(text))
             found.append((f"{text[:80]}' in row {number}", is_sure))
@@ -64,6 +70,16 @@ def check_units(review: Review) -> None:
         )
 
 
+def level_stated(title: str, number: str) -> float | None:
+    """In percent, if a number under this heading is the level of the limits."""
+    title = " ".join(headings.words(title))
+    if _OF_LIMITS.search(title) and re.fullmatch(r"0?[.,][5-9]\d?0*|[5-9]\d ?%?", number):
+        return float(re.sub(r"\D", "", number).lstrip("0").ljust(2, "0")[:2])
+    if title == "alpha" and re.fullmatch(r"0[.,][0-4]\d?", number):
+        return round(100 - 100 * float(number.replace(",", ".")))
+    return None
+
+
 def level_of_limits(layout: Layout, lower: int, upper: int) -> float:
     """Such as 0.9. Raises CellError where the file leaves it in doubt."""
     stated = {headings.level_in(layout.titles[i]) for i in (lower, upper)} - {None}
@@ -72,18 +88,20 @@ def level_of_limits(layout: Layout, lower: int, upper: int) -> float:
     passing: set[float] = set()
     for _, position, text in _remarks(layout):
         title = "" if position is None else " ".join(headings.words(layout.titles[position]))
-        is_tied = bool(_OF_LIMITS.search(f"{title} {text.casefold()}"))
         if cells.looks_numeric(text):
-            if is_tied and re.fullmatch(r"0?[.,][5-9]\d?0*|[5-9]\d ?%?", text):
-                stated.add(float(re.sub(r"\D", "", text).lstrip("0").ljust(2, "0")[:2]))
-            elif title == "alpha" and re.fullmatch(r"0[.,][0-4]\d?", text):
-                stated.add(round(100 - 100 * float(text.replace(",", "."))))
+            stated.add(level_stated(title, text))
             continue
-        for level, is_share in _PERCENT.findall(text.casefold()):
+        is_tied = bool(_OF_LIMITS.search(f"{title} {(text := text.casefold())}"))
+        passing |= {68} if _ONE_ERROR.search(text) else set()
+        for pair in _TAILS.finditer(text):
+            if float(pair[1]) + float(pair[2]) == 100 and float(pair[1]) <= 25:
+                stated.add(100 - 2 * float(pair[1]))
+                text = text.replace(pair[0], "")
+        for level, is_share in _PERCENT.findall(text):
             if not is_share:
                 (stated if is_tied else passing).add(float(level))
-    levels = {level for level in stated or passing & {50, 80, 89, 90, 95, 99} if level} or {95}
-    if len(levels) > 1 or (not stated and levels != {95}):
+    levels = set(filter(None, stated)) or passing & {50, 68, 80, 89, 90, 95, 99} or {95}
+    if len(levels) > 1 or (not any(stated) and levels != {95}):
         raise cells.CellError(
             f"the level of these limits is unclear, as the file speaks of "
             f"{' and '.join(f'{level:g}%' for level in sorted(levels))}; state one level, as in "
