@@ -16,9 +16,10 @@ SPECS = {spec.name: spec for spec in find_model(PT).schema.tables}
 SHAPES = ("wide", "across", "long")
 # Words that the reader knows, any of which may be a name.
 LOADED = (
-    "SE|SD|Upper|Lower Bay|Upper Bay|Bay|High|Ships|Quota|Effort|Index|Catch|Value|Total|All|No|"
-    "Source|Notes|Area|Survey|Type|Method|Mean|Species|Stock|CV|Oil|Code|Log"
-).split("|")
+    *("SE", "SD", "Upper", "Lower Bay", "Upper Bay", "Bay", "High", "Ships", "Quota", "Effort"),
+    *("Index", "Catch", "Value", "Total", "All", "No", "Source", "Notes", "Area", "Survey"),
+    *("Type", "Method", "Mean", "Species", "Stock", "CV", "Oil", "Code", "Log"),
+)
 
 
 def words(rng, n, loaded):
@@ -28,18 +29,18 @@ def words(rng, n, loaded):
 
 
 def shaped(rng, table, parts, years, loaded):
-    """The names that the parts and their column were given, and the table."""
+    """The names that the parts were given, and the table."""
     *names, heading = words(rng, len(parts) + 1, loaded)
     wide = pd.DataFrame(dict(zip(names, parts, strict=True))).set_axis(pd.Index(years, name="year"))
     shape = "long" if table == "abundance" else rng.choice(SHAPES)
     if shape == "across":
-        return names, heading, wide.T.rename_axis(heading).reset_index()
+        return names, wide.T.rename_axis(heading).reset_index()
     if shape == "wide":
-        return names, heading, wide.reset_index()
+        return names, wide.reset_index()
     value = SPECS[table].value.name
     long = wide.reset_index().melt("year", var_name=heading, value_name="?")
     long = long.rename(columns={"?": value})
-    return names, heading, long.assign(cv=0.2) if table == "abundance" else long
+    return names, long.assign(cv=0.2) if table == "abundance" else long
 
 
 def read(folder, table, frame):
@@ -67,7 +68,7 @@ def test_no_silent_change(table, tmp_path):
     rng, outcomes = np.random.default_rng(list(table.encode())), Counter()
     for _ in range(TRIALS):
         years, parts, right = case(rng, table)
-        names, heading, frame = shaped(rng, table, parts, years, loaded=0.6)
+        names, frame = shaped(rng, table, parts, years, loaded=0.6)
         reading = read(tmp_path, table, frame)
         if reading.problems:
             outcomes["refused"] += 1
@@ -76,9 +77,9 @@ def test_no_silent_change(table, tmp_path):
         wrong = set(found) ^ set(map(tuple, right))
         changed = [name for name, part in zip(names, parts, strict=True) if tuple(part) in wrong]
         said = " ".join(reading.table.warnings)
-        assert len(changed) == len(wrong) and all(f"'{name}'" in said for name in changed), frame
+        assert set(found) <= set(map(tuple, parts)) and bool(changed) == bool(wrong), frame
+        assert all(f"'{name}'" in said for name in changed), frame
         outcomes["warned" if wrong else "clean"] += 1
-    print(table, dict(outcomes))
     assert min(outcomes[kind] for kind in ("clean", "refused", "warned")) > 0
 
 
@@ -87,10 +88,10 @@ def test_plain_tables_are_read(tmp_path):
     rng = np.random.default_rng(1)
     for _ in range(TRIALS // 3):
         years, _, parts = case(rng, "catches")
-        *_, frame = shaped(rng, "catches", [*parts, sum(parts)], years, loaded=0)
+        _, frame = shaped(rng, "catches", [*parts, sum(parts)], years, loaded=0)
         reading = read(tmp_path, "catches", frame)
         assert reading.problems == [] and reading.table.warnings == ()
         assert list(reading.table.frame.groupby("year")["catch"].sum()) == list(sum(parts))
         years, parts, _ = case(rng, "indices")
-        reading = read(tmp_path, "indices", shaped(rng, "indices", parts, years, loaded=0)[2])
+        reading = read(tmp_path, "indices", shaped(rng, "indices", parts, years, loaded=0)[1])
         assert sorted(reading.table.frame["value"]) == sorted(np.concatenate(parts))

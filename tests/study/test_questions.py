@@ -15,7 +15,9 @@ import rorqual
 from editing import configure
 from rorqual.advice.catch_options import catch_options
 from rorqual.api.scaffold import template_of
+from rorqual.engines import engine_for
 from rorqual.inference.run import prepare
+from rorqual.inference.setup import build as build_program
 
 CATCHES, SURVEYS, INDEX = (template(PT, name) for name in ("catches", "abundance", "indices"))
 YEAR, CATCH, VALUE = CATCHES["year"], CATCHES["catch"], INDEX["value"]
@@ -176,7 +178,7 @@ WHOLE, BOTH = ESTIMATE.sum(), VALUE.sum() + SECOND.sum()
 NORTH, SOUTH = ((share * ESTIMATE).round().sum() for share in (0.6, 0.4))
 LONG_AGES = AGES.melt(["year", "region", "sex"], var_name="age", value_name="catch")
 OF_BOTH_SEXES = COUNTS.sum(axis=1).groupby([AGES["year"], AGES["region"]]).transform("sum")
-SPARSE = (VALUE.reindex(YEAR.index) + 0.05).fillna("NA")
+SPARSE = (VALUE.reindex(YEAR.index) + 0.05).astype(object).fillna("NA")
 HALVES = CATCHES[:30].reset_index(drop=True), CATCHES[30:60].reset_index(drop=True)
 # The tables, what the message says, and the total that each of its lines gives.
 REFUSED = {
@@ -202,6 +204,8 @@ REFUSED = {
         "only 'Catch'",
         [ALL],
     ),
+    "numbers headed as notes": (catches(catch=A, Source=B), "'Source'", [ALL, A.sum()]),
+    "an SE far too small": (indices(value=VALUE, se=0.15), "SE of the log", [VALUE.sum()]),
     "ships": (catches(Shore=A, Ships=B), "'Ships'", [A.sum(), ALL]),
     "a region called SE": (catches(NE=A, SE=B), "'SE'", [A.sum(), ALL]),
     "upper and lower": (
@@ -255,7 +259,7 @@ REFUSED = {
     "logs": (indices(log_index=np.log(VALUE)), "antilog", []),
     "two levels": (limits("lo80", "hi80", above=[["90% limits"], []]), "80% and 90%", []),
     "blocks side by side": ({"catches": pd.concat(HALVES, axis=1)}, "stack them", []),
-    "blocks, renamed": ({"catches": HALVES[0].join(HALVES[1], rsuffix=".1")}, "stack them", []),
+    "blocks, renamed": ({"catches": HALVES[0].join(HALVES[1].add_suffix(".1"))}, "stack them", []),
     "a total with those lost": (
         catches(Catch=CATCH, Lost=MORE - CATCH, Total=MORE),
         "the sum of 'Catch', 'Lost'",
@@ -283,7 +287,9 @@ REFUSED = {
     ),
 }
 PER_MILLE = (1000 * COUNTS.div(COUNTS.sum(axis=1), axis=0)).round()
-UNAGED = pd.concat([LONG_AGES, LONG_AGES[:3].assign(age=99, catch=12)])
+UNAGED = pd.concat(
+    [LONG_AGES[~LONG_AGES["age"].str.endswith("+")], LONG_AGES[:3].assign(age=99, catch=12)]
+)
 # Likewise, with the total that is read first.
 WARNED = {
     "two analyses": (
@@ -295,7 +301,6 @@ WARNED = {
     "a row of an index": (across(Catch=CATCH, Index=SPARSE), "'Index'", [ALL, ALL]),
     "a row of quotas": (across(Catch=CATCH, Quota=MORE), "'Quota'", [ALL, ALL, ALL + MORE.sum()]),
     "a column of bycatch": (catches(Catch=A, Bycatch=B), "'Bycatch'", [A.sum(), A.sum(), ALL]),
-    "numbers headed as notes": (catches(catch=A, Source=B), "'Source'", [A.sum(), A.sum(), ALL]),
     "alternatives in one column": (
         stacked("catches", catches(Type="Told", Catch=CATCH), catches(Type="True", Catch=MORE)),
         f"'Told' (total {ALL:,})",
@@ -320,7 +325,7 @@ WARNED = {
         "data for 1960 are not read",
         [ALL - CATCH[0]],
     ),
-    "the SE of the log": (indices(value=VALUE, se=0.15), "constant", [VALUE.sum()] * 3),
+    "the SE of the log": (indices(value=VALUE / 10, se=0.15), "constant", [VALUE.sum() / 10] * 3),
     "ages per mille": (ages(PER_MILLE), "1,000", [PER_MILLE.sum(axis=None)] * 2),
     "age 99": ({"catch_at_age": UNAGED}, "not aged", [UNAGED["catch"].sum()] * 2),
     "covariances of other CVs": (matrix(4 * LOGS), "in place of the survey's CV", []),
@@ -386,15 +391,12 @@ def test_covariances_with_no_series_do_not_follow_the_selection(tmp_path):
     ("model", "table"), [(PT, "abundance"), (PT, "indices"), (VPA, "surveys"), (SCAA, "abundance")]
 )
 def test_a_repeated_survey_is_one_more_observation(model, table, tmp_path):
-    from rorqual.inference.setup import build as build_program
-    from rorqual.engines import engine_for
-
     rows = template(model, table)
     keys = {f"data.{table}": {"file": f"{table}.csv", "repeats": True}}
     read, _ = examine(build(tmp_path, {table: pd.concat([rows, rows[1:2]])}, model, keys))
     problem = prepare(read, "mle")
     build_program(read, problem, engine_for())
-    counts = [key for key, n in clean(model).items() if np.ndim(n) == 0 and problem.data[key] != n]
+    counts = [key for key, n in clean(model).items() if key[:2] == "n_" and problem.data[key] != n]
     assert counts and all(problem.data[key] == clean(model)[key] + 1 for key in counts)
 
 

@@ -7,6 +7,7 @@ from rorqual.study.groups import find_groups
 from rorqual.study.header import STACK
 from rorqual.study.layout import Layout
 from rorqual.study.missing import precision_offers, require_columns, value_offers
+from rorqual.study.remedies import sentences
 from rorqual.study.rows import separate_rows
 from rorqual.study.schema import PRECISION
 from rorqual.study.statements import level_stated
@@ -134,12 +135,24 @@ def _refuse_unheaded(layout: Layout) -> None:
                 and cells.looks_numeric(cell)
             )
             if is_half or (position in unheaded and cells.looks_numeric(cell)):
-                comma = "If a comma has split a number in two, remove the comma. "
-                raise InputError(
-                    f"{layout.place(number, position)}: '{cells.plain(cell)}' is under no heading "
-                    f"for numbers. {comma if layout.delimiter == ',' else ''}If the column holds "
-                    f"data, give it a heading. {layout.ignoring('not', unheaded or [position])}"
+                is_series = is_half and layout.titles[position] and _may_take_series(layout)
+                cause = sentences(
+                    f"'{cells.plain(cell)}' is under no heading for numbers",
+                    "If a comma has split a number in two, remove the comma"
+                    * (layout.delimiter == ","),
+                    layout.selecting(f"it is a {layout.spec.series} too", [*values, position])
+                    if is_series
+                    else "If the column holds data, give it a heading",
+                    layout.ignoring("it is no data", unheaded or [position]),
                 )
+                raise InputError(f"{layout.place(number, position)}: {cause}")
+
+
+def _may_take_series(layout: Layout) -> bool:
+    """Whether `select` could make series of the columns beside the one of values."""
+    spec = layout.spec
+    is_named = spec.series in layout.named or spec.value.name in layout.remedies.file.columns
+    return bool(spec.series and spec.in_study) and not (layout.spread or layout.groups or is_named)
 
 
 def _check_beside_value(layout: Layout) -> None:
@@ -224,13 +237,11 @@ def _warn_of_unused(layout: Layout, unused: list[int]) -> None:
     more = [i for i in unused if not headings.is_other_measure(titles[i], spec.is_index)]
     more = [i for i in more if not spec.is_index or i not in constant]
     more = [i for i in more if not headings.is_log_error(titles[i])]
-    is_plain = not (layout.spread or layout.groups or spec.series in layout.named)
-    is_plain &= spec.value.name not in layout.remedies.file.columns
     if spec.is_index and any(headings.has(titles[i], headings.EFFORT) for i in unused):
         parts.append("If the index is not yet divided by the effort, divide it")
     elif spec.series and not spec.in_study:
         parts.append(f"If each column is an {spec.series}, head none of them '{spec.value.name}'")
-    elif spec.series and more and titles[used[0]] and is_plain:
+    elif more and titles[used[0]] and _may_take_series(layout):
         condition = f"{layout.names(more)} is a {spec.series} too"
         parts.append(layout.selecting(condition, used + more))
     layout.warn(*parts)
