@@ -304,7 +304,7 @@ WARNED = {
     "alternatives in one column": (
         stacked("catches", catches(Type="Told", Catch=CATCH), catches(Type="True", Catch=MORE)),
         f"'Told' (total {ALL:,})",
-        [ALL + MORE.sum()] * 2,
+        [ALL + MORE.sum(), ALL + MORE.sum(), MORE.sum(), ALL],
     ),
     "species behind areas": (
         stacked(

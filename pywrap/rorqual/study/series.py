@@ -3,7 +3,7 @@
 import numpy as np
 
 from rorqual.study import headings, sums
-from rorqual.study.headings import FILLER, HIGH, LOW, MIDDLE
+from rorqual.study.headings import FILLER, HIGH, LOW, METHODS, MIDDLE
 from rorqual.study.remedies import MOST_OFFERS, listed
 from rorqual.study.review import Review
 
@@ -212,7 +212,7 @@ def _unnamed(review: Review, name: str, labels: list[str]) -> bool:
         return False
     strange = [i for i in adopted if layout.lowest[i] and not headings.is_kind(layout.lowest[i])]
     if name != spec.series:
-        is_trusted = not any(headings.has(layout.titles[i], headings.METHODS) for i in adopted)
+        is_trusted = not any(headings.has(layout.titles[i], METHODS) for i in adopted)
     else:
         is_trusted = spec.is_index and not (layout.spread or strange or _is_tangled(review, name))
     if is_trusted:
@@ -221,7 +221,8 @@ def _unnamed(review: Review, name: str, labels: list[str]) -> bool:
     start = f"{layout.names(headed)} splits the rows into groups, and " * bool(headed)
     fate = "added up" if spec.adds_up else "each fitted as an index"
     is_asked = spec.adds_up and bool(strange)
-    offers = _one_or_all(review, name, labels, labels)[::-1] if is_asked else []
+    is_choice = spec.adds_up and any(headings.has(layout.titles[i], METHODS) for i in adopted)
+    offers = _one_or_all(review, name, labels, labels)[::-1] if is_asked or is_choice else []
     review.doubt(
         f"{start}these {'would be' if is_asked else 'are'} {fate}: "
         f"{review.totals(review.table.frame[name])}",
