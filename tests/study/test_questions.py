@@ -326,6 +326,11 @@ WARNED = {
         [ALL - CATCH[0]],
     ),
     "the SE of the log": (indices(value=VALUE / 10, se=0.15), "constant", [VALUE.sum() / 10] * 3),
+    "numbers beside an index and its CV": (
+        indices(value=VALUE, cv=0.2, Other=SECOND),
+        "rows of its own",
+        [VALUE.sum()] * 2,
+    ),
     "ages per mille": (ages(PER_MILLE), "1,000", [PER_MILLE.sum(axis=None)] * 2),
     "age 99": ({"catch_at_age": UNAGED}, "not aged", [UNAGED["catch"].sum()] * 2),
     "covariances of other CVs": (matrix(4 * LOGS), "in place of the survey's CV", []),

@@ -3,7 +3,7 @@ import re
 
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rorqual.models import find_model
@@ -182,10 +182,13 @@ def test_the_values_written_or_an_error(
     | st.text('0123456789,."\n-+ ', max_size=60).map("year,1,2-3\n".__add__),
     st.sampled_from(["catches", "catch_at_age"]),
 )
+@example(b"year,catch\n1950,5\n", "catches")
 def test_any_bytes_give_a_table_or_a_message(tmp_path_factory, content, table):
     read = reading(tmp_path_factory.mktemp("p"), table, content)
     assert read.problems or (read.table.frame["catch"] >= 0).all()
     assert all("t.csv" in problem for problem in read.problems)
+    if table == "catches" and content == b"year,catch\n1950,5\n":  # so refusing all will not do
+        assert read.problems == []
 
 
 @given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r"), max_size=30))

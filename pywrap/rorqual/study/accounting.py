@@ -243,5 +243,10 @@ def _warn_of_unused(layout: Layout, unused: list[int]) -> None:
         parts.append(f"If each column is an {spec.series}, head none of them '{spec.value.name}'")
     elif more and titles[used[0]] and _may_take_series(layout):
         condition = f"{layout.names(more)} is a {spec.series} too"
-        parts.append(layout.selecting(condition, used + more))
+        # With two indices, no line could say whose the precision is.
+        parts.append(
+            f"If {condition}, give it rows of its own, told apart in a column '{spec.series}'"
+            if {"cv", *PRECISION} & set(layout.named)
+            else layout.selecting(condition, used + more)
+        )
     layout.warn(*parts)

@@ -250,5 +250,5 @@ def _is_tangled(review: Review, name: str) -> bool:
 
 
 def _precision_remedy(review: Review, labels: list[str]) -> str:
-    found = listed(filter(headings.precision_of, labels)) if review.spec.is_index else ""
+    found = listed(k for k in labels if review.spec.is_index and headings.precision_of(k))
     return found and f"If {found} is the precision of an index, make it a column beside that index"
