@@ -75,7 +75,7 @@ def failing_at(place, failed):
     return act
 
 
-def savers(kind, fits):
+def savers(kind, fits, template_fit):
     """Two saves of that kind, whose files differ."""
     if kind == "fit":
         return [fit.save for fit in fits]
@@ -83,6 +83,11 @@ def savers(kind, fits):
         return [rorqual.check(fit, "residuals").save for fit in fits]
     if kind == "compare":
         results = [rorqual.compare(dict(zip(names, fits, strict=True))) for names in ("ab", "cd")]
+    elif kind == "pool":
+        posteriors = dict.fromkeys("ab", template_fit("pella_tomlinson", "sir"))
+        results = [rorqual.pool(posteriors, [1, weight]) for weight in (1, 2)]
+    elif kind == "project":
+        results = [rorqual.project(fits[0], catch, draws=100) for catch in (0, 10)]
     else:
         tables = [pd.DataFrame({name: [value] for name in FIRST_COLUMNS}) for value in (1, 2)]
         results = [Reproduction(table, table, [], {}) for table in tables]
@@ -90,17 +95,18 @@ def savers(kind, fits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["fit", "check", "compare", "reproduce"])
-def test_each_rename_and_each_write_fails_in_turn(kind, fits, tmp_path, monkeypatch):
+@pytest.mark.parametrize("kind", ["fit", "check", "compare", "pool", "project", "reproduce"])
+def test_each_rename_and_each_write_fails_in_turn(kind, fits, template_fit, tmp_path, monkeypatch):
     monkeypatch.setattr("rorqual.report.check_results.CheckResults.figures", lambda _: {})
     # The same bytes each time, and quickly.
     monkeypatch.setattr("xarray.DataTree.to_netcdf", lambda t, f, **_: f.write(t.id.encode()))
     monkeypatch.setattr("rorqual.checks.storage.holds_later_fit", lambda *_: False)
-    (first, second), folder, failed = savers(kind, fits), tmp_path / "out", []
+    (first, second), folder, failed = savers(kind, fits, template_fit), tmp_path / "out", []
     second(tmp_path / "new")
     first(folder)
     old, new = contents(folder), contents(tmp_path / "new")
     assert old != new
+    moved = {name.split("/")[0] if kind == "pool" else name for name in new}  # its fits go as one
     for place in count():
         try:
             with intercepted(folder, failing_at(place, failed)):
@@ -110,14 +116,14 @@ def test_each_rename_and_each_write_fails_in_turn(kind, fits, tmp_path, monkeypa
             message = str(error)
         assert contents(folder) == old and "untouched" in message
         if failed[-1] == "rename":
-            assert any(f"{folder / name}: cannot be replaced" in message for name in new)
+            assert any(f"{folder / name}: cannot be replaced" in message for name in moved)
             assert "close it" in message and message.endswith(f"{folder}.unsaved")
             assert contents(tmp_path / "out.unsaved") == new
         else:
             assert "free some space" in message
         shutil.rmtree(f"{folder}.unsaved", ignore_errors=True)
     assert contents(folder) == new and len(failed) == place
-    assert failed.count("rename") == len(old) + len(new) and failed.count("write") > len(new)
+    assert failed.count("rename") == 2 * len(moved) and failed.count("write") > len(new)
 
 
 def test_a_new_study_is_written_whole_or_not_at_all(tmp_path):
