@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 SIZE, KINDS = 24, ("rising", "harvested", "recovered")
 LAST_YEAR, CAPACITY, SHAPE, LARGEST_R = 2019, 300_000, 2.39, 0.35
@@ -115,12 +115,8 @@ def grid(stock: Stock, along_r: int = 700, along_k: int = 900) -> dict[str, np.n
         if year in index.index:
             residuals.append(np.log(index[year] / numbers))
     if residuals:
-        # A flat log q, and the default prior on the SD: lognormal(log(0.2), 1).
-        squares, sd = np.var(residuals, axis=0) * len(residuals), np.geomspace(0.01, 10, 300)
-        level = -0.5 * np.log(sd / 0.2) ** 2 - (len(residuals) - 1) * np.log(sd)
-        known = np.geomspace(1e-3, 1e5, 3000)
-        table = special.logsumexp(level - known[:, None] / (2 * sd**2), axis=1)
-        fit += np.interp(np.log(squares + 1e-300), np.log(known), table)
+        # As by default: q and the SD at their best values.
+        fit -= len(residuals) / 2 * np.log(np.var(residuals, axis=0) + 1e-300)
     weight = np.maximum(spans, 0) * np.exp(fit - fit.max()) * (lowest > 1e-9)
     cells = {"r": r + 0 * capacity, "K": capacity, "N_min": lowest, "weight": weight / weight.sum()}
     return {name: values.ravel() for name, values in cells.items()}
