@@ -1,9 +1,10 @@
-"""The models. Each is a package here that exposes MODEL; nothing else lists them."""
+"""The models: the contract, which serves any Stan program, and the three general programs."""
 
 import importlib
 import pkgutil
 from typing import TYPE_CHECKING
 
+from rorqual.study.library import library_names
 from rorqual.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -11,10 +12,15 @@ if TYPE_CHECKING:
 
 
 def model_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__) if module.ispkg)
+    """The general ones. Each is a package here that exposes MODEL; nothing else lists them."""
+    packages = {module.name for module in pkgutil.iter_modules(__path__) if module.ispkg}
+    return sorted(packages - {"contract"})
 
 
 def find_model(name: str) -> "Model":
+    if name == "stan":
+        return importlib.import_module(f"{__name__}.contract.model").MODEL
     if name not in model_names():
-        raise InputError(f"unknown model '{name}'; {suggest(name, model_names())}")
+        known = [*model_names(), "stan", *library_names()]
+        raise InputError(f"unknown model '{name}'; {suggest(name, known)}")
     return importlib.import_module(f"{__name__}.{name}").MODEL

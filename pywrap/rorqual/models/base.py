@@ -18,6 +18,8 @@ Values = dict[str, Any]
 # A future catch, split by fleet or by region.
 Shares = Mapping[str, float]
 PROJECTED = ("projected_abundance", "projected_catch", "projected_depletion")
+# Marks a field that earlier releases did not save.
+_LATER = {"saved_only_if_set": True}
 BY_STOCK = tuple(name.replace("_", "_stock_") for name in PROJECTED)
 
 
@@ -56,13 +58,29 @@ class Observations:
     observed (a proportion) and size (the effective sample size). The cells of one series and year
     are adjacent and form one sample. Stan generates `{name}_expected` for each cell and
     `{name}_log_lik` for each sample.
+
+    "other": as "normal", but `rows` gains a `residual` from where each value falls among its
+    replicates. With a column `sample`, rows share a `{name}_log_lik`, as those of a composition do.
     """
 
     name: str
     title: str
-    kind: Literal["lognormal", "normal", "composition"]
+    kind: Literal["lognormal", "normal", "composition", "other"]
     rows: pd.DataFrame
     unit: str = ""
+    # For a table that the program declares, and that has this name: the column that is observed.
+    column: str = field(default="", metadata=_LATER)
+    # For such a table, what its `_log_lik` was found to be the density of: "value" or "log".
+    density_of: str = field(default="", metadata=_LATER)
+
+    @property
+    def is_by_sample(self) -> bool:
+        return self.kind == "composition" or "sample" in self.rows
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """Along the rows."""
+        return np.broadcast_to(np.asarray(self.rows.get("fitted", True), bool), len(self.rows))
 
 
 @dataclass(frozen=True)
@@ -130,6 +148,8 @@ class Future:
     arrange: Callable[[Values], Values] | None = None
     # The names among which `shares` can split the catch.
     places: tuple[str, ...] = ()
+    # What `Model.longer` gives by default.
+    longer: "Callable[[np.ndarray], Longer] | None" = None
 
     def under(self, catches: np.ndarray) -> Values:
         """Stan's data for a projection under these total catches."""
@@ -171,6 +191,8 @@ class StockRecord:
     notes: list[str]
     # These bear only on a rule that uses the history of catches.
     catch_notes: list[str] = field(default_factory=list)
+    # Why that history is not known, if it is not.
+    no_history: str = ""
 
 
 @dataclass(frozen=True)
@@ -246,6 +268,10 @@ class Problem:
     iterated_errors: Values = field(default_factory=dict)
     # Output -> what is checked through it. An edited program that lacks it is warned of.
     safeguards: dict[str, str] = field(default_factory=dict)
+    # What a program that rejects its data means by T[i]: a file's row, or a dimension's label.
+    row_names: dict[str, list[str]] = field(default_factory=dict, metadata=_LATER)
+    # Table -> a warning that the checks cannot see all of its part in the fit.
+    unseen: dict[str, str] = field(default_factory=dict, metadata=_LATER)
 
 
 @dataclass(frozen=True)
@@ -366,12 +392,15 @@ class Model(ABC):
         """False for an old program, whose `_log_lik` is the density of a survey itself."""
         return True
 
+    def has_mirror(self, scenario: Scenario) -> bool:
+        """Whether `importance` holds for it. If not, sir weighs Stan's own density."""
+        return False
+
     def can_weigh(self, scenario: Scenario, problem: Problem) -> bool:
-        """Whether `importance` holds for this fit by NUTS, and so can test it."""
+        """Whether sir could test this fit by NUTS."""
         return "sir" in self.methods
 
     def importance(self, problem: Problem) -> Importance:
-        """Needed only by a model that lists the method "sir"."""
         raise NotImplementedError
 
     @abstractmethod
@@ -382,7 +411,7 @@ class Model(ABC):
 
     def longer(self, problem: Problem, future: Future, catches: np.ndarray) -> Longer | None:
         """None for a model whose fit cannot run past its data; that has `step_mismatch`."""
-        return None
+        return future.longer(catches) if future.longer else None
 
     def step_mismatch(self, problem: Problem, future: Future, evaluate: Evaluate) -> str | None:
         """How the projection's yearly step differs from the fit's, if it does."""

@@ -40,11 +40,13 @@ class Scenario:
     cut_labels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     # The model's defaults that depend on the data, as the tables gave them before any cut.
     chosen: dict[str, Any] = field(default_factory=dict, metadata={"saved_only_if_set": True})
+    # For a hindcast. By declared table: the last year that is fitted.
+    held_out: dict[str, int] = field(default_factory=dict, metadata={"saved_only_if_set": True})
 
     def labels(self, table: str, column: str) -> list[str]:
         """Those that a setting may name: also any that only the rows cut off had."""
         if table in self.cut_labels:
-            return self.cut_labels[table][column]
+            return self.cut_labels[table].get(column, [])
         return list(self.tables[table].frame[column].unique()) if table in self.tables else []
 
     def with_settings(self, **changes: Any) -> "Scenario":

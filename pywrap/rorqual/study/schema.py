@@ -38,6 +38,8 @@ class Column:
     aliases: tuple[str, ...] = ()
     # A table that stands in for this column: where the study has it, the column is optional.
     unless_table: str | None = None
+    # True for whole numbers that are labels instead, if the cells are text.
+    may_be_label: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,14 @@ class TableSpec:
     is_known_ahead: bool = False
     # For a matrix of years by years: the table whose years it has, if the file gives none.
     years_of: str | None = None
+    # True where rows may share a key without the study saying so.
+    repeats: bool = False
+
+    def with_labels(self, names: Collection[str]) -> "TableSpec":
+        """Once it is known that these columns hold text."""
+        new = [c.name for c in self.columns if c.may_be_label and c.name in names]
+        columns = tuple(replace(c, kind="label") if c.name in new else c for c in self.columns)
+        return replace(self, columns=columns, key=(*new, *self.key))
 
     def beside(self, tables: Collection[str]) -> "TableSpec":
         """As it is in a study that has these tables."""
@@ -67,9 +77,8 @@ class TableSpec:
     @property
     def value(self) -> Column:
         """The column that the table is about."""
-        return next(
-            c for c in self.columns if c.kind in ("count", "positive", "fraction", "number")
-        )
+        kinds = ("count", "positive", "fraction", "number")
+        return next((c for c in self.columns if c.kind in kinds), self.columns[0])
 
     @property
     def adds_up(self) -> bool:

@@ -1,0 +1,1 @@
+"""The contract: any Stan program is a model, by the names that it declares."""

@@ -1,0 +1,73 @@
+"""Any Stan program behind the common interface."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rorqual.models.base import (
+    Fitted,
+    Future,
+    Model,
+    Problem,
+    Runner,
+    Shares,
+    StockRecord,
+    Values,
+)
+from rorqual.models.contract import dimensions, review
+from rorqual.models.contract.future import future
+from rorqual.models.contract.problem import PROGRAM, build_problem, needs_of
+from rorqual.models.contract.record import records
+from rorqual.models.contract.schema import ProgramSettings
+from rorqual.study.scenario import Scenario
+from rorqual.study.schema import Schema
+from rorqual.study.stan_source import StanSource
+
+_MOST_STEPS = 200
+
+
+class Program(Model):
+    name = "stan"
+    title = "Stan program"
+    stan_file = PROGRAM
+    # Its tables and priors are the program's to say.
+    schema = Schema((), ProgramSettings)
+    methods = ("nuts", "mle", "sir")
+
+    def choose(self, whole: Scenario) -> dict[str, Any]:
+        needs = needs_of(whole)
+        inferred = dimensions.from_tables(needs, whole.tables)
+        return {"dimensions": {k: v for k, v in inferred.items() if k not in needs.counted}}
+
+    def prepare(self, scenario: Scenario, method: str) -> Problem:
+        return build_problem(scenario, method)
+
+    def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
+        fitted, needs = runner.fit(scenario), needs_of(scenario)
+        steps = fitted.problem.data.get("solver_steps")
+        if steps and review.worst_miss(fitted) and "solver_steps" not in needs.settings:
+            more = min(2 * int(steps) + 4, _MOST_STEPS)
+            fitted = runner.fit(scenario.with_settings(solver_steps=more))
+        fitted.findings += review.findings(needs, fitted)
+        return fitted
+
+    def future(
+        self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
+    ) -> Future:
+        return future(scenario, problem, shares)
+
+    def records(self, scenario: Scenario) -> list[StockRecord | str]:
+        needs = needs_of(scenario)
+        name = next((own for own in ("stocks", "stock") if own in needs.dimensions), "")
+        inferred = dimensions.from_tables(needs, scenario.tables).get(name, [])
+        return records(scenario, [*map(str, dimensions.stated_labels(needs, name) or inferred)])
+
+    def simulate(
+        self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+    ) -> tuple[Scenario, Mapping[str, float]]:
+        """Nothing beyond the declared tables, which are drawn anew in the same way for all."""
+        return scenario, {}
+
+
+MODEL = Program()
