@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from rorqual.inference.age_replicates import replicate_samples
 from rorqual.inference.fit import FitData
-from rorqual.inference.labels import some
+from rorqual.inference.labels import as_shares, sample_starts, some
 from rorqual.inference.reference_points import withhold_unbracketed
 from rorqual.inference.result import STATISTICS, Result
 from rorqual.models.base import Finding, Observations, Values
@@ -31,17 +31,24 @@ def _main(result: Result, method: str, engine: str, seed: int) -> FitData:
     scenario, draws, labels = result.scenario, dict(result.draws), result.labels
     groups: dict[str, Values] = {"log_lik": {}, "rep": {}}
     for observations in result.problem.observations:
-        is_composition = observations.kind == "composition"
-        fitted = slice(None) if is_composition else observations.rows["fitted"].to_numpy(dtype=bool)
         for part, group in groups.items():
-            name = f"{observations.name}_{part}"
+            name, fitted = f"{observations.name}_{part}", observations.fitted
+            if part == "log_lik" and observations.is_by_sample:
+                fitted = fitted[sample_starts(observations)]
             labels.variables.pop(labels.names.pop(name, name), None)
-            if name in draws and (values := np.array(draws.pop(name)[:, :, fitted])).size:
-                group[observations.name] = values
-        if is_composition and method != "mle":
+            if name in draws and fitted.any():
+                values = draws.pop(name)
+                group[observations.name] = values.reshape(*values.shape[:2], -1)[:, :, fitted]
+        if observations.kind != "composition":
+            continue
+        if observations.name in groups["rep"]:
+            groups["rep"][observations.name] = as_shares(
+                observations, groups["rep"][observations.name]
+            ).astype(np.float32)
+        if method != "mle":
             # By far the largest output, and easily regenerated from the parameters.
             expected = draws.pop(f"{observations.name}_expected", None)
-            if expected is not None and np.isfinite(expected).all():
+            if expected is not None and np.isfinite(expected).all() and not observations.column:
                 groups["rep"][observations.name] = _replicated(observations, expected, seed)
     posterior = {
         new: np.array(draws[old]).reshape(*draws[old].shape[:2], *labels.shape(new))

@@ -18,6 +18,7 @@ def caveats(fit: FitData) -> list[str]:
         for name, what in fit.problem.safeguards.items()
         if name not in source.outputs()
     ]
+    found += fit.problem.unseen.values()
     in_density, in_model = in_log_density(source), _words(source, "model")
     unseen = [
         f"stan_data.{name}"

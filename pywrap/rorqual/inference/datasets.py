@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rorqual.inference.fit import FitData
+from rorqual.inference.labels import sample_starts
 from rorqual.inference.result import STATISTICS
 from rorqual.models.base import Values
 from rorqual.support.errors import InputError
@@ -83,9 +84,7 @@ def _observation_groups(fit: FitData) -> dict[str, xr.Dataset]:
     }
     for observations in fit.problem.observations:
         name, rows = observations.name, observations.rows
-        is_composition = observations.kind == "composition"
-        fitted = np.ones(len(rows), bool) if is_composition else rows["fitted"].to_numpy(bool)
-        if not fitted.any():
+        if not (fitted := observations.fitted).any():
             continue
         dim = f"{name}_obs"
         coords = {dim: np.array(fit.labels.coords[dim])[fitted]}
@@ -102,9 +101,9 @@ def _observation_groups(fit: FitData) -> dict[str, xr.Dataset]:
             groups["posterior_predictive"][name] = xr.DataArray(
                 fit.predictive[name], coords, (*_DRAWS, dim)
             )
-        if is_composition:
+        if observations.is_by_sample:
             dim = f"{name}_sample"
-            coords = {dim: np.array(fit.labels.coords[dim])}
+            coords = {dim: np.array(fit.labels.coords[dim])[fitted[sample_starts(observations)]]}
         if name in fit.log_likelihood:
             groups["log_likelihood"][name] = xr.DataArray(
                 fit.log_likelihood[name], coords, (*_DRAWS, dim)

@@ -18,7 +18,15 @@ _OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities"
 
 def sample_starts(observations: Observations) -> np.ndarray:
     """The first row of each sample of a composition."""
-    return np.flatnonzero(~observations.rows.duplicated(["series", "year"]))
+    rows = observations.rows
+    return np.flatnonzero(~rows.duplicated(["sample"] if "sample" in rows else ["series", "year"]))
+
+
+def as_shares(observations: Observations, cells: np.ndarray) -> np.ndarray:
+    """Each over the total of its sample. The cells run along the last axis."""
+    starts = sample_starts(observations)
+    totals = np.add.reduceat(cells, starts, -1).repeat(np.diff(starts, append=cells.shape[-1]), -1)
+    return cells / np.where(totals > 0, totals, 1)
 
 
 def _row_labels(rows: pd.DataFrame) -> list[str]:
@@ -67,7 +75,10 @@ class Labels:
             sizes_of_dims = [len(labels.coords.get(dim, ())) for dim in variable.dims]
             # A matrix may hold a third dimension, with the rows of one label after another's.
             stacked = (math.prod(sizes_of_dims[:2]), *sizes_of_dims[2:])
-            if shape not in (tuple(sizes_of_dims), *[stacked] * (len(sizes_of_dims) == 3)):
+            fits = shape in (tuple(sizes_of_dims), *[stacked] * (len(sizes_of_dims) == 3))
+            # The cells of a table of samples are one sample after another.
+            is_cells = len(shape) == 2 and variable.dims == (f"{name.rpartition('_')[0]}_obs",)
+            if not (fits or (is_cells and [math.prod(shape)] == sizes_of_dims)):
                 # A variable of the user's: vector[n_years] runs along the years, as ours do.
                 options = [dims_by_size.get(size, set()) for size in sizes.get(name, ())]
                 dims = labels._dims_for(name, shape, options)
@@ -87,10 +98,11 @@ class Labels:
             if observations.kind == "lognormal":
                 variables[f"{name}_expected"] = replace(variables[f"{name}_expected"], scale="log")
             variables[f"{name}_sigma"] = replace(variables[f"{name}_sigma"], bounds=(0, None))
-            if observations.kind == "composition":
+            if observations.kind == "composition" and not observations.column:
                 variables[f"{name}_expected"] = replace(
                     variables[f"{name}_expected"], bounds=(0, 1)
                 )
+            if observations.is_by_sample:
                 samples = rows.iloc[sample_starts(observations)][["series", "year"]]
                 self.coords[f"{name}_sample"] = _row_labels(samples)
                 log_lik = variables[f"{name}_log_lik"]

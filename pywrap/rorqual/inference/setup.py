@@ -81,9 +81,17 @@ def require_known_starts(scenario: Scenario, problem: Problem) -> None:
 
 
 def build(scenario: Scenario, problem: Problem, engine: Engine | None = None) -> Program:
-    return Program(
-        source_of(scenario, problem), {**scenario.stan_data, **problem.data}, engine=engine
-    )
+    data = {**scenario.stan_data, **problem.data}
+    try:
+        return Program(source_of(scenario, problem), data, engine=engine)
+    except InputError as error:
+        # A program that rejects its data names the culprit as T[i].
+        for found in re.finditer(r"(\w+)\[(\d+)\]:? *(.*)", str(error)):
+            if 0 < int(found[2]) <= len(names := problem.row_names.get(found[1], ())):
+                place = names[int(found[2]) - 1]
+                place = f"{scenario.source}: {place}" if place.startswith("settings.") else place
+                raise InputError(f"{place}: {found[3]}") from None
+        raise
 
 
 def label(problem: Problem, program: Program) -> Labels:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.stats import qmc
 
 from rorqual.inference import setup
@@ -17,14 +18,23 @@ from rorqual.support.chain_progress import counting
 from rorqual.support.errors import FitError
 
 LEAST_ESS = 1000
-_WANTED_ESS = 5000
 _RESAMPLE = 5000
-_FIRST_POINTS = 2**15
-# If the prior would need more points than the first of these, they come from a fitted proposal.
-_MOST_FROM_PRIOR, _MOST_POINTS = 2**19, 2**20
 _SOLVER_SAMPLE, _MOST_UNSOLVED = 1024, 0.01
 # Small enough for a year's arrays to stay in the processor's cache.
 _CHUNK = 2**13
+
+
+@dataclass(frozen=True)
+class Effort:
+    wanted_ess: int = 5000
+    first_points: int = 2**15
+    # If the prior would need more points than this, they come from a fitted proposal.
+    most_from_prior: int = 2**19
+    most_points: int = 2**20
+
+
+# For a density that is worked out one point at a time.
+COSTLY = Effort(3000, 2**12, 2**14, 2**17)
 
 
 @dataclass(frozen=True)
@@ -40,10 +50,13 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     one = importance.outputs(np.full((1, importance.dimensions), 0.5), np.random.default_rng(0))
     require_room(scenario, wanted * sum(values.size for values in one.values()))
     require_room(scenario, (asked or 0) * (importance.dimensions + 2), "sir_points")
-    sample = _weigh(importance, asked, rng)
+    effort = getattr(importance, "effort", Effort())
+    sample = _weigh(importance.log_weights, importance.dimensions, effort, asked, rng)
+    if not effective_size(sample.log_weights):
+        raise FitError(_why_no_weight(importance, sample.points))
     points, log_weights = sample.points, sample.log_weights
     weights = np.exp(log_weights - log_weights.max())
-    log_mean_weight = float(log_weights.max() + np.log(weights.mean()))
+    log_mean = float(log_weights.max() + np.log(weights.mean()))
     weights /= weights.sum()
     chosen = resample(points[:, 0], weights, wanted, rng)
     draws = {name: value[None] for name, value in importance.outputs(points[chosen], rng).items()}
@@ -85,51 +98,67 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
             "draws": len(chosen),
             "ess": ess,
             "max_weight": float(weights.max()),
-            "log_marginal_likelihood": importance.log_evidence(log_mean_weight, pooled),
+            "log_marginal_likelihood": importance.log_evidence(log_mean, pooled),
         },
         findings=findings,
     )
 
 
-def _weigh(importance: Importance, count: int | None, rng: np.random.Generator) -> _Sample:
+def log_mean_weight(
+    weigh: Weigh, dimensions: int, effort: Effort, rng: np.random.Generator
+) -> float:
+    log_weights = _weigh(weigh, dimensions, effort, None, rng).log_weights
+    if (ess := effective_size(log_weights)) < LEAST_ESS:
+        raise FitError(f"the importance sample is worth only {ess:.0f} draws")
+    return float(special.logsumexp(log_weights) - np.log(len(log_weights)))
+
+
+def _weigh(
+    log_weights_of: Weigh,
+    dimensions: int,
+    effort: Effort,
+    count: int | None,
+    rng: np.random.Generator,
+) -> _Sample:
     """Scrambled Sobol points, doubled until they are worth enough draws."""
     with counting("Points weighed") as advance:
 
         def weigh(points: np.ndarray) -> np.ndarray:
             chunks = []
             for start in range(0, len(points), _CHUNK):
-                chunks.append(importance.log_weights(points[start : start + _CHUNK]))
+                chunks.append(log_weights_of(points[start : start + _CHUNK]))
                 advance(len(chunks[-1]))
             return np.concatenate(chunks)
 
-        sobol = qmc.Sobol(importance.dimensions, rng=rng)
-        points, log_weights = np.empty((0, importance.dimensions)), np.empty(0)
+        sobol = qmc.Sobol(dimensions, rng=rng)
+        points, log_weights = np.empty((0, dimensions)), np.empty(0)
         while True:
             # Sobol points are balanced only in powers of two.
-            size = len(points) or 1 << ((count or _FIRST_POINTS) - 1).bit_length()
+            size = len(points) or 1 << ((count or effort.first_points) - 1).bit_length()
             batch = centred(sobol.random(size))
             points, log_weights = np.vstack([points, batch]), np.append(log_weights, weigh(batch))
             ess = effective_size(log_weights)
-            if not ess and (count or len(points) >= _MOST_FROM_PRIOR):
-                raise FitError(_why_no_weight(importance, points))
-            if count or ess >= _WANTED_ESS:
+            is_hopeless = not ess and len(points) >= effort.most_from_prior
+            if count or ess >= effort.wanted_ess or is_hopeless:
                 return _Sample(points, log_weights, is_adapted=False)
-            if ess and ess / len(points) < _WANTED_ESS / _MOST_FROM_PRIOR:
-                return _from_proposal(adapt(weigh, points, log_weights, rng), weigh, rng)
+            if ess and ess / len(points) < effort.wanted_ess / effort.most_from_prior:
+                return _from_proposal(adapt(weigh, points, log_weights, rng), weigh, effort, rng)
 
 
-def _from_proposal(proposal: Proposal, weigh: Weigh, rng: np.random.Generator) -> _Sample:
+def _from_proposal(
+    proposal: Proposal, weigh: Weigh, effort: Effort, rng: np.random.Generator
+) -> _Sample:
     """Fresh points: those that shaped the proposal would bias the weights."""
     size = proposal.means.shape[1]
     sobol, points, log_weights = qmc.Sobol(size + 1, rng=rng), np.empty((0, size)), np.empty(0)
-    while len(points) < _MOST_POINTS:
-        uniform = centred(sobol.random(len(points) or _FIRST_POINTS))
-        drawn = [proposal.draw(part) for part in np.split(uniform, len(uniform) // _CHUNK)]
+    while len(points) < effort.most_points:
+        uniform = centred(sobol.random(len(points) or effort.first_points))
+        drawn = [proposal.draw(part) for part in np.split(uniform, max(len(uniform) // _CHUNK, 1))]
         batch, density = map(np.concatenate, zip(*drawn, strict=True))
         points = np.vstack([points, batch])
         log_weights = np.append(log_weights, weigh(batch) - density)
         ess = effective_size(log_weights)
-        if ess >= _WANTED_ESS or ess / len(points) < LEAST_ESS / _MOST_POINTS:
+        if ess >= effort.wanted_ess or ess / len(points) < LEAST_ESS / effort.most_points:
             break
     return _Sample(points, log_weights, is_adapted=True)
 

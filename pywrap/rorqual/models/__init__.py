@@ -8,7 +8,7 @@ from rorqual.study.library import library_names
 from rorqual.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from rorqual.models.base import Model
+    from rorqual.models.contract.extensible import Extensible
 
 
 def model_names() -> list[str]:
@@ -17,7 +17,7 @@ def model_names() -> list[str]:
     return sorted(packages - {"contract"})
 
 
-def find_model(name: str) -> "Model":
+def find_model(name: str) -> "Extensible":
     if name == "stan":
         return importlib.import_module(f"{__name__}.contract.model").MODEL
     if name not in model_names():

@@ -5,27 +5,31 @@ from pathlib import PurePath
 import pandas as pd
 
 from rorqual.models import find_model
+from rorqual.study.cells import NUMERIC_KINDS
+from rorqual.study.cut import year_columns
 from rorqual.study.scenario import Scenario
 
 
 def describe_tables(scenario: Scenario) -> list[dict[str, str]]:
     """A row for each series of each table: its years, ages, and total or range."""
     described = []
-    for spec in find_model(scenario.model).schema.tables:
+    for spec in find_model(scenario.model).schema_of(scenario).tables:
         if spec.name not in scenario.tables:
             continue
         frame = scenario.tables[spec.name].frame
         by = [c.name for c in spec.columns if c.kind in ("label", "sex") and c.name in spec.key]
-        value = spec.value
+        value, dated = spec.value, year_columns(frame)
+        dated = ["year"] if "year" in dated else dated
         for labels, rows in frame.groupby(by, sort=False) if by else [((), frame)]:
             numbers = rows[value.name]
-            amount = " to ".join(f"{x:,.10g}" for x in sorted({numbers.min(), numbers.max()}))
+            ends = sorted({numbers.min(), numbers.max()}) if value.kind in NUMERIC_KINDS else []
+            amount = " to ".join(f"{x:,.10g}" for x in ends)
             described.append(
                 {
                     "table": spec.name,
                     "series": ", ".join(filter(None, labels)),
                     "rows": str(len(rows)),
-                    "years": _span(rows, "year", "year"),
+                    "years": _span(rows, *(dated[:1] + dated[-1:] or ["", ""])),
                     "ages": _span(rows, "age_min", "age_max"),
                     "values": f"total {numbers.sum():,.10g}" if value.kind == "count" else amount,
                 }

@@ -61,11 +61,24 @@ def _posterior_draws(path: Path, name: str) -> np.ndarray:
 
     try:
         with xarray.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
-            scalars = [str(key) for key in posterior.data_vars if posterior[key].ndim == 2]
-            if name not in scalars:
-                raise PriorError(f"{path} has no quantity '{name}'; {suggest(name, scalars)}")
+            variable, _, cell = name.removesuffix("]").partition("[")
+            known = [str(key) for key in posterior.data_vars if posterior[key].ndim == 2]
+            draws = posterior[name] if name in known else None
+            if draws is None and variable in posterior.data_vars:
+                own = posterior[variable].stack(cell=posterior[variable].dims[2:])
+                cells = [",".join(map(str, labels)) for labels in own["cell"].to_numpy()]
+                known = [f"{variable}[{labels}]" for labels in cells]
+                # Stocks that share a value, or one stock, need no label.
+                is_one = not cell and (own == own[..., :1].to_numpy()).all()
+                draws = (
+                    own[..., 0 if is_one else cells.index(cell)]
+                    if is_one or cell in cells
+                    else None
+                )
+            if draws is None:
+                raise PriorError(f"{path} has no quantity '{name}'; {suggest(name, known)}")
             if not json.loads(posterior.attrs.get("converged", "true")):
                 raise PriorError(f"{path} holds a fit that did not converge")
-            return posterior[name].to_numpy().ravel()
+            return draws.to_numpy().ravel()
     except OSError:
         raise PriorError(f"{path} is not a saved fit with posterior draws") from None

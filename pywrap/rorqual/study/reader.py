@@ -1,13 +1,16 @@
 """The one reader of every table: a file as people save it in, a clean table out."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from rorqual.study import cells
 from rorqual.study.accounting import account_for_columns
 from rorqual.study.config import DataFile
 from rorqual.study.grid import read_grid
 from rorqual.study.header import find_layout, header_score
+from rorqual.study.layout import Layout
 from rorqual.study.records import Parser
 from rorqual.study.remedies import Remedies
 from rorqual.study.review import Review
@@ -60,9 +63,29 @@ class Reader:
             return amount(tried.table.frame, self.spec)
 
         reading = self._read(replace(remedies, outcome=outcome), choice)
+        if reading.problems and (other := self._with_labels(remedies)):
+            return other.read(remedies, choice)
         if (more := len(reading.problems) - _MOST_PROBLEMS) > 0:
             reading.problems[_MOST_PROBLEMS:] = [f"{self._name}: and {more} more problems"]
         return reading
+
+    def _with_labels(self, remedies: Remedies) -> "Reader | None":
+        """For the columns that could be either, and are mostly text."""
+        unsure = [c.name for c in self.spec.columns if c.may_be_label and c.kind != "label"]
+        texts = []
+        for name in unsure:
+            with suppress(InputError):
+                layout = self._layout(self.spec.with_labels([name]), remedies)
+                own = layout.texts(layout.named[name]) if name in layout.named else []
+                numbers = sum(cells.looks_numeric(text) or cells.is_missing(text) for text in own)
+                texts += [name] if 2 * numbers < len(own) else []
+        return replace(self, spec=self.spec.with_labels(texts), _parsed={}) if texts else None
+
+    def _layout(self, spec: TableSpec, remedies: Remedies) -> Layout:
+        raw = read_bytes(self.source) if isinstance(self.source, Path) else self.source
+        own = remedies.file.columns
+        grid = read_grid(raw, self._name, remedies, lambda row: header_score(row, spec, own))
+        return find_layout(grid, spec, remedies, self.years)
 
     @property
     def _name(self) -> str:
@@ -87,16 +110,10 @@ class Reader:
         return Reading(table, parser.problems(remedies, frame), review.notices)
 
     def _parse(self, remedies: Remedies, selected: frozenset[str]) -> Parser:
-        key, spec, own = (
-            (remedies.file.model_dump_json(), selected),
-            self.spec,
-            remedies.file.columns,
-        )
+        key = (remedies.file.model_dump_json(), selected)
         if key in self._parsed:
             return self._parsed[key]
-        raw = read_bytes(self.source) if isinstance(self.source, Path) else self.source
-        grid = read_grid(raw, self._name, remedies, lambda row: header_score(row, spec, own))
-        layout = find_layout(grid, spec, remedies, self.years)
+        layout = self._layout(self.spec, remedies)
         layout.selected = selected
         account_for_columns(layout)
         parser = Parser(layout, self.blank_is_zero)

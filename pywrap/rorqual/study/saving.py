@@ -10,6 +10,7 @@ import tomli_w
 
 from rorqual.study.config import DataFile
 from rorqual.study.keys import Keys, rename_files
+from rorqual.study.library import LIBRARY, program_path
 from rorqual.study.stan_source import load_source
 from rorqual.study.text import read_bytes
 from rorqual.support.errors import InputError
@@ -45,6 +46,7 @@ def study_files(keys: Keys, home: Path, frames: Mapping[str, bytes]) -> dict[str
             return add(Path(file).name, frames[file])
         path = DataFile(file=file).path(home)
         if kind == "stan":
+            path = program_path(path, file)
             homes.extend({path.parent} - set(homes))
             place = homes.index(path.parent)
             prefix = f"stan-{place + 1}/" if place else ""
@@ -68,7 +70,9 @@ def _stan_files(program: Path) -> dict[str, bytes]:
     for path in (program, *programs_beside(program).values()):
         source = load_source(path)
         own = [Path(file).resolve() for file in source.files if Path(file).is_absolute()]
-        if own and all(file.is_relative_to(program.parent.resolve()) for file in own):
+        if path.is_relative_to(LIBRARY):
+            files[path.name] = read_bytes(path)
+        elif own and all(file.is_relative_to(program.parent.resolve()) for file in own):
             files |= {
                 file.relative_to(program.parent.resolve()).as_posix(): read_bytes(file)
                 for file in own

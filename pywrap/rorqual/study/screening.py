@@ -43,7 +43,7 @@ def check_keys(review: Review) -> None:
     table, spec, problems = review.whole, review.spec, []
     frame = table.frame
     may_repeat = spec.value.kind == "positive" and "cv" in spec.column_names
-    if review.remedies.file.repeats and not may_repeat:
+    if review.remedies.file.repeats and not (may_repeat or spec.repeats):
         problems.append(f"{table.source}: repeats is for surveys and indices; remove it")
     keys = [*spec.key, *["row"] * review.remedies.file.repeats]
     if spec.key and (twice := frame.duplicated(keys)).any():
@@ -60,7 +60,10 @@ def check_keys(review: Review) -> None:
             whole = "they are separate surveys, each of all that the others cover"
             parts = "If they are parts, add them up"
             cause = sentences(cause, parts, review.remedies.offer(whole, repeats=True))
-        problems.append(f"{table.where(row['row'])}: {cause}")
+        if not spec.repeats or first[index] == row["row"]:
+            problems.append(f"{table.where(row['row'])}: {cause}")
+        elif may_repeat:  # they could be parts of one survey
+            review.doubt(f"row {row['row']} {cause}")
     if "year" in frame and frame["year"].max() - frame["year"].min() >= limits.MAX_YEARS:
         odd = frame.loc[(frame["year"] - frame["year"].median()).abs().idxmax()]
         problems.append(

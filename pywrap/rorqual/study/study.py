@@ -3,7 +3,7 @@
 import copy
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any, Protocol
@@ -20,6 +20,7 @@ from rorqual.study.config import (
 )
 from rorqual.study.frames import as_csv
 from rorqual.study.keys import Keys, as_toml, composed, overlay, rename_files
+from rorqual.study.library import LIBRARY, expanded, program_path
 from rorqual.study.matrices import years_of
 from rorqual.study.prior_files import load_priors
 from rorqual.study.reader import Reader
@@ -34,7 +35,7 @@ from rorqual.study.table import Table
 from rorqual.study.text import read_text
 from rorqual.support.arguments import as_path, require, require_text
 from rorqual.support.errors import InputError, suggest
-from rorqual.support.paths import STUDIES
+from rorqual.support.paths import STAN_MODELS, STUDIES
 
 BASE = "base"
 Tables = Mapping[str, "pd.DataFrame | pd.Series | str | Path | None"]
@@ -49,6 +50,14 @@ class Requirements(Protocol):
     def stan_file(self) -> str: ...
     @property
     def methods(self) -> tuple[str, ...]: ...
+    def needs(
+        self,
+        source: StanSource,
+        settings: Mapping[str, Any],
+        tables: Collection[str],
+        stan_data: Collection[str],
+    ) -> Any: ...
+    def schema_for(self, needs: Any) -> Schema: ...
 
 
 def bundled_studies() -> list[str]:
@@ -120,9 +129,8 @@ class Study:
         study.name, study.source, study._in_python = name, f"Study '{name}'", True
         study.folder, study._frames = self._home, dict(self._frames)
         rename_files(changes, self._found)
-        model = changes.get("model", keys.get("model"))
-        require_text(model=model)
-        specs = {spec.name: spec for spec in self._find_model(model).schema.tables}
+        require_text(model=changes.get("model", keys.get("model")))
+        specs = study._specs(overlay(copy.deepcopy(keys), changes), tables or {})
         for table, given in (tables or {}).items():
             if table not in specs:
                 raise InputError(f"tables: unknown table {table!r}; {suggest(str(table), specs)}")
@@ -141,13 +149,23 @@ class Study:
         study.scenario()
         return study
 
+    def _specs(self, keys: Keys, tables: Collection[str]) -> dict[str, TableSpec]:
+        """Those that a study with these keys could have."""
+        keys = expanded(keys)
+        self._model = self._find_model(keys["model"])
+        wanted = {key: keys[key] for key in ("stan_file", "settings", "stan_data") if key in keys}
+        wanted["data"] = {str(name): "" for name in tables}
+        config = checked(ScenarioConfig, wanted, self.source, []) or ScenarioConfig()
+        return {spec.name: spec for spec in self._schema(config, self.source).tables}
+
     def _found(self, file: str, _kind: str) -> str:
         """A file named in Python is sought in the study's folder, and then in the current one."""
         in_study, here = (DataFile(file=file).path(folder) for folder in (self._home, Path.cwd()))
         return str(here) if os.path.exists(here) and not os.path.exists(in_study) else file
 
     def _take(self, keys: Keys) -> None:
-        self._keys, raw = keys, copy.deepcopy(keys)
+        self._keys = keys = expanded(keys)
+        raw = copy.deepcopy(keys)
         if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
             raise InputError(
                 f"{self.source}: format {raw['format']} is newer than this Rorqual reads "
@@ -198,16 +216,15 @@ class Study:
         self._require_scenario(name)
         problems: list[str] = []
         place = self._place(name)
-        config, settings = self._configure(name, problems)
-        if config is None:
+        if (configured := self._configure(name, problems)) is None:
             return None, problems
-        specs = self._model.schema.priors
+        config, schema, settings = configured
         found = len(problems)
-        priors = load_priors(config.priors, specs, self.folder, place, problems)
+        priors = load_priors(config.priors, schema.priors, self.folder, place, problems)
         notices = self._notices + [f"Declared input: {text}" for text in config.declared_inputs]
         whole = settings is not None and len(problems) == found
         tables: dict[str, Table] = {}
-        for spec in (spec.beside(config.data) for spec in self._model.schema.tables):
+        for spec in (spec.beside(config.data) for spec in schema.tables):
             try:
                 gaps_are_zero = settings is not None and settings.catch_gaps == "zero"
                 years = years_of(tables.get(spec.years_of or ""))
@@ -223,7 +240,7 @@ class Study:
             problems += error.problems
             whole = False
         try:
-            edited = self._edited_programs(config.stan_file)
+            edited = self._edited_programs(config.stan_file, notices)
         except InputError as error:
             problems, edited = [*problems, *error.problems], {}
         scenario = Scenario(
@@ -293,13 +310,15 @@ class Study:
         own = self.config.scenarios[name]
         return overlay(merged, {k: v for k, v in own.items() if k not in Relations.model_fields})
 
-    def _configure(self, name: str, problems: list[str]) -> tuple[ScenarioConfig | None, Any]:
-        place, schema = self._place(name), self._model.schema
+    def _configure(
+        self, name: str, problems: list[str]
+    ) -> tuple[ScenarioConfig, Schema, Any] | None:
+        place = self._place(name)
         try:
             merged = self._merged(name)
         except InputError as error:
             problems += error.problems
-            return None, None
+            return None
         for key in set(merged) & {*StudyConfig.model_fields, *Relations.model_fields}:
             where = "a scenario" if key in Relations.model_fields else "the top of the file"
             problems.append(f"{place}: the key '{key}' belongs in {where}")
@@ -308,7 +327,12 @@ class Study:
             merged[key] = composed(merged[key], keys_only=key == "priors")
         config = checked(ScenarioConfig, merged, place, problems)
         if config is None:
-            return None, None
+            return None
+        try:
+            schema = self._schema(config, place)
+        except InputError as error:
+            problems += error.problems
+            return None
         if config.method is not None and config.method not in self._model.methods:
             hint = suggest(config.method, self._model.methods)
             problems.append(f"{place}: this model has no method '{config.method}'; {hint}")
@@ -322,7 +346,27 @@ class Study:
             for column in specs[table].unknown(config.data[table].columns):
                 key = f"data.{table}.columns.{column}"
                 problems.append(f"{place}: unknown key '{key}'; {suggest(column, known)}")
-        return config, checked(schema.settings, config.settings, place, problems, "settings.")
+        settings = checked(schema.settings, config.settings, place, problems, "settings.")
+        return config, schema, settings
+
+    def _schema(self, config: ScenarioConfig, place: str) -> Schema:
+        """The model's own, with whatever the study's program declares."""
+        model, known = self._model, {spec.name for spec in self._model.schema.tables}
+        if config.stan_file is None and not known:
+            raise InputError(f"{place}: the key 'stan_file' is required: it names the program")
+        if config.stan_file is None or (known and set(config.data) <= known):
+            return model.schema
+        source = load_source(self._program(config.stan_file))
+        try:
+            return model.schema_for(
+                model.needs(source, config.settings, config.data, config.stan_data)
+            )
+        except InputError as error:
+            own = (f"{place}: {p}" if p.startswith("settings") else p for p in error.problems)
+            raise InputError(*own) from None
+
+    def _program(self, stan_file: str) -> Path:
+        return program_path(DataFile(file=stan_file).path(self.folder), stan_file)
 
     def _table(
         self,
@@ -356,11 +400,15 @@ class Study:
             raise InputError(f"{place}: no row of {reading.table.source} is left to use")
         return None if reading.table.frame.empty else reading.table
 
-    def _edited_programs(self, stan_file: str | None) -> dict[str, StanSource]:
+    def _edited_programs(self, stan_file: str | None, notices: list[str]) -> dict[str, StanSource]:
         """The user's program, and any copy of a follow-up program that lies beside it."""
         if stan_file is None:
             return {}
-        path = DataFile(file=stan_file).path(self.folder)
+        path = self._program(stan_file)
+        if path.is_relative_to(LIBRARY) and not self._home.is_relative_to(LIBRARY):
+            notices.append(f"The program is the library's {path.name}.")
+        if not (STAN_MODELS / self._model.stan_file).is_file():
+            return {self._model.stan_file: load_source(path)}
         sources = {name: load_source(file) for name, file in programs_beside(path).items()}
         sources[self._model.stan_file] = load_source(path)
         return {

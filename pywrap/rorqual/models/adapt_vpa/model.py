@@ -27,19 +27,19 @@ from rorqual.models.base import (
     Evaluate,
     Fitted,
     Future,
-    Model,
     Problem,
     Runner,
     Shares,
     StockRecord,
     Values,
 )
+from rorqual.models.contract.extensible import Extensible
 from rorqual.models.multinomial import first_draw, other_age_error
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
 
-class AdaptVpa(Model):
+class AdaptVpa(Extensible):
     name = "adapt_vpa"
     title = "ADAPT-VPA"
     stan_file = STAN_FILE

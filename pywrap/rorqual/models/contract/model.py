@@ -1,6 +1,6 @@
 """Any Stan program behind the common interface."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from rorqual.models.base import (
     Fitted,
     Future,
-    Model,
     Problem,
     Runner,
     Shares,
@@ -16,10 +15,12 @@ from rorqual.models.base import (
     Values,
 )
 from rorqual.models.contract import dimensions, review
+from rorqual.models.contract.extensible import Extensible
 from rorqual.models.contract.future import future
+from rorqual.models.contract.needs import Needs
 from rorqual.models.contract.problem import PROGRAM, build_problem, needs_of
 from rorqual.models.contract.record import records
-from rorqual.models.contract.schema import ProgramSettings
+from rorqual.models.contract.schema import ProgramSettings, schema_of
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema
 from rorqual.study.stan_source import StanSource
@@ -27,13 +28,28 @@ from rorqual.study.stan_source import StanSource
 _MOST_STEPS = 200
 
 
-class Program(Model):
+class Program(Extensible):
     name = "stan"
     title = "Stan program"
     stan_file = PROGRAM
     # Its tables and priors are the program's to say.
     schema = Schema((), ProgramSettings)
     methods = ("nuts", "mle", "sir")
+
+    def needs(
+        self,
+        source: StanSource,
+        settings: Mapping[str, Any],
+        tables: Collection[str],
+        stan_data: Collection[str],
+    ) -> Needs:
+        return Needs(source, settings, frozenset(stan_data))
+
+    def schema_for(self, needs: Needs) -> Schema:
+        return schema_of(needs)
+
+    def problem_of(self, scenario: Scenario, method: str) -> Problem:
+        return self.prepare(scenario, method)
 
     def choose(self, whole: Scenario) -> dict[str, Any]:
         needs = needs_of(whole)

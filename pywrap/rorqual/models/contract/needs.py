@@ -176,7 +176,7 @@ class Needs:
         return [axis for axis in found.values() if axis]
 
     def spread_over(self, table: str) -> Axis | None:
-        """The labels across a table whose rows are samples, as in array[n_T, n_ages] int T_count."""
+        """The labels across a table of samples, as in array[n_T, n_ages] int T_count."""
         spread = [own for own in self.tables.get(table, {}).values() if own.sizes[1:]]
         if len({own.sizes for own in spread}) > 1 or any(own.sizes[2:] for own in spread):
             raise InputError(f"{spread[-1].place}: a table can be spread over one dimension only")

@@ -53,13 +53,9 @@ def unseen(needs: Needs, tables: Collection[str]) -> Iterator[tuple[str, str]]:
         )
         if name not in needs.outputs and (is_fitted or name in misses or is_observed(needs, table)):
             hint = f" Did you mean {misses[name]} to be {name}?" if name in misses else ""
-            yield (
-                table,
-                (
-                    f"The program has no {name}, so the table {table} is in no AIC, LOO or profile "
-                    f"by component{'' if is_observed(needs, table) else ', and in no other check'}.{hint}"
-                ),
-            )
+            rest = "" if is_observed(needs, table) else ", and in no other check"
+            text = f"The program has no {name}, so the table {table} is in no AIC or LOO{rest}."
+            yield table, text + hint
 
 
 def unused(needs: Needs, scenario: Scenario, is_general: bool = False) -> Iterator[str]:

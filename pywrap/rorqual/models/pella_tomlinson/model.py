@@ -14,13 +14,13 @@ from rorqual.models.base import (
     Future,
     Importance,
     Longer,
-    Model,
     Problem,
     Runner,
     Shares,
     StockRecord,
     Values,
 )
+from rorqual.models.contract.extensible import Extensible
 from rorqual.models.pella_tomlinson import review
 from rorqual.models.pella_tomlinson.bottleneck import Bottleneck, may_hide_its_past
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
@@ -42,7 +42,7 @@ _RENAMED = {"log_N_target": "log_N_pinned"}
 _TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
-class PellaTomlinson(Model):
+class PellaTomlinson(Extensible):
     name = "pella_tomlinson"
     title = "Pella-Tomlinson"
     stan_file = STAN_FILE
@@ -80,8 +80,11 @@ class PellaTomlinson(Model):
             fitted.other_priors = other_targets(fitted, partial(runner.outputs, fitted))
         return fitted
 
+    def has_mirror(self, scenario: Scenario) -> bool:
+        return not is_edited(scenario)
+
     def can_weigh(self, scenario: Scenario, problem: Problem) -> bool:
-        return not is_edited(scenario) and not problem.data["n_process"]
+        return not problem.data["n_process"]
 
     def importance(self, problem: Problem) -> Importance:
         sampler = Sampler.of(problem.data, problem.priors_in_force)

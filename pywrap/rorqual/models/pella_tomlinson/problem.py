@@ -27,7 +27,7 @@ from rorqual.models.pella_tomlinson.target import choose_target
 from rorqual.study.priors import Prior
 from rorqual.study.room import require_room
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import NeededToFit, collecting
+from rorqual.support.errors import collecting
 
 _POINTS_WITHOUT_FUNNEL = 8
 _YEARLY_OUTPUTS = 4
@@ -35,7 +35,6 @@ _YEARLY_OUTPUTS = 4
 
 def build_problem(scenario: Scenario, method: str) -> Problem:
     with collecting() as attempt:
-        attempt(partial(_require, scenario, method))
         attempt(partial(require_consistent, scenario))
         attempt(partial(require_fittable, scenario, method))
         inputs = attempt(partial(read_inputs, scenario, method))
@@ -138,14 +137,6 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         shortcut_flag="is_solved",
         safeguards={"solver_miss": "the solution for K", "N_min": "the floor"},
     )
-
-
-def _require(scenario: Scenario, method: str) -> None:
-    if method == "sir" and is_edited(scenario):
-        raise NeededToFit(
-            f"{scenario.source}: sir runs in NumPy and would ignore the edits to the Stan file; "
-            "use nuts or mle"
-        )
 
 
 def _as_penalty(free: Free, notices: list[str]) -> Prior:

@@ -9,13 +9,13 @@ from rorqual.models.base import (
     Fitted,
     Future,
     Longer,
-    Model,
     Problem,
     Runner,
     Shares,
     StockRecord,
     Values,
 )
+from rorqual.models.contract.extensible import Extensible
 from rorqual.models.multinomial import other_age_error, require_multinomial
 from rorqual.models.scaa.future import future, longer
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
@@ -27,7 +27,7 @@ from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
 
-class CatchAtAge(Model):
+class CatchAtAge(Extensible):
     name = "scaa"
     title = "Statistical catch-at-age"
     stan_file = STAN_FILE
