@@ -12,20 +12,37 @@ from rorqual.support.version import __version__
 if TYPE_CHECKING:
     from rorqual import plots
     from rorqual.api.advice import compare, pool, project
-    from rorqual.api.checking import check
-    from rorqual.api.fits import Fit, fit, load_fit, load_study, new_study
-    from rorqual.api.limits import limits
-    from rorqual.api.reproduction import reproduce
+    from rorqual.api.checking import Checks, check
+    from rorqual.api.comparison import Comparison
+    from rorqual.api.fits import Fit, Study, fit, load_fit, load_study, new_study
+    from rorqual.api.limits import Limits, limits
+    from rorqual.api.pool import Pool
+    from rorqual.api.projection import ProjectionResults
+    from rorqual.api.reproduction import Reproduction, reproduce
 
-# The module of each name that is not in api/fits.py.
-_HOMES = {"check": "checking", "limits": "limits", "reproduce": "reproduction"}
-_HOMES |= dict.fromkeys(("compare", "pool", "project"), "advice")
+# By module of api/, the names that are not in fits.py.
+_HOMES = {
+    "advice": ("compare", "pool", "project"),
+    "checking": ("Checks", "check"),
+    "comparison": ("Comparison",),
+    "limits": ("Limits", "limits"),
+    "pool": ("Pool",),
+    "projection": ("ProjectionResults",),
+    "reproduction": ("Reproduction", "reproduce"),
+}
 
 __all__ = [
+    "Checks",
+    "Comparison",
     "Fit",
     "FitError",
     "InputError",
+    "Limits",
+    "Pool",
+    "ProjectionResults",
+    "Reproduction",
     "RorqualError",
+    "Study",
     "__version__",
     "check",
     "compare",
@@ -46,7 +63,8 @@ def __getattr__(name: str) -> Any:
     if name == "plots":
         return importlib.import_module("rorqual.plots")
     if name in __all__:
-        return getattr(importlib.import_module(f"rorqual.api.{_HOMES.get(name, 'fits')}"), name)
+        home = next((home for home, names in _HOMES.items() if name in names), "fits")
+        return getattr(importlib.import_module(f"rorqual.api.{home}"), name)
     raise AttributeError(f"module 'rorqual' has no attribute '{name}'")
 
 

@@ -11,6 +11,7 @@ from rorqual.inference.fit import FitData
 from rorqual.inference.left_out import left_out
 from rorqual.inference.result import STATISTICS
 from rorqual.models import find_model
+from rorqual.models.base import Observations
 from rorqual.support.errors import InputError
 
 # Above this, importance sampling for that observation is unreliable (Vehtari et al. 2024).
@@ -77,14 +78,14 @@ def criteria(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _obstacle(fits: Mapping[str, FitData]) -> str | None:
-    if reason := data_difference(fits):
+    if reason := data_difference(fits) or scale_unknown(fits):
         return reason
     if len({fit.method == "mle" for fit in fits.values()}) > 1:
         return "AIC needs all of them fitted by mle, and PSIS-LOO needs all to have a posterior"
     for name, fit in fits.items():
         if not fit.converged:
             return f"'{name}' did not converge"
-        if len(fit.log_likelihood) != len(_fitted(fit)):
+        if len(fit.log_likelihood) != len(_fitted(fit)) or fit.problem.unseen:
             return f"the Stan program of '{name}' does not give every log-likelihood"
         if fit.method == "mle" and (penalties := _penalties(fit)):
             return (
@@ -100,7 +101,7 @@ def _penalties(fit: FitData) -> list[str]:
     return [
         *(f"the prior on {k}" for k, p in priors.items() if p.family != "uniform" and p.has_mode),
         *(name for name, label in labels.items() if fit.statistics(label)["estimate"] != 0),
-    ]
+    ] or (["the priors in its program"] if fit.diagnostics.get("has_priors") else [])
 
 
 def _pointwise(fit: FitData) -> np.ndarray:
@@ -115,7 +116,30 @@ def _pointwise(fit: FitData) -> np.ndarray:
             if data.kind == "lognormal" and data.name in terms:
                 observed = data.rows.loc[data.rows["fitted"].astype(bool), "observed"]
                 terms[data.name] = terms[data.name] + np.log(observed.to_numpy(float))
+    for data in fit.problem.observations:
+        if data.name in terms:
+            terms[data.name] = terms[data.name] + to_density_of_value(data)
     return np.concatenate([terms[name] for name in sorted(terms)], axis=2)
+
+
+def to_density_of_value(data: Observations) -> np.ndarray | float:
+    """What to add to a declared table's terms, so that all programs' are on one scale."""
+    is_of_log = data.density_of == "log"
+    return -np.log(data.rows["observed"].to_numpy()[data.fitted]) if is_of_log else 0.0
+
+
+def scale_unknown(fits: Mapping[str, FitData]) -> str | None:
+    """Between different programs, each `_log_lik` must be a whole density of a known thing."""
+    if len({fit.source.code_digest for fit in fits.values()}) == 1:
+        return None
+    for name, fit in fits.items():
+        for data in fit.problem.observations:
+            if data.column and not data.density_of and data.kind != "composition":
+                return (
+                    f"in '{name}', {data.name}_log_lik could not be confirmed as the whole density "
+                    f"of {data.name}_rep, so another program's may be on another scale"
+                )
+    return None
 
 
 def _aic(fits: Mapping[str, FitData]) -> tuple[pd.DataFrame, list[str]]:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rorqual.advice.comparison import data_difference
+from rorqual.advice.comparison import data_difference, scale_unknown, to_density_of_value
+from rorqual.engines import engine_for
+from rorqual.inference.caveats import caveats
 from rorqual.inference.draws import draw_count
 from rorqual.inference.fit import FitData
 from rorqual.inference.result import STATISTICS
@@ -68,21 +70,38 @@ def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
 
     if "sir" not in model.methods:
         raise refuse(f"it comes from the method sir, which the model {model.name} lacks")
-    if reason := data_difference(fits):
+    if reason := data_difference(fits) or scale_unknown(fits):
         raise refuse(reason)
     again = []
     for name, fit in fits.items():
-        if as_fitted(fit.scenario).edited:
-            raise refuse(f"it comes from the method sir, which would ignore the edits of '{name}'")
+        if fit.problem.components and as_fitted(fit.scenario).edited:
+            raise refuse(
+                f"the edits of '{name}' may have changed the general program's priors; make them "
+                "in plain_production"
+            )
+        if doubts := caveats(fit):
+            raise refuse(f"in '{name}': {doubts[0].rstrip('.')}")
         # Always afresh: an earlier release stored one that counted the width of the target's range.
-        again.append(run_sir(fit.scenario, fit.seed))
+        again.append(
+            run_sir(
+                fit.scenario,
+                fit.seed,
+                engine=None if fit.engine == "numpy" else engine_for(fit.engine).name,
+            )
+        )
         if not again[-1].converged:
             raise FitError(f"no marginal likelihood for '{name}': {again[-1].warnings[0]}")
+    evidence = [fit.diagnostics["log_marginal_likelihood"] for fit in again]
+    if not np.isfinite(evidence).all():
+        raise refuse("the prior of a fit could not be told from its likelihood")
+    if not model.has_mirror(again[0].scenario):
+        scales = [map(to_density_of_value, fit.problem.observations) for fit in fits.values()]
+        return [own + sum(map(np.sum, each)) for own, each in zip(evidence, scales, strict=True)]
     first, *others = (model.importance(f.problem).evidence_terms(f.posterior) for f in again)
     for reason, terms in first.items():
         if any(other[reason] != terms for other in others):
             raise refuse(reason)
-    return [fit.diagnostics["log_marginal_likelihood"] for fit in again]
+    return evidence
 
 
 def _draws_by_label(fit: FitData) -> dict[str, np.ndarray]:

@@ -58,7 +58,7 @@ def future_of(fit: FitData, shares: Shares | None) -> Future:
     model = find_model(fit.scenario.model)
     future = model.future(as_fitted(fit.scenario), fit.problem, fit.source, shares)
     layout = _program(fit, future, np.zeros(1)).layout
-    needed = PROJECTED[:2] if future.arrange else PROJECTED
+    needed = PROJECTED[: 1 if future.longer else 2] if future.arrange else PROJECTED
     if absent := [name for name in needed if name not in layout]:
         raise InputError(f"cannot project: the fit's Stan program does not generate {some(absent)}")
     headline = fit.table.reindex(fit.problem.headline)["sd"]
@@ -175,7 +175,16 @@ def run_option(part: Part, start: int, wanted: np.ndarray, seed: int) -> Values:
     for name, values in outputs.items():
         if not np.all(np.isfinite(values) & (values >= 0)):
             raise FitError(f"the Stan program gave a negative or undefined value of {name}")
+    for name in ("projected_abundance", "projected_stock_abundance"):
+        if name in outputs and part.future.longer:  # a plain program need have no K
+            outputs.setdefault(name.replace("abundance", "depletion"), np.nan * outputs[name])
     return {name.removeprefix("projected_"): values[:, lead:] for name, values in outputs.items()}
+
+
+def present_size(parts: Sequence[Part], start: int, seed: int) -> float:
+    """The median as the projection starts, to three figures."""
+    sizes = [run_option(part, start, np.zeros(1), seed)["abundance"][:, 0] for part in parts]
+    return float(f"{np.median(np.concatenate(sizes)):.3g}")
 
 
 def tabulate(

@@ -147,6 +147,8 @@ class _Rehearsal:
                 raise NotExtended("its years end before the projection starts")
             if np.allclose(numbers[:, longer.start].sum(axis=-1).clip(0), start, _SAME):
                 return name
+        if names[0] != (main := next(iter(longer.counted))) and self._future.longer:
+            raise NotExtended(f"the program has no output {main}")
         return names[0]
 
     def _runs(

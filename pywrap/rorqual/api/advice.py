@@ -59,7 +59,8 @@ def project(
     `catches` is a constant catch, a schedule {year: catch}, a file of schedules, a list of such
     alternatives, or a mapping of names to them. Constant catches start in `first_year`. `shares`
     splits the catch among fleets, regions or places, in place of their recent shares. `depletion`
-    is 0.5 by default; `abundance`, in its place, is a number of animals.
+    is 0.5 by default; `abundance`, in its place, is a number of animals: for a program with no K,
+    by default as many as there are now.
     """
     if isinstance(fit, Pool):
         fits, weights = fit.fits, dict(zip(fit.fits, fit.weights["weight"], strict=True))
@@ -69,12 +70,18 @@ def project(
     check_run_options(None, seed)
     if (of_animals := abundance is not None) and depletion is not None:
         raise InputError("give either a depletion or an abundance to stay above, not both")
-    asked = abundance if of_animals else 0.5 if depletion is None else depletion
     futures = {name: projection.future_of(fits[name], shares) for name in fits if weights[name]}
     if len({own.terms.measure for own in futures.values()}) > 1:
         raise InputError("cannot project the pool: its fits count different animals or depletions")
     start = max(own.terms.first_year for own in futures.values())
     options = catch_options(catches, start, first_year, last_year)
+    has_no_capacity = not all(own.terms.depletion for own in futures.values())
+    if has_no_capacity and depletion is not None:
+        raise InputError(
+            "the fit's Stan program has no projected_depletion; ask for the chance of being above "
+            "a number of animals (--abundance)"
+        )
+    asked = abundance if of_animals else 0.5 if depletion is None else depletion
     levels, years = projection.questions(options.years, asked, by, of_animals)
     parts = {
         name: projection.part_of(fits[name], weights[name], future, start, draws, seed)
@@ -82,5 +89,7 @@ def project(
     }
     for part in parts.values():
         projection.require_proof(part, start, options.wanted.values(), seed)
+    if has_no_capacity and not of_animals:
+        levels, of_animals = [projection.present_size(list(parts.values()), start, seed)], True
     tables = projection.tabulate(list(parts.values()), options, levels, years, seed, of_animals)
     return ProjectionResults(parts, *tables, options.notes, seed, of_animals)

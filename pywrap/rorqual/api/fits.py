@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rorqual.inference.fit import FitData
+from rorqual.inference.residuals import residual_table
 from rorqual.inference.run import check_run_options, run
 from rorqual.models import find_model
 from rorqual.study.study import BASE, Study, Tables
@@ -16,11 +18,16 @@ from rorqual.support.errors import InputError
 from rorqual.support.output import recover, staged, together
 
 StudyLike = str | Path | Study
+_PUBLIC = (
+    *("summary", "statistics", "draws", "residuals", "to_arviz", "save"),
+    *("converged", "warnings", "notices", "diagnostics", "method", "engine", "seed"),
+)
 
 
 class Fit(FitData):
-    """A fitted scenario: `summary()`, `draws(label)`, `to_arviz()`, `save(folder)`, and the
-    attributes `converged`, `warnings`, `notices`, `diagnostics`, `method`, `engine` and `seed`.
+    """A fitted scenario: `summary()`, `statistics(label)`, `draws(label)`, `residuals()`,
+    `to_arviz()`, `save(folder)`, and the attributes `converged`, `warnings`, `notices`,
+    `diagnostics`, `method`, `engine` and `seed`.
     """
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
@@ -40,6 +47,14 @@ class Fit(FitData):
                     from rorqual.report.fit_page import fit_page
 
                     (scratch / "report.html").write_text(fit_page(self, folder), encoding="utf-8")
+
+    def residuals(self) -> pd.DataFrame:
+        """Each observation with its expected value and standardised residual, as saved."""
+        return residual_table(self)
+
+    def __dir__(self) -> list[str]:
+        """The rest still work, but may change."""
+        return sorted(_PUBLIC)
 
     def locate(self, label: str) -> tuple[str, int]:
         require_text(label=label)

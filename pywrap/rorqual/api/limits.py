@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -139,11 +140,17 @@ class Limits(Results):
         years = sorted({case.year + min(tuning.valid_years, DEFAULT_YEARS), int(options.years[-1])})
         try:
             projection.require_proof(part, start, options.wanted.values(), _SEED)
-            tables = projection.tabulate([part], options, [tuning.protection_level], years, _SEED)
+            of_animals = not part.future.terms.depletion
+            level = (
+                projection.present_size([part], start, _SEED)
+                if of_animals
+                else tuning.protection_level
+            )
+            tables = projection.tabulate([part], options, [level], years, _SEED, of_animals)
         except InputError as error:
             return [f"Warning: the limits are not projected: {error}"]
         self.projection = ProjectionResults(
-            {self._scenario.name: part}, *tables, options.notes, _SEED
+            {self._scenario.name: part}, *tables, options.notes, _SEED, of_animals
         )
         return [
             f"The projection takes the limit of {case.year} in every year, with no phase-out and "
@@ -194,7 +201,8 @@ class Limits(Results):
             title = "The algorithm's posterior of the limit"
             figures["posterior"] = title, draw_posteriors(self._cases)
         if self.projection is not None:
-            figures["depletion"] = self.projection._figures()["depletion"]
+            own = self.projection._figures()
+            figures["depletion"] = own.get("depletion") or own["abundance"]
         return figures
 
 
@@ -237,6 +245,10 @@ def limits(
     records = find_model(chosen.model).records(chosen)
     refusals = [record for record in records if isinstance(record, str)]
     stocks = [record for record in records if not isinstance(record, str)]
+    if "cla" in rules.names and (why := next((s.no_history for s in stocks if s.no_history), "")):
+        refusals.append(f"{why}, so the catch limit algorithm has no history to go by")
+        rules = replace(rules, names=tuple(name for name in rules.names if name != "cla"))
+        stocks = stocks if rules.names else []
     if not stocks and fit is None:
         raise InputError(*refusals)
     if year is None and stocks:

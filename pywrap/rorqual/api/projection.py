@@ -36,8 +36,8 @@ def notes_of(part: Part) -> list[str]:
     return [
         *(f"Warning: {doubt}" for doubt in part.doubts),
         *filter(None, [terms.assumption]),
-        f"Abundance counts {terms.abundance} at the start of the year. Depletion is that as a "
-        f"share of {terms.depletion}.",
+        f"Abundance counts {terms.abundance} at the start of the year."
+        + (f" Depletion is that as a share of {terms.depletion}." if terms.depletion else ""),
         *part.notes,
         "Each year has its own process error, as in the fit."
         if terms.has_process_error
@@ -115,10 +115,11 @@ class ProjectionResults(Results):
     def _decision_grids(self, decisions: pd.DataFrame, opening: str) -> Iterator[Grid]:
         thresholds = self.decisions["threshold"].unique()
         unit = " animals" if self._of_animals else ""
+        shown, form = ("depletion", ".3f") if self._terms.depletion else ("abundance", ",.0f")
         headings = [
             "Catch",
             *(f"Chance above {threshold:,g}{unit}" for threshold in thresholds),
-            "Depletion",
+            shown.capitalize(),
             f"{self.fit.scenario.level * 100:g}% interval",
             "Collapsed",
             "Catch fell short",
@@ -133,8 +134,8 @@ class ProjectionResults(Results):
                     [
                         option,
                         *map(_chance, own["probability_above"]),
-                        f"{row['depletion']:.3f}",
-                        f"{row['depletion_lower']:.3f} to {row['depletion_upper']:.3f}",
+                        f"{row[shown]:{form}}",
+                        f"{row[shown + '_lower']:{form}} to {row[shown + '_upper']:{form}}",
                         _chance(row["collapsed"]),
                         _chance(row["catch_fell_short"]),
                         f"{row['total_catch_taken']:,.0f}".replace("nan", "")
@@ -142,7 +143,8 @@ class ProjectionResults(Results):
                     ]
                 )
             caution = " (rough: see the warning below)" if table["warning"].iloc[0] else ""
-            title = f"{opening} {year}, as a share of {self._terms.depletion}{caution}"
+            share = f", as a share of {self._terms.depletion}" if self._terms.depletion else ""
+            title = f"{opening} {year}{share}{caution}"
             yield Grid(title, headings, rows)
 
     def _figures(self) -> Figures:
@@ -165,7 +167,9 @@ class ProjectionResults(Results):
             ),
             "catch": ("Catch taken, on average", draw_catches(table)),
         }
-        if len(self.stock_trajectories):
+        if not terms.depletion:
+            del figures["depletion"]
+        elif len(self.stock_trajectories):
             figures["stock_depletion"] = (
                 f"Depletion of each stock: {bands}",
                 draw_projection(self.stock_trajectories, "depletion", share, thresholds),

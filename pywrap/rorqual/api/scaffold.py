@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from rorqual.models import find_model, model_names
+from rorqual.study.library import LIBRARY, library_names
 from rorqual.study.saving import write_new
 from rorqual.study.stan_source import bundled_source
 from rorqual.study.study import Study
@@ -17,15 +18,21 @@ from rorqual.support.paths import STAN_MODELS
 
 
 def template_of(model: str) -> Path:
+    if model in library_names():
+        return LIBRARY / model
+    if model == "stan":
+        raise InputError(f"start from a program of the library: {', '.join(library_names())}")
     return Path(inspect.getfile(type(find_model(model)))).parent / "template"
 
 
 def new_study(folder: Path, model: str | None, source: str | None, with_stan: bool) -> list[Path]:
     """Returns the files written. If any of them exists already, none is."""
     if model is None and source is None:
-        raise InputError(f"give --model ({', '.join(model_names())}) or --from STUDY")
+        raise InputError(
+            f"give --model ({', '.join([*library_names(), *model_names()])}) or --from STUDY"
+        )
     study = Study(source or template_of(str(model)), find_model)
-    if model not in (None, study.model):
+    if source and model not in (None, study.model):
         raise InputError(f"{source} is a {study.model} study, not {model}")
     if study.path.name != "study.toml":
         raise InputError(f"{source}: --from takes a bundled study or a study folder")
@@ -49,6 +56,10 @@ def _copy(file: Path, target: Path) -> None:
 
 def _add_stan(study: Study, folder: Path) -> None:
     text = read_text(study.path)[0]
+    if study.model == "stan":
+        for file in study.scenario().edited[find_model("stan").stan_file].files:
+            if (bundled := STAN_MODELS.parent / file).is_relative_to(STAN_MODELS / "functions"):
+                _copy(bundled, folder / bundled.relative_to(STAN_MODELS))
     if re.search(r"^\s*stan_file\s*=", text, re.MULTILINE):
         return
     model = find_model(study.model)

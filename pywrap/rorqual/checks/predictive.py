@@ -24,7 +24,8 @@ def check(fit: FitData, own_error: set[str], seed: int, engine: str | None = Non
     outputs = outputs_at(program, thinned_points(fit, program, DRAWS), names, seed)
     rows = []
     for data in fit.problem.observations:
-        parts = ("expected",) if data.kind == "composition" else ("expected", "sigma", "rep")
+        parts = ["expected", *(["sigma"] if data.kind in ("lognormal", "normal") else [])]
+        parts += ["rep"] if data.kind != "composition" or data.column else []
         if any(f"{data.name}_{part}" not in outputs for part in parts):
             continue
         points, real, replicated = _residuals(data, outputs, rng)
@@ -63,19 +64,27 @@ def _residuals(
     data: Observations, outputs: Values, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """The points, and at each draw the residuals of the data and of replicated data."""
-    rows, expected = data.rows.reset_index(drop=True), outputs[f"{data.name}_expected"]
-    observed = rows["observed"].to_numpy()
+    rows, observed = data.rows.reset_index(drop=True), data.rows["observed"].to_numpy()
+    expected, sigma, made = (
+        own.reshape(len(own), -1)
+        if (own := outputs.get(f"{data.name}_{part}")) is not None
+        else np.empty(0)
+        for part in ("expected", "sigma", "rep")
+    )
     if data.kind != "composition":
         scale = np.log if data.kind == "lognormal" else np.asarray
-        sigma, made = outputs[f"{data.name}_sigma"], outputs[f"{data.name}_rep"]
+        sigma = (made - expected).std(axis=0) if data.kind == "other" else sigma
         with np.errstate(all="ignore"):
             real, replicated = ((scale(y) - scale(expected)) / sigma for y in (observed, made))
         return rows, real, replicated
     starts = sample_starts(data)
     sizes = rows["size"].to_numpy()[starts]
-    counts, whole = replicate_samples(data, expected, rng)
-    # An effective size need not be whole, so the scatter is put back to what it implies.
-    replicated = mean_age_residuals(data, np.hstack(counts), expected) * np.sqrt(whole / sizes)
+    if data.column:
+        replicated = mean_age_residuals(data, made, expected)
+    else:
+        counts, whole = replicate_samples(data, expected, rng)
+        # An effective size need not be whole, so the scatter is put back to what it implies.
+        replicated = mean_age_residuals(data, np.hstack(counts), expected) * np.sqrt(whole / sizes)
     samples = rows.iloc[starts].reset_index(drop=True).assign(fitted=sizes > 0)
     return samples, mean_age_residuals(data, observed, expected), replicated
 

@@ -13,7 +13,9 @@ from rorqual.checks.verdicts import Outcome, Verdict, grade, not_computable, sen
 from rorqual.inference.draws import column_of, program_of
 from rorqual.inference.fit import FitData
 from rorqual.inference.mle import SAME_OPTIMUM
+from rorqual.inference.vetting import fitted_terms
 from rorqual.models import find_model
+from rorqual.models.base import Values
 from rorqual.support.errors import InputError, suggest
 from rorqual.support.wording import number
 
@@ -58,12 +60,10 @@ def _trace(origin: Origin, label: str) -> Record:
     (below, lower), (above, upper) = (profiler.side(sign * step, limit) for sign in (-1, 1))
     spots = sorted([*below, profiler.centre, *above], key=lambda spot: spot.position)
     rises = {TOTAL: np.array([spot.rise for spot in spots])}
-    if (name := fit.problem.components) in program.layout:
-        parts = np.array([program.values(spot.point)[name] for spot in spots])
-        parts -= program.values(fit.mode)[name]
-        names = fit.labels.coords[fit.labels.variables[fit.labels.names[name]].dims[0]]
-        components = dict(zip(map(str, names), parts.T, strict=True))
-        components[REST] = rises[TOTAL] - parts.sum(axis=1)
+    outputs = program.split(program.outputs(np.array([fit.mode, *(spot.point for spot in spots)])))
+    if parts := _components(fit, outputs):
+        components = {name: values[1:] - values[0] for name, values in parts.items()}
+        components[REST] = rises[TOTAL] - sum(components.values())
         rises |= {key: rise for key, rise in components.items() if np.ptp(rise) > 1e-4}
     return {
         "values": [profiler.value(spot.position) for spot in spots],
@@ -77,6 +77,23 @@ def _trace(origin: Origin, label: str) -> Record:
             "threshold": limit**2 / 2,
         },
     }
+
+
+def _components(fit: FitData, outputs: Values) -> dict[str, np.ndarray]:
+    """The negative log-likelihood: by the program's own parts, and of each table it declares."""
+    parts = {}
+    if (name := fit.problem.components) in outputs:
+        names = fit.labels.coords[fit.labels.variables[fit.labels.names[name]].dims[0]]
+        parts = dict(zip(map(str, names), outputs[name].T, strict=True))
+    for data in fit.problem.observations:
+        if data.column and f"{data.name}_log_lik" in outputs:
+            terms, series = fitted_terms(data, outputs), data.rows["series"].to_numpy()
+            if data.is_by_sample:
+                parts[data.name] = -terms.sum(axis=1)
+            for own in () if data.is_by_sample else dict.fromkeys(series):
+                title = own if own == data.name else f"{data.name} {own}"
+                parts[title] = -terms[:, series == own].sum(axis=1)
+    return parts
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:

@@ -33,7 +33,7 @@ _FEWEST_TO_PASS = 3
 
 
 def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
-    own_error = with_own_error(plan.current)
+    own_error = with_own_error(plan.current) | with_own_error(fit.problem)
     outcome = residual_tests(fit, own_error)
     if fit.method == "mle":
         subject = "Posterior predictions, and priors"

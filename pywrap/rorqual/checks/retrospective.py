@@ -28,7 +28,7 @@ _RHO = "Mohn's rho"
 def refusal(plan: Plan) -> str | None:
     last = plan.current.last_data_year
     if last is None or not plan.problem.trajectories:
-        return "the model has no time series to peel"
+        return "the model has no time series to peel; it needs N, along n_years"
     if fitted_years(plan.current).empty:
         return NO_TABLES
     deepest, nearest = last - plan.peels[-1], last - plan.peels[0]
@@ -111,7 +111,7 @@ def _too_little(plan: Plan, deepest: int) -> str | None:
     if (
         absolute.sum() <= 1
         and not (absolute & removed).any()
-        and (data["kind"] == "lognormal").all()
+        and data["kind"].isin(["lognormal", "other"]).all()
     ):
         what = "one estimate" if absolute.any() else "a prior"
         return f"By construction it can hardly fail: {what} sets the scale in every peel."

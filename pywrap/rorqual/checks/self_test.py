@@ -52,7 +52,9 @@ def refusal(plan: Plan) -> str | None:
         return f"coverage cannot be judged from fewer than {FEWEST_REPLICATES} replicates"
     if fitted_years(plan.current).empty:
         return NO_TABLES
-    return find_model(plan.scenario.model).why_not_simulated(plan.scenario, plan.current)
+    return find_model(plan.scenario.model).obstacle_to_redrawing(
+        as_fitted(plan.scenario), plan.current
+    )
 
 
 def simulate(
@@ -62,7 +64,7 @@ def simulate(
     program = shared_program(fit, engine)
     row = program.outputs(point[None], seed)[0]
     truth = {name: values[()] for name, values in program.split(row).items()}
-    scenario, moved = find_model(fit.scenario.model).simulate(
+    scenario, moved = find_model(fit.scenario.model).redraw(
         as_fitted(fit.scenario), fit.problem, truth, np.random.default_rng(seed)
     )
     return scenario, {

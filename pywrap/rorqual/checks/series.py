@@ -12,7 +12,9 @@ NO_TABLES = "no observation in a table is fitted, and the checks see no others"
 
 
 def series_title(data: Observations, series: str) -> str:
-    title = "Mean age" if data.kind == "composition" else data.title
+    title = data.title
+    if data.kind == "composition":
+        title = f"{title}, mean age" if data.column else "Mean age"
     return title if series in ("", data.name) else f"{title}: {series}"
 
 

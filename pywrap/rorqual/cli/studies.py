@@ -11,15 +11,21 @@ from rorqual.support.errors import InputError
 
 
 def list_studies(study: Annotated[str | None, Argument(metavar="[STUDY]")] = None) -> None:
-    """List the bundled studies, or one study's scenarios."""
+    """List the bundled studies and programs, or one study's scenarios."""
     from rorqual.cli import printing
     from rorqual.models import find_model
+    from rorqual.study.library import LIBRARY, library_names
     from rorqual.study.study import Study, bundled_studies
 
     if study is None:
         studies = [Study(name, find_model) for name in bundled_studies()]
         rows = [(s.name, s.model, s.title, len(s.scenarios)) for s in studies]
         printing.table(["Study", "Model", "Title", "Scenarios"], rows, left=3)
+        printing.say()
+        programs = [
+            (name, Study(LIBRARY / name, find_model).describe("base")) for name in library_names()
+        ]
+        printing.table(["Program", "To start from: rorqual new DIR --model PROGRAM"], programs, 2)
         return
     loaded = Study(study, find_model)
     if loaded.problems:
@@ -67,6 +73,11 @@ def validate(
         printing.table(headings, [list(row.values()) for row in found.tables], left=2)
         printing.say()
         printing.table(["File", "Column", "Taken as"], [list(c.values()) for c in found.columns], 3)
+    if found.data:
+        printing.say()
+        printing.table(["The program declares", "It is given"], found.data, 2)
+        printing.say()
+        printing.table(["Use", "Supported"], found.uses, 2)
     for warning in found.warnings:
         printing.say(f"Warning: {warning}", "yellow")
     for notice in found.notices:

@@ -182,6 +182,11 @@ class Program:
                 point[:] = self.unconstrain(row)
         return points
 
+    def points(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+        """From the parameters by name, with a leading axis of draws."""
+        rows = [draws[name].T.reshape(-1, len(draws[name])).T for name in self.parameters]
+        return self.unconstrain_all(np.hstack(rows))
+
     def point(self, values: Mapping[str, Any]) -> np.ndarray:
         """A parameter that `values` lacks, or gives in a form that Stan refuses, is mid-range."""
         given = {

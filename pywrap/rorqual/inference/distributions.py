@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from rorqual.engines.program import Program
 from rorqual.inference.residuals import along_rows, normal_scores
@@ -60,7 +59,7 @@ class _Probe:
             for kind in ("lognormal", "normal"):
                 z, sigma = self._scores(data, self._at, kind)
                 with np.errstate(all="ignore"):
-                    own = stats.norm.logpdf(z) - np.log(sigma)
+                    own = -0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sigma)
                     forms = {"value": own}
                     if kind == "lognormal":
                         forms = {"log": own, "value": own - np.log(observed)}

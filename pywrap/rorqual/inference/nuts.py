@@ -30,6 +30,10 @@ _FEW_PARAMETERS = 20
 _WARMUP_PER_PARAMETER = 20
 # Stan's three stages of adaptation need this many iterations.
 _SHORTEST_WINDOWED_WARMUP = 150
+# In log density for each parameter, between the posterior and the normal about its mode.
+_LARGEST_GAP = 0.25
+# As with many deviations whose SD is estimated.
+_FAR_FROM_NORMAL = {"metric": "diagonal", "warmup": 500, "adapt_delta": 0.9}
 
 
 def fit_nuts(
@@ -62,8 +66,11 @@ def fit_nuts(
         "max_depth": 10,
         "metric": "dense",
         **problem.sampler,
-        **given,
     }
+    if options["metric"] == "suitable":
+        is_normal = program.size <= _FEW_PARAMETERS or _is_nearly_normal(program, mode.point)
+        options |= {"metric": "dense"} if is_normal else _FAR_FROM_NORMAL
+    options |= given
     size = options["chains"] * len(program.columns)
     require_room(scenario, size * options["draws"])
     exact = cache(partial(setup.build, scenario, problem, engine))
@@ -132,6 +139,16 @@ def _mode(free: np.ndarray, program: Program, last: Optimum) -> Optimum:
     point = last.point.copy()
     point[free] = found.point
     return Optimum(point, found.log_density, found.covariance)
+
+
+def _is_nearly_normal(program: Program, mode: np.ndarray) -> bool:
+    """Whether the curvature at the mode describes the posterior, so that it can be the metric."""
+    density = partial(program.log_density, jacobian=True)
+    covariance = safe_inverse(hessian(density, mode, central=False), mode, widest_sd=3.0)
+    noise = np.random.default_rng(0).standard_normal((20, len(mode)))
+    points = mode + noise @ np.linalg.cholesky((covariance + covariance.T) / 2).T
+    gaps = np.array([density(x)[0] for x in points]) - density(mode)[0] + (noise**2).sum(1) / 2
+    return bool(np.median(np.abs(gaps)) < _LARGEST_GAP * len(mode))
 
 
 def _sampling(

@@ -9,7 +9,7 @@ from rorqual.inference.mixing import REMEDIES
 from rorqual.inference.modes import Spread
 from rorqual.models.base import Finding, Importance
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import FitError, InputError
+from rorqual.support.errors import FitError, InputError, NeededToFit
 
 # With more, an importance sample is seldom worth anything.
 _MOST_DIMENSIONS = 20
@@ -35,12 +35,15 @@ def second_opinion(
     if importance.dimensions > _MOST_DIMENSIONS:
         return fit
     chains = Spread.of(fit)
-    doubt = Spread.glimpsed(importance, fit).missed_by(chains) if fit.converged else None
+    doubt = _doubt(fit, importance, chains) if fit.converged else None
     if fit.converged and not doubt:
         return fit
     logging.getLogger("rorqual").info("The chains are in doubt, so sir is tried.")
     try:
         other = by_sir()
+    except NeededToFit:  # sir is not for this program
+        fit.findings += [Finding(doubt, failure=True)] if doubt else []
+        return fit
     except (FitError, InputError) as error:
         return _unsettled(fit, doubt, f"sir fails too: {error}.")
     if not other.converged:
@@ -61,6 +64,13 @@ def second_opinion(
     fit.findings += [Finding(modes)] if modes else []
     fit.findings.append(Finding("Use the method sir: it was tried, and it converges."))
     return fit
+
+
+def _doubt(fit: FitData, importance: Importance, chains: Spread) -> str | None:
+    """A costly density is climbed from a few points, and a cheap one weighed at many."""
+    if missed_mode := getattr(importance, "missed_mode", None):
+        return missed_mode({n: fit.posterior[fit.labels.names[n]] for n in fit.parameters})
+    return Spread.glimpsed(importance, fit).missed_by(chains)
 
 
 def _unsettled(fit: FitData, doubt: str | None, outcome: str) -> FitData:

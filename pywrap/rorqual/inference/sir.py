@@ -45,6 +45,8 @@ class _Sample:
 
 
 def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: int) -> Result:
+    if require_suitable := getattr(importance, "require_suitable", None):
+        require_suitable()
     rng, asked = np.random.default_rng(seed), scenario.sampler.sir_points
     wanted = scenario.sampler.draws or _RESAMPLE
     one = importance.outputs(np.full((1, importance.dimensions), 0.5), np.random.default_rng(0))
@@ -104,10 +106,9 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     )
 
 
-def log_mean_weight(
-    weigh: Weigh, dimensions: int, effort: Effort, rng: np.random.Generator
-) -> float:
-    log_weights = _weigh(weigh, dimensions, effort, None, rng).log_weights
+def log_mass(weigh: Weigh, dimensions: int, effort: Effort) -> float:
+    """The log of the mean weight over the unit cube."""
+    log_weights = _weigh(weigh, dimensions, effort, None, np.random.default_rng(0)).log_weights
     if (ess := effective_size(log_weights)) < LEAST_ESS:
         raise FitError(f"the importance sample is worth only {ess:.0f} draws")
     return float(special.logsumexp(log_weights) - np.log(len(log_weights)))

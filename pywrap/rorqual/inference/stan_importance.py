@@ -11,11 +11,11 @@ from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.bounds import two_sided
 from rorqual.inference.labels import some
-from rorqual.inference.sir import COSTLY, log_mean_weight
+from rorqual.inference.sir import COSTLY, log_mass
 from rorqual.inference.vetting import log_likelihood
 from rorqual.models.base import Problem, Values
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import NeededToFit
+from rorqual.support.errors import FitError, NeededToFit
 
 # With more, an importance sample is seldom worth anything.
 MOST_DIMENSIONS = 20
@@ -78,9 +78,7 @@ class StanImportance:
         return self._outputs(points, int(rng.integers(2**31)))
 
     def outputs_at(self, draws: Values) -> Values:
-        names = self._program.parameters
-        rows = np.hstack([draws[name].T.reshape(-1, len(draws[name])).T for name in names])
-        return self._outputs(self._program.unconstrain_all(rows))
+        return self._outputs(self._program.points(draws))
 
     def solved(self, points: np.ndarray) -> np.ndarray:
         """A miss that matters is found among the draws."""
@@ -116,27 +114,31 @@ class StanImportance:
             )
 
     def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """Not yet: the prior's own mass takes as long again to find, so `pool` asks for it."""
-        return math.nan
+        """The target's mass over that of its prior, which Stan leaves unscaled.
 
-    def marginal_likelihood(self, seed: int) -> float:
-        """The target's mass over that of its prior, which Stan leaves unscaled."""
+        NaN unless the `_log_lik` are known to be the whole likelihood.
+        """
+        problem, layout = self._problem, self._program.layout
+        is_whole = all(f"{own.name}_log_lik" in layout for own in problem.observations)
+        if problem.components or problem.unseen or not is_whole:
+            return math.nan
 
         def prior_weights(cube: np.ndarray) -> np.ndarray:
             points, proposal = self._points(cube)
             return self._log_prior(points) - proposal
 
-        whole, prior = (
-            log_mean_weight(weigh, self.dimensions, self.effort, np.random.default_rng(seed))
-            for weigh in (self.log_weights, prior_weights)
-        )
-        return whole - prior
+        try:
+            return log_mean_weight - log_mass(prior_weights, self.dimensions, self.effort)
+        except FitError:
+            return math.nan
 
     def evidence_terms(self, draws: Values) -> Values:
         return {}
 
-    def missed_by(self, chains: np.ndarray) -> str | None:
-        """A sentence, if there is a mode of some weight far from these unconstrained draws."""
+    def missed_mode(self, draws: Values) -> str | None:
+        """A sentence, if one of some weight lies far from these, which are by chain and draw."""
+        pooled = {name: own.reshape(-1, *own.shape[2:]) for name, own in draws.items()}
+        chains = self._program.points({k: v[:: len(v) // 1000 + 1] for k, v in pooled.items()})
         centre, covariance = chains.mean(axis=0), np.atleast_2d(np.cov(chains.T))
         precision = np.linalg.pinv(covariance)
 
@@ -160,5 +162,5 @@ class StanImportance:
             shape = safe_inverse(hessian(self._density, top.point), top.point, widest_sd=3.0)
             share = special.expit(top.log_density + np.linalg.slogdet(shape)[1] / 2 - known)
             if share > _MOST_MISSED:
-                return f"About {share:.0%} of the posterior lies at a mode that the chains never reached."
+                return f"About {share:.0%} of the posterior is at a mode that the chains missed."
         return None

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorqual.engines.base import Engine
 from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.labels import sample_starts
@@ -36,13 +35,10 @@ def two_points(scenario: Scenario, problem: Problem, program: Program) -> np.nda
     return np.array([jittered(program, start, np.full(program.size, 0.1), rng) for _ in range(2)])
 
 
-def vet(scenario: Scenario, problem: Problem, engine: Engine) -> list[str]:
+def vet(scenario: Scenario, problem: Problem, program: Program) -> list[str]:
     """Returns warnings. A `_log_lik` that is not in the target is refused."""
-    if not (declared := [own for own in problem.observations if own.column]):
-        return []
-    trial = _Trial(scenario, problem, engine)
-    warnings = []
-    for data in declared:
+    trial, warnings = _Trial(scenario, problem, program), []
+    for data in (own for own in problem.observations if own.column):
         name = data.name
         if not data.fitted.all() and abs(trial.change(data, ~data.fitted)[0]) > trial.noise:
             raise InputError(
@@ -69,9 +65,9 @@ def vet(scenario: Scenario, problem: Problem, engine: Engine) -> list[str]:
 
 
 class _Trial:
-    def __init__(self, scenario: Scenario, problem: Problem, engine: Engine) -> None:
-        self._scenario, self._problem, self._engine = scenario, problem, engine
-        self.program = setup.build(scenario, problem, engine)
+    def __init__(self, scenario: Scenario, problem: Problem, program: Program) -> None:
+        self._scenario, self._problem, self._engine = scenario, problem, program.engine
+        self.program = program
         self.file = self.program.source.files[0]
         self._points = two_points(scenario, problem, self.program)
         self._before = self._levels(self.program)

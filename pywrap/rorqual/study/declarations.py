@@ -68,6 +68,8 @@ def size_of(expression: str, data: Mapping[str, Any]) -> int | None:
     def value(node: ast.expr) -> int:
         if isinstance(node, ast.BinOp):
             return _OPERATORS[type(node.op)](value(node.left), value(node.right))
+        if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Gt):
+            return int(value(node.left) > value(node.comparators[0]))
         return operator.index(
             data[node.id] if isinstance(node, ast.Name) else ast.literal_eval(node)
         )

@@ -60,7 +60,8 @@ def future(scenario: Scenario, problem: Problem, shares: Shares | None) -> Futur
         terms,
         steps,
         split.notes,
-        as_posterior={own.name: priors[own.name] for own in needs.priors.values()},
+        as_posterior={own.name: priors[own.name] for own in needs.priors.values()}
+        | {"with_jacobians": 1},
         yearly=plan.data,
         arrange=plan.arrange,
         places=split.places,

@@ -12,7 +12,7 @@ from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError
 
 YEARS, FUTURE = "n_years", "n_future"
-TIMING = (YEARS, FUTURE, "future_start", "future_shocks")
+TIMING = (YEARS, FUTURE, "future_start", "future_shocks", "with_jacobians")
 OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 _PRIOR_SIZES = ("prior_size()", "55")
 
@@ -181,6 +181,11 @@ class Needs:
         if len({own.sizes for own in spread}) > 1 or any(own.sizes[2:] for own in spread):
             raise InputError(f"{spread[-1].place}: a table can be spread over one dimension only")
         return self.axes(spread[0], f"n_{table}")[0] if spread else None
+
+    def is_by_age(self, table: str) -> bool:
+        """Whether its rows are samples of ages, which stay in when surveys are held out."""
+        across = self.spread_over(table)
+        return across is not None and across.name == "age"
 
     def uses(self, name: str) -> bool:
         """Whether it is mentioned anywhere but in its declaration."""

@@ -64,7 +64,7 @@ class Outputs:
         report = usual.report
         if math.prod(size or 1 for size in declared.shape(self._data)) > _MOST_IN_SUMMARY:
             report = "file"
-        is_hidden = any(declared.tag(tag) is not None for tag in ("hidden", "warning"))
+        is_hidden = any(declared.tag(tag) is not None for tag in ("hidden", "warning", "random"))
         if is_hidden or name.startswith("projected_"):
             report = "none"
         return replace(
@@ -106,7 +106,8 @@ class Outputs:
     def headline(self, now: int) -> tuple[str, ...]:
         """Those marked @headline; or else K, the few parameters, and the stock as it is now."""
         declared = self._needs.outputs
-        marked = [name for name in self.variables if declared[name].tag("headline") is not None]
+        marked = [name for name, own in declared.items() if own.tag("headline") is not None]
+        marked = [name for name in marked if name in self.variables]
         if marked:
             return tuple(label for name in marked for label in self._cells(name, now))
         usual = dict.fromkeys(["K", *self._needs.source.declared("parameters")])

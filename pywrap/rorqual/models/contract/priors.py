@@ -24,7 +24,8 @@ def subject_of(needs: Needs, key: str) -> Declaration | None:
     """The variable that the program gives this prior, or else the one of its name."""
     code = needs.source.code
     calls = re.findall(rf"\w*priors?_log_density\(\s*(\w+)(?:\[\w+\])?\s*,\s*{key}_prior\b", code)
-    return needs.outputs.get(calls[0] if calls else key)
+    found = [needs.outputs[name] for name in (*calls[:1], key) if name in needs.outputs]
+    return next((own for own in found if all(map(needs.axis, own.sizes))), None)
 
 
 @dataclass

@@ -90,6 +90,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     dimensions, data = inputs.dimensions, inputs.data
     now = min((last_data or years[-1]) + 1, years[-1])
     data |= {FUTURE: 0, "future_start": now - years[0] + 1, "future_shocks": 1}
+    data["with_jacobians"] = int(method != "mle")
     catches, notices = yearly.catch_array(needs, scenario, dimensions, years)
     if "catches" in needs.data:
         data["catches"] = yearly.as_declared(catches, needs.data["catches"], YEARS)
@@ -126,7 +127,11 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         charts=outputs.charts(last_data),
         last_data_year=last_data,
         notices=(*inputs.notices, *notices, *covariates[1]),
-        warnings=(*inputs.warnings, *review.unused(needs, scenario)),
+        warnings=(
+            *inputs.warnings,
+            *review.unused(needs, scenario),
+            *review.of_method(needs, method),
+        ),
         starts=3 if size <= _FEW_PARAMETERS else 1,
         sampler={"metric": "suitable"},
         row_names=inputs.row_names,

@@ -8,6 +8,7 @@ import numpy as np
 
 from rorqual.models.base import PROJECTED, Finding, Fitted
 from rorqual.models.contract.needs import Needs, is_year
+from rorqual.models.contract.schema import covariate_columns
 from rorqual.models.contract.tables import PARTS, is_observed
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
@@ -65,11 +66,22 @@ def unused(needs: Needs, scenario: Scenario, is_general: bool = False) -> Iterat
             continue
         declared = [own.name for own in needs.tables.get(name, {}).values()]
         declared += {"catches": ["catches"], "covariates": needs.covariates}.get(name, ())
+        if name == "covariates" and not covariate_columns(needs):
+            raise InputError(f"{table.source}: list the columns to use in settings.covariates")
         if any(own in needs.data and needs.uses(own) for own in declared):
             continue
         if name not in ("catches", "abundance"):
             raise InputError(f"{table.source}: the program declares {name}, but never uses it")
         yield f"{table.source}: the program does not use {name}; only the rules for limits do."
+
+
+def of_method(needs: Needs, method: str) -> Iterator[str]:
+    random = [name for name, own in needs.outputs.items() if own.tag("random") is not None]
+    if random and method == "mle":
+        yield (
+            f"mle maximises over {', '.join(random)} instead of integrating over them, so their SD "
+            "and the errors that follow are not to be trusted. Use nuts for advice."
+        )
 
 
 def worst_miss(fitted: Fitted) -> float:

@@ -32,10 +32,12 @@ def schema_of(needs: Needs) -> Schema:
     # The rules for limits read catches and abundance, whether or not the program does.
     names = dict.fromkeys(["catches", "abundance", *needs.tables])
     tables = [table_spec(needs, name) for name in names]
-    if columns := covariate_columns(needs):
-        numbers = (Column(name, "number", required=False, blank="keep") for name in columns)
-        first, *rest = numbers
-        own = (_YEAR, replace(first, required=True), *rest)
+    if needs.covariates:
+        numbers = [
+            Column(name, "number", required=place == 0, blank="keep")
+            for place, name in enumerate(covariate_columns(needs))
+        ]
+        own = (_YEAR, *numbers)
         tables.append(TableSpec("covariates", own, ("year",), False, is_known_ahead=True))
     priors = {key: _prior_spec(needs, key, own) for key, own in needs.priors.items()}
     return Schema(tuple(tables), ProgramSettings, priors)
@@ -93,7 +95,8 @@ def _column(needs: Needs, table: str, name: str, declared: Declaration) -> Colum
     if name == "series" and declared.is_int:
         return Column(name, "label", required=False, default=table)
     if axis := needs.column_axis(table, name):
-        return _label(needs, name, axis)
+        label, default = _label(needs, name, axis), declared.tag("default")
+        return replace(label, required=False, default=default) if default else label
     if declared.sizes[1:]:
         return Column(name, "count" if declared.is_int or declared.bounds[0] == 0 else "number")
     default = declared.tag("default")

@@ -27,10 +27,7 @@ def is_observed(needs: Needs, table: str) -> bool:
 
 def is_survey(needs: Needs, table: str) -> bool:
     """Whether settings.last_survey_year applies to it."""
-    across = needs.spread_over(table)
-    return (
-        is_observed(needs, table) and table != "catches" and not (across and across.name == "age")
-    )
+    return is_observed(needs, table) and table != "catches" and not needs.is_by_age(table)
 
 
 def usable_rows(needs: Needs, scenario: Scenario, name: str) -> tuple[Table, list[str]]:

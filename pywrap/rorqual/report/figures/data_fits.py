@@ -24,7 +24,7 @@ def draw_observed(
         ax.errorbar(
             own["year"],
             observed,
-            np.abs(ends - observed) if fitted else None,
+            np.abs(ends - observed) if fitted and kind != "other" else None,
             fmt=style.MARKERS[position % len(style.MARKERS)],
             color=colour,
             markerfacecolor=colour if fitted else "white",
