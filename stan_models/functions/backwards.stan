@@ -1,12 +1,11 @@
 // A stock that starts at K and is known by its numbers in a later year. These functions know nothing
 // of its dynamics but the program's own step, whose vectors run over years, element by element:
 //   vector next_numbers(vector N, vector catches, array[] int year, real K, vector theta)
-// They need functions/clamps.stan.
 
 // A first guess at the numbers in each year. It has no growth: the goal, and the catches to come.
 vector without_growth(real goal, int goal_year, vector catches) {
   vector[rows(catches)] taken = cumulative_sum(catches) - catches;
-  return goal + positive_part(taken[goal_year] - taken);
+  return goal + fmax(taken[goal_year] - taken, 0);
 }
 
 // A better guess, by Newton's method on all years at once. With the step made linear about the last
@@ -19,14 +18,14 @@ vector nearer_numbers(vector guess, real goal, int goal_year, vector catches, ve
   vector[n] caught = head(catches, n);
   vector[n] next = next_numbers(N, caught, year, K, theta);
   vector[n] nudge = 1e-7 * N;
-  vector[n] slope = at_least((next_numbers(N + nudge, caught, year, K, theta) - next) ./ nudge, 0.1);
+  vector[n] slope = fmax((next_numbers(N + nudge, caught, year, K, theta) - next) ./ nudge, 0.1);
   vector[n] growth = exp(cumulative_sum(log(slope)));
   // Growth scales with N and K together. Where it does not, only more steps are needed.
   vector[n] by_K = (next + caught - slope .* N) / K;
   vector[n + 1] a = append_row(1, growth .* (1 + cumulative_sum(by_K ./ growth)));
   vector[n + 1] b = append_row(0, -growth .* cumulative_sum(caught ./ growth));
   vector[n + 1] stepped = a * ((goal - b[goal_year]) / a[goal_year]) + b;
-  return stepped + positive_part(0.1 * guess - stepped); // a guess near zero would never recover
+  return fmax(stepped, 0.1 * guess); // a guess near zero would never recover
 }
 
 // The numbers in each year. The first is K.

@@ -3,7 +3,6 @@
 // breeding ground, or a feeding ground. With one stock and no ground, this is mark-recapture.
 functions {
 #include functions/priors.stan
-#include functions/clamps.stan
 #include functions/lognormal.stan
 #include functions/counts.stan
 #include functions/backwards.stan
@@ -61,6 +60,7 @@ data {
 }
 transformed data {
   int n_r = shared_r ? 1 : n_stocks;
+  array[n_r] vector[prior_size()] free_r_prior = r_prior[1:n_r];
   int n_parts = count_free_shares(mixing_weight, mixing_fixed);
   int n_uncertain = n_recaptures > 0 && mortality_cv > 0;
   matrix[n_parts, 2] power = dirichlet_powers(mixing_weight, mixing_fixed, with_jacobians);
@@ -72,6 +72,8 @@ transformed data {
   array[n_indices] int indexed = flat_positions(indices_year, indices_place, n_years);
   array[n_recaptures] int marked = flat_positions(recaptures_first_year, recaptures_stock, n_years);
   array[n_recaptures] int resighted = flat_positions(recaptures_second_year, recaptures_stock, n_years);
+  matrix[n_genetics, n_stocks] assigned;
+  array[n_genetics] int sampled;
   vector[n_recaptures] gap = to_vector(recaptures_second_year) - to_vector(recaptures_first_year);
   vector[n_years * n_stocks] seen = rep_vector(0, n_years * n_stocks);
 
@@ -93,7 +95,9 @@ transformed data {
     }
   }
   for (i in 1:n_genetics) {
+    sampled[i] = sum(genetics_count[i]);
     for (s in 1:n_stocks) {
+      assigned[i, s] = genetics_count[i, s];
       if (genetics_count[i, s] > 0 && visits[s, genetics_ground[i]] == 0) {
         reject("genetics[", i, "]: this sample has animals of a stock that never visits its ground");
       }
@@ -111,7 +115,7 @@ transformed data {
   }
 }
 parameters {
-  vector<lower=prior_lowers(r_prior[1:n_r]), upper=prior_uppers(r_prior[1:n_r])>[n_r] free_r; // @hidden
+  vector<lower=prior_lowers(free_r_prior), upper=prior_uppers(free_r_prior)>[n_r] free_r; // @hidden
   vector<lower=prior_lowers(target_prior), upper=prior_uppers(target_prior)>[n_stocks]
       N_target; // Abundance in the target year @unit animals @scale log
   vector<lower=0, upper=1>[n_parts] part; // @hidden
@@ -153,8 +157,8 @@ transformed parameters {
   vector[n_genetics] genetics_log_lik;
   for (i in 1:n_genetics) {
     row_vector[n_stocks] there = N[genetics_year[i]] .* mixing[:, genetics_ground[i]]';
-    genetics_expected[i] = sum(genetics_count[i]) * there / sum(there);
-    genetics_log_lik[i] = multinomial_terms(to_matrix(genetics_count[i:i]), to_matrix(there / sum(there)))[1];
+    genetics_expected[i] = sampled[i] * there / sum(there);
+    genetics_log_lik[i] = multinomial_terms(assigned[i:i], to_matrix(there / sum(there)))[1];
   }
 
   vector[n_recaptures] recaptures_expected;
@@ -162,7 +166,7 @@ transformed parameters {
     real M = mortality[1] * exp(sqrt(log1p(square(mortality_cv))) * sum(mortality_error));
     recaptures_expected = recaptures_seen_first .* exp(-M * gap) .* recaptures_seen_second ./ present[resighted];
     if (recaptures_counted == 2) { // only an animal that was missed in every year between
-      vector[rows(seen)] missed = log(at_least(1 - seen ./ to_vector(N), 1e-6));
+      vector[rows(seen)] missed = log(fmax(1 - seen ./ to_vector(N), 1e-6));
       vector[rows(seen)] so_far = cumulative_sum(missed);
       recaptures_expected = recaptures_expected .* exp(so_far[resighted] - missed[resighted] - so_far[marked]);
     }
@@ -170,7 +174,7 @@ transformed parameters {
   vector[n_recaptures] recaptures_log_lik = poisson_terms(recaptures_seen_both, recaptures_expected);
 }
 model {
-  target += priors_log_density(free_r, r_prior[1:n_r]) + priors_log_density(N_target, target_prior);
+  target += priors_log_density(free_r, free_r_prior) + priors_log_density(N_target, target_prior);
   target += dot_product(power[:, 1], log(part)) + dot_product(power[:, 2], log1m(part));
   mortality_error ~ std_normal();
   target += dot_product(abundance_fitted, abundance_log_lik);
@@ -191,12 +195,9 @@ generated quantities {
   vector[n_abundance] abundance_rep = log_normal_values_rng(abundance_expected, abundance_sigma);
   vector[n_indices] indices_rep = log_normal_values_rng(indices_expected, indices_sigma);
   array[n_recaptures] int recaptures_rep = poisson_values_rng(recaptures_expected);
-  array[n_genetics, n_stocks] int genetics_rep = genetics_count;
+  matrix[n_genetics, n_stocks] genetics_rep;
   for (i in 1:n_genetics) {
-    int sampled = sum(genetics_count[i]);
-    if (sampled > 0) {
-      genetics_rep[i] = multinomial_rng(genetics_expected[i]' / sampled, sampled);
-    }
+    genetics_rep[i] = multinomial_values_rng(genetics_expected[i], sampled[i]);
   }
 
   matrix[n_future, n_stocks] projected_catch;

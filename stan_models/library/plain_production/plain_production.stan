@@ -2,7 +2,6 @@
 // The priors are on r and on the numbers in one year, and K is solved for.
 functions {
 #include functions/priors.stan
-#include functions/clamps.stan
 #include functions/lognormal.stan
 #include functions/backwards.stan
 

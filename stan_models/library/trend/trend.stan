@@ -3,7 +3,6 @@
 // The prior is on the numbers in the year after the data, so that no removal can pass the stock.
 functions {
 #include functions/priors.stan
-#include functions/clamps.stan
 #include functions/lognormal.stan
 
   // What becomes of each animal that is left after the catch. The vectors run over years.
@@ -46,7 +45,7 @@ transformed parameters {
     vector[n_years] risen = append_row(0, cumulative_sum(log_change(years, deviation, growth, process_sd)));
     vector[n_years] worth = exp(risen[future_start] - risen);
     vector[n_years] cost = cumulative_sum(catches .* worth) - catches .* worth;
-    N = at_least(N_now + cost[future_start] - cost, 1e-9) ./ worth;
+    N = fmax(N_now + cost[future_start] - cost, 1e-9) ./ worth;
   }
   vector[n_abundance] abundance_expected = N[abundance_year];
   vector[n_abundance] abundance_sigma = sqrt(log1p(square(abundance_cv)));
