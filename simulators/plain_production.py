@@ -6,6 +6,9 @@ from scipy import optimize
 
 from simulators.stock import Simulated, log_normal, surveyed
 
+# The template is that of the general program.
+MAKES_THE_TEMPLATE = False
+
 
 def forwards(K: float, r: float, shape: float, catches: np.ndarray) -> np.ndarray:
     """Up to the year after the last catch."""
