@@ -59,7 +59,7 @@ def log_likelihood(values: dict, tables: dict[str, pd.DataFrame], settings: dict
     for (year, ground), rows in tables["genetics"].groupby(["year", "ground"]):
         there = N[year - first] * mixing[:, settings["grounds"].index(ground)]
         counts = rows.set_index("stock")["count"].reindex(stocks, fill_value=0)
-        total += stats.multinomial.logpmf(counts, counts.sum(), there / there.sum())
+        total += stats.multinomial.logpmf(counts.to_numpy(), counts.sum(), there / there.sum())
     pairs = tables["recaptures"]
     seen = {(row.stock, row.first_year): row.seen_first for row in pairs.itertuples()}
     for row in pairs.itertuples():

@@ -86,6 +86,8 @@ class _Rehearsal:
             if is_noisy or longer.taken is None:
                 raise NotExtended("with more years, the program gives the past other numbers")
             return self._replay(longer, before)
+        if is_new.any():
+            is_new[~is_new] = self._idle(short, long, longer, counted)
         repeats = [carried]
         if is_noisy:
             self._points = _some(self._all, _NOISY_DRAWS)
@@ -106,6 +108,17 @@ class _Rehearsal:
                 under = f"a mean catch of {mean:,.4g}" if mean else "no catch"
                 return f"With {under}, {gap}. Compare {longer.where}."
         return None
+
+    def _idle(self, short: Program, long: Program, longer: Longer, counted: str) -> np.ndarray:
+        """The fit's own deviations for years to come, which its projection draws anew."""
+        grown = tuple(n for n in short.parameters if short.layout[n][1] != long.layout[n][1])
+        is_idle = short.coordinates(grown)
+        points = self._points[0] + np.vstack([np.zeros(short.size), np.eye(short.size)[is_idle]])
+        outputs = short.split(short.outputs(points, same_noise=True))
+        past = outputs[counted].take(range(longer.start + 1), longer.counted[counted][0] + 1)
+        seen = np.hstack([x.reshape(len(x), -1) for x in (past, outputs["projected_abundance"])])
+        is_idle[is_idle] = np.isclose(seen[1:], seen[0], rtol=1e-9, atol=0).all(axis=1)
+        return is_idle
 
     def _program(self, catches: np.ndarray) -> Program:
         return program_of(self._fit, None, **self._future.under(catches))

@@ -1,0 +1,43 @@
+"""How often a library program's 90% intervals hold the truth, over simulated stocks.
+
+python -m benchmarks.library_coverage NAME [--stocks 80] [--first 0]
+
+Each stock comes from simulators/NAME.py. It is fitted by two chains of 400 draws, to save time.
+"""
+
+import argparse
+import importlib
+import time
+
+import numpy as np
+import pandas as pd
+
+from rorqual.inference.run import run
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name")
+    parser.add_argument("--stocks", type=int, default=80)
+    parser.add_argument("--first", type=int, default=0)
+    options = parser.parse_args()
+    simulate = importlib.import_module(f"simulators.{options.name}").simulate
+    rows, began = [], time.process_time()
+    for seed in range(options.first, options.first + options.stocks):
+        stock = simulate(np.random.default_rng([2026, seed]))
+        study = stock.study(level=0.9, sampler={"chains": 2, "draws": 400})
+        fit = run(study.scenario(), "nuts", "embedded", seed + 1, follow_ups=False)
+        for label, truth in stock.truth.items():
+            lower, upper = fit.table.loc[label, ["lower", "upper"]]
+            rows.append((label, lower <= truth <= upper, fit.converged))
+    table = pd.DataFrame(rows, columns=["quantity", "covered", "converged"])
+    print(table.groupby("quantity", sort=False)["covered"].mean().round(3).to_string())
+    print(
+        f"{options.name}: {options.stocks} stocks, {table['covered'].mean():.1%} covered in all; "
+        f"{table['converged'].mean():.0%} of the short runs pass as converged, and all are counted; "
+        f"{time.process_time() - began:.0f} CPU seconds"
+    )
+
+
+if __name__ == "__main__":
+    main()
