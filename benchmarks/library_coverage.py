@@ -34,7 +34,7 @@ def main() -> None:
     print(table.groupby("quantity", sort=False)["covered"].mean().round(3).to_string())
     print(
         f"{options.name}: {options.stocks} stocks, {table['covered'].mean():.1%} covered in all; "
-        f"{table['converged'].mean():.0%} of the short runs pass as converged, and all are counted; "
+        f"{table['converged'].mean():.0%} of the short runs converge, and all are counted; "
         f"{time.process_time() - began:.0f} CPU seconds"
     )
 

@@ -75,10 +75,10 @@ def log_likelihood(values: dict, tables: dict[str, pd.DataFrame], settings: dict
 def simulate(rng: np.random.Generator) -> Simulated:
     """The truth is drawn from the study's priors."""
     stocks, grounds, years = ["West", "East"], ["Bank", "Shelf"], np.arange(1960, 2016)
-    r, goal = rng.uniform(0.03, 0.1, 2), np.exp(rng.uniform(np.log(2500), np.log(7000), 2))
+    r, goal = rng.uniform(0.03, 0.09, 2), np.exp(rng.uniform(np.log(2500), np.log(7000), 2))
     mixing = np.array([rng.dirichlet([6, 2]), rng.dirichlet([2, 6])])
     catches = np.zeros((len(years), 4))
-    catches[:18], catches[18:, :2] = rng.integers(60, 260, (18, 4)), rng.integers(0, 6, (38, 2))
+    catches[:18], catches[18:, :2] = rng.integers(250, 650, (18, 4)), rng.integers(0, 6, (38, 2))
     N = backwards(goal, 40, r, mixing, catches)
     present = pd.DataFrame(np.hstack([N, N @ mixing])[:-1], years, [*stocks, *grounds])
 
@@ -127,7 +127,7 @@ def simulate(rng: np.random.Generator) -> Simulated:
     settings = {"stocks": stocks, "grounds": grounds, "target_year": 2000, "mortality": 0.04}
     keys = {
         "settings": settings | {"mixing_weight": [[6, 2], [2, 6]]},
-        "priors": {"r": "uniform(0.03, 0.1)", "target": "loguniform(2500, 7000)"},
+        "priors": {"r": "uniform(0.03, 0.09)", "target": "loguniform(2500, 7000)"},
     }
     truth = {}
     for s, stock in enumerate(stocks):

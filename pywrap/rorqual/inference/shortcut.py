@@ -6,6 +6,7 @@ import numpy as np
 
 from rorqual.engines.base import Chains
 from rorqual.engines.program import Program
+from rorqual.models.base import LARGEST_MISS
 
 # The most probability that the cheaper density may have put in the wrong place. It is under the
 # Monte Carlo error of the probability of a 2.5% tail, for 6,000 independent draws.
@@ -16,7 +17,8 @@ def made_good(
     chains: Chains, cheap: Program, flag: str, build: Callable[[], Program], seed: int
 ) -> bool:
     """Gives those draws their exact outputs, in place. False if the sample will not do."""
-    inexact = ~(chains.outputs[:, :, cheap.layout[flag][0].start] > 0)
+    marks = chains.outputs[:, :, cheap.layout[flag][0].start]
+    inexact = ~(np.abs(marks) <= LARGEST_MISS if flag == "solver_miss" else marks > 0)
     if not inexact.any():
         return True
     rows = chains.outputs[inexact][:, : cheap.n_parameter_columns]

@@ -18,6 +18,8 @@ Values = dict[str, Any]
 # A future catch, split by fleet or by region.
 Shares = Mapping[str, float]
 PROJECTED = ("projected_abundance", "projected_catch", "projected_depletion")
+# The most that a plain program's `solver_miss` may be.
+LARGEST_MISS = 1e-6
 # Marks a field that earlier releases did not save.
 _LATER = {"saved_only_if_set": True}
 BY_STOCK = tuple(name.replace("_", "_stock_") for name in PROJECTED)

@@ -52,7 +52,7 @@ data {
   matrix<lower=0, upper=1>[n_stocks, n_grounds] mixing_fixed; // @default 0
   array[n_stocks] vector[prior_size()] target_prior; // animals in the target year @range 1 1e12
   array[n_stocks] vector[prior_size()] r_prior; // growth of a very small stock @range 0 2
-  int<lower=1> solver_steps; // @default 16
+  int<lower=1> solver_steps; // @default 18 @quick 8
   int with_jacobians;
 
   int future_start, n_future;

@@ -31,7 +31,7 @@ data {
   int target_year; // the year whose numbers have the prior
   vector[prior_size()] target_prior; // animals in the target year @range 1 1e12
   vector[prior_size()] r_prior; // growth of a very small stock, per year @range 0 2
-  int<lower=1> solver_steps; // @default 7
+  int<lower=1> solver_steps; // @default 10 @quick 4
 
   int future_start, n_future;
   vector[n_future] future_catch;

@@ -134,9 +134,18 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         ),
         starts=3 if size <= _FEW_PARAMETERS else 1,
         sampler={"metric": "suitable"},
+        shortcut=_fewer_steps(needs),
+        shortcut_flag="solver_miss",
         row_names=inputs.row_names,
         unseen=dict(review.unseen(needs, inputs.arranged)),
     )
+
+
+def _fewer_steps(needs: Needs) -> Values:
+    """NUTS tries the @quick number. Any draw that it leaves unsolved is worked out again."""
+    quick = own.tag("quick") or "" if (own := needs.data.get("solver_steps")) else ""
+    is_tested = "solver_miss" in needs.outputs and "solver_steps" not in needs.settings
+    return {"solver_steps": int(quick)} if quick.isdigit() and is_tested else {}
 
 
 def _catches(

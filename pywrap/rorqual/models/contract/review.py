@@ -6,14 +6,13 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from rorqual.models.base import PROJECTED, Finding, Fitted
+from rorqual.models.base import LARGEST_MISS, PROJECTED, Finding, Fitted
 from rorqual.models.contract.needs import Needs, is_year
 from rorqual.models.contract.schema import covariate_columns
 from rorqual.models.contract.tables import PARTS, is_observed
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
 
-LARGEST_MISS = 1e-6
 # Other names that people give each output.
 _SYNONYMS = {
     "log_lik": ("ll", "loglik", "loglike", "loglikelihood", "lpdf", "lpmf"),

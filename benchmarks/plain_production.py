@@ -1,0 +1,87 @@
+"""plain_production beside the general program: the same answers, and at what cost.
+
+python -m benchmarks.plain_production [--engine embedded] [--seed 1] [--no-panel]
+
+The panel's stocks are taken without what plain_production lacks: depensation, and uncertain catches.
+"""
+
+import argparse
+import os
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import rorqual
+from benchmarks import panel
+from rorqual.study.study import Study
+
+_COMPARED = ["r", "K", "N_min", "MSY"]
+
+
+def plain_twin(general: Study) -> Study:
+    """The same tables and priors. The target's is what the general program chose."""
+    scenario = general.scenario()
+    problem = rorqual.fit(general, method="mle").problem
+    shown = scenario.settings.shown_only
+    tables = {name: table.frame.drop(columns="row") for name, table in scenario.tables.items()}
+    tables["catches"] = tables["catches"].groupby("year", as_index=False)["catch"].sum()
+    if "indices" in tables:
+        is_shown = tables["indices"]["series"].isin(shown)
+        tables["indices"] = tables["indices"][~is_shown].drop(columns="cv")
+    low, high = np.exp(problem.data["log_target_bounds"])
+    year = problem.coords["year"][problem.data["target_year"] - 1]
+    priors = {"r": scenario.priors["r"].text, "target": f"loguniform({low}, {high})"}
+    settings = {"target_year": year, "shape": scenario.settings.shape}
+    return rorqual.new_study("plain_production", tables, settings=settings, priors=priors)
+
+
+def _timed(study: Study, engine: str, seed: int) -> tuple[rorqual.Fit, float]:
+    """With the CPU time for each thousand effective draws, CmdStan's own processes included."""
+    before = sum(os.times()[:4])
+    fit = rorqual.fit(study, method="nuts", engine=engine, seed=seed)
+    ess = fit.table.loc[["r", "K"], "ess_bulk"].min()
+    return fit, 1000 * (sum(os.times()[:4]) - before) / ess
+
+
+def compare(general: Study, engine: str, seed: int) -> dict[str, float]:
+    plain = plain_twin(general)
+    ours, theirs = (
+        rorqual.fit(own, method="mle", engine=engine).table.loc[_COMPARED]
+        for own in (plain, general)
+    )
+    (fit, cost), (other, other_cost) = (_timed(own, engine, seed) for own in (plain, general))
+    a, b = fit.table.loc[_COMPARED], other.table.loc[_COMPARED]
+    means = np.array([[own.draws(label).mean() for label in _COMPARED] for own in (fit, other)])
+    error = np.sqrt(a["sd"] ** 2 / a["ess_bulk"] + b["sd"] ** 2 / b["ess_bulk"])
+    return {
+        "ml_gap_in_se": (abs(ours["estimate"] - theirs["estimate"]) / theirs["sd"]).max(),
+        "mean_gap_in_mcse": (abs(means[0] - means[1]) / error).max(),
+        "cpu_ratio": cost / other_cost,
+        "converged": fit.converged,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--engine", default="embedded")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--no-panel", action="store_true")
+    options = parser.parse_args()
+    studies = {"stock D": rorqual.load_study("humpback-2006")}
+    for place, design in enumerate([] if options.no_panel else panel.designs(options.seed)):
+        simple = replace(design, depensation=0.0, uncertain_catch=False)
+        with mock.patch.object(panel, "design_of", return_value=simple):
+            studies[f"panel {place}"] = panel.study(str(place), options.seed)
+    compare(studies["stock D"], options.engine, options.seed)  # so that nothing is still to load
+    table = pd.DataFrame(
+        {k: compare(v, options.engine, options.seed) for k, v in studies.items()}
+    ).T
+    print(table.infer_objects().to_string(float_format="{:.2g}".format))
+    if not options.no_panel:
+        print(f"The panel's median ratio: {table['cpu_ratio'].iloc[1:].median():.2g}")
+
+
+if __name__ == "__main__":
+    main()
