@@ -2,7 +2,7 @@
 
 python -m benchmarks.plain_production [--engine embedded] [--seed 1] [--no-panel]
 
-The panel's stocks are taken without what plain_production lacks: depensation, and uncertain catches.
+The panel's stocks are taken without depensation or uncertain catches, which it lacks.
 """
 
 import argparse
@@ -11,7 +11,6 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 
 import rorqual
 from benchmarks import panel
@@ -40,12 +39,20 @@ def plain_twin(general: Study) -> Study:
 def _timed(study: Study, engine: str, seed: int) -> tuple[rorqual.Fit, float]:
     """With the CPU time for each thousand effective draws, CmdStan's own processes included."""
     before = sum(os.times()[:4])
-    fit = rorqual.fit(study, method="nuts", engine=engine, seed=seed)
-    ess = fit.table.loc[["r", "K"], "ess_bulk"].min()
-    return fit, 1000 * (sum(os.times()[:4]) - before) / ess
+    fit = rorqual.fit(study, engine=engine, seed=seed)
+    return fit, 1000 * (sum(os.times()[:4]) - before) / _ess(fit)[:2].min()
 
 
-def compare(general: Study, engine: str, seed: int) -> dict[str, float]:
+def _ess(fit: rorqual.Fit) -> np.ndarray:
+    """By sir, the draws are a resample of the weighted points."""
+    if fit.method == "sir":
+        return np.full(
+            len(_COMPARED), 1 / (1 / fit.diagnostics["ess"] + 1 / fit.diagnostics["draws"])
+        )
+    return fit.table.loc[_COMPARED, "ess_bulk"].to_numpy()
+
+
+def compare(general: Study, engine: str, seed: int) -> dict:
     plain = plain_twin(general)
     ours, theirs = (
         rorqual.fit(own, method="mle", engine=engine).table.loc[_COMPARED]
@@ -54,12 +61,13 @@ def compare(general: Study, engine: str, seed: int) -> dict[str, float]:
     (fit, cost), (other, other_cost) = (_timed(own, engine, seed) for own in (plain, general))
     a, b = fit.table.loc[_COMPARED], other.table.loc[_COMPARED]
     means = np.array([[own.draws(label).mean() for label in _COMPARED] for own in (fit, other)])
-    error = np.sqrt(a["sd"] ** 2 / a["ess_bulk"] + b["sd"] ** 2 / b["ess_bulk"])
+    error = np.sqrt(a["sd"] ** 2 / _ess(fit) + b["sd"] ** 2 / _ess(other))
     return {
         "ml_gap_in_se": (abs(ours["estimate"] - theirs["estimate"]) / theirs["sd"]).max(),
         "mean_gap_in_mcse": (abs(means[0] - means[1]) / error).max(),
         "cpu_ratio": cost / other_cost,
         "converged": fit.converged,
+        "method": fit.method,
     }
 
 
@@ -75,12 +83,14 @@ def main() -> None:
         with mock.patch.object(panel, "design_of", return_value=simple):
             studies[f"panel {place}"] = panel.study(str(place), options.seed)
     compare(studies["stock D"], options.engine, options.seed)  # so that nothing is still to load
-    table = pd.DataFrame(
-        {k: compare(v, options.engine, options.seed) for k, v in studies.items()}
-    ).T
-    print(table.infer_objects().to_string(float_format="{:.2g}".format))
+    ratios = []
+    for name, study in studies.items():
+        row = compare(study, options.engine, options.seed)
+        ratios.append(row["cpu_ratio"])
+        shown = (f"{k} {v:.2g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
+        print(f"{name}: {', '.join(shown)}", flush=True)
     if not options.no_panel:
-        print(f"The panel's median ratio: {table['cpu_ratio'].iloc[1:].median():.2g}")
+        print(f"The panel's median ratio: {np.median(ratios[1:]):.2g}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The recipes of docs/editing-stan.md, applied as printed."""
+"""The recipes of the manual, applied as printed."""
 
 import re
 import tomllib
@@ -6,12 +6,15 @@ from pathlib import Path
 
 from editing import configure, replace_in
 
-MANUAL = (Path(__file__).parents[1] / "docs" / "editing-stan.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+PLAIN, GENERAL = (
+    (DOCS / name).read_text(encoding="utf-8") for name in ("editing-stan.md", "editing-general.md")
+)
 
 
 def apply_recipe(folder, model, title):
     """A recipe's hunks for another model's files are passed over."""
-    section = MANUAL.split(f"### {title}\n")[1].split("\n#")[0]
+    section = re.split(r"\n#+ ", (PLAIN + GENERAL).split(f"### {title}\n")[1])[0]
     for name, hunks in re.findall(r"```diff\n--- (\S+)\n(.*?)```", section, re.DOTALL):
         file = folder / name.replace("MODEL", model)
         for hunk in hunks.split("@@\n") if file.exists() else ():
@@ -21,6 +24,6 @@ def apply_recipe(folder, model, title):
             )
             replace_in(file, old, new)
     for text in re.findall(r"```toml\n(.*?)```", section, re.DOTALL):
-        data = tomllib.loads(text)["stan_data"]
-        configure(folder, {f"stan_data.{name}": value for name, value in data.items()})
+        for heading, keys in tomllib.loads(text).items():
+            configure(folder, {f"{heading}.{name}": value for name, value in keys.items()})
     return folder

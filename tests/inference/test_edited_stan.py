@@ -20,7 +20,18 @@ def with_student_t(folder, model):
 
 
 def with_calves(folder):
-    return apply_recipe(with_student_t(folder, "pella_tomlinson"), "", "A new data source")
+    """Under [stan_data], as the last release's manual had them."""
+    file = with_student_t(folder, "pella_tomlinson") / "pella_tomlinson.stan"
+    for block, line in (
+        ("data", "array[3] int calf_year, calf_count;"),
+        ("parameters", "real<lower=0, upper=1> calves_seen;"),
+        ("model", "target += poisson_lpmf(calf_count | calves_seen * fmax(N[calf_year], 1));"),
+        ("generated quantities", "vector[n_years] harvest_rate = removals ./ N;"),
+    ):
+        replace_in(file, f"\n{block} {{", f"\n{block} {{\n  {line}")
+    return configure(
+        folder, {"stan_data.calf_year": [45, 50, 55], "stan_data.calf_count": [41, 55, 62]}
+    )
 
 
 @pytest.fixture
@@ -53,7 +64,7 @@ def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
     assert fit.draws("nu").std() > 0
 
 
-def test_an_edited_include_changes_the_fit_and_stops_sir(editable, template_fit):
+def test_an_edited_include_changes_the_fit_by_every_method(editable, template_fit):
     replace_in(
         editable / "pella_tomlinson.stan", "// The Pella", "// Only a comment.\n// The Pella"
     )
@@ -65,8 +76,11 @@ def test_an_edited_include_changes_the_fit_and_stops_sir(editable, template_fit)
     assert doubled == pytest.approx(
         2 * template_fit("pella_tomlinson").statistics("r")["estimate"], rel=1e-5
     )
-    with pytest.raises(rorqual.InputError, match="would ignore the edits"):
-        rorqual.fit(editable, method="sir")
+    weighed = rorqual.fit(configure(editable, {"sampler.sir_points": 2048}), method="sir")
+    assert weighed.engine == "embedded"
+    assert weighed.statistics("r")["estimate"] == pytest.approx(
+        2 * template_fit("pella_tomlinson", "sir").statistics("r")["estimate"], rel=0.03
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
