@@ -32,3 +32,32 @@ row_vector multinomial_values_rng(row_vector weight, int n_sampled) {
   }
   return drawn;
 }
+
+// Effective sample sizes, as numbers of animals that can be drawn. It goes by binary digits, as the
+// embedded engine has no to_int.
+array[] int whole_sizes(data vector effective_size) {
+  array[rows(effective_size)] int whole = rep_array(1, rows(effective_size));
+  int stride = 2097152;
+  for (digit in 1:21) {
+    stride = stride %/% 2;
+    for (i in 1:rows(effective_size)) {
+      whole[i] += stride * (whole[i] + stride <= effective_size[i] + 0.5);
+    }
+  }
+  return whole;
+}
+
+// A new sample for each row, drawn at its effective size and scaled back to the expected total.
+matrix effective_samples_rng(matrix expected, array[] int n_sampled) {
+  matrix[rows(expected), cols(expected)] drawn;
+  for (i in 1:rows(expected)) {
+    row_vector[cols(expected)] weight = expected[i];
+    drawn[i] = multinomial_values_rng(weight, n_sampled[i]) * sum(weight) / n_sampled[i];
+  }
+  return drawn;
+}
+
+// Each row over its sum.
+matrix row_shares(matrix x) {
+  return x ./ rep_matrix(x * rep_vector(1, cols(x)), cols(x));
+}

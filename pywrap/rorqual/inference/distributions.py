@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.engines.program import Program
+from rorqual.inference.labels import as_shares
 from rorqual.inference.residuals import along_rows, normal_scores
 from rorqual.inference.result import Result
 from rorqual.inference.vetting import log_likelihood, two_points
@@ -20,10 +21,7 @@ def describe(result: Result, program: Program, seed: int) -> None:
     points = two_points(result.scenario, problem, program)
     anywhere, centre = program.split(program.outputs(points)), _centre(result, program)
     probe = _Probe(program, centre, {name: own[0] for name, own in anywhere.items()}, seed)
-    described = [
-        probe.described(data) if data.column and data.kind == "other" else data
-        for data in problem.observations
-    ]
+    described = [probe.described(data) if data.column else data for data in problem.observations]
     closed = problem.closed_form_parameters + probe.closed_form
     result.problem = replace(problem, observations=tuple(described), closed_form_parameters=closed)
     if result.mode is not None and not problem.components:
@@ -54,6 +52,8 @@ class _Probe:
         self.closed_form = 0
 
     def described(self, data: Observations) -> Observations:
+        if data.kind != "other":
+            return self._as_fitted(data) if data.kind == "composition" else data
         observed, terms = data.rows["observed"].to_numpy(), self._at.get(f"{data.name}_log_lik")
         if terms is not None and not data.is_by_sample:
             for kind in ("lognormal", "normal"):
@@ -72,6 +72,15 @@ class _Probe:
         drawn = self._drawn(f"{data.name}_rep")
         rows = data.rows.assign(residual=normal_scores(observed, drawn))
         return replace(data, rows=rows, density_of=_density_of(data, terms, drawn))
+
+    def _as_fitted(self, data: Observations) -> Observations:
+        """Samples of ages, without those at which none is expected, and at their effective size."""
+        rows = data.rows
+        kept = rows["observed"].to_numpy() * (np.ravel(self._at.get(f"{data.name}_expected", 1)) > 0)
+        size = rows["size"] * pd.Series(kept).groupby(rows["sample"]).transform("sum")
+        if np.shape(own := self._at.get(f"{data.name}_size")) == (rows["sample"].nunique(),):
+            size = np.asarray(own)[rows["sample"]]
+        return replace(data, rows=rows.assign(observed=as_shares(data, kept), size=size))
 
     def _drawn(self, name: str) -> np.ndarray:
         if not self._replicates:

@@ -17,6 +17,8 @@ _OPERATORS = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.floordiv,
+    ast.Gt: operator.gt,
+    ast.Eq: operator.eq,
 }
 
 
@@ -65,18 +67,18 @@ def _number(text: str) -> float | None:
 def size_of(expression: str, data: Mapping[str, Any]) -> int | None:
     """None unless it is plain arithmetic on these data."""
 
-    def value(node: ast.expr) -> int:
+    def value(node: ast.expr) -> Any:
         if isinstance(node, ast.BinOp):
             return _OPERATORS[type(node.op)](value(node.left), value(node.right))
-        if isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Gt):
-            return int(value(node.left) > value(node.comparators[0]))
-        return operator.index(
-            data[node.id] if isinstance(node, ast.Name) else ast.literal_eval(node)
-        )
+        if isinstance(node, ast.Compare):
+            return int(_OPERATORS[type(node.ops[0])](value(node.left), value(node.comparators[0])))
+        if isinstance(node, ast.Subscript):
+            return value(node.value)[value(node.slice) - 1]
+        return data[node.id] if isinstance(node, ast.Name) else ast.literal_eval(node)
 
     try:
-        return value(ast.parse(expression.replace("%/%", "/"), mode="eval").body)
-    except (SyntaxError, KeyError, TypeError, ValueError, ZeroDivisionError):
+        return operator.index(value(ast.parse(expression.replace("%/%", "/"), mode="eval").body))
+    except (SyntaxError, LookupError, TypeError, ValueError, ZeroDivisionError):
         return None
 
 

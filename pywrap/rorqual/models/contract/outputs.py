@@ -10,7 +10,7 @@ from rorqual.models.base import Chart, Observations, Values, Variable
 from rorqual.models.contract.dimensions import Dimensions, labels_of
 from rorqual.models.contract.needs import YEARS, Axis, Needs
 from rorqual.models.contract.tables import PARTS
-from rorqual.study.declarations import Declaration
+from rorqual.study.declarations import Declaration, size_of
 from rorqual.support.errors import InputError, suggest
 
 # The outputs that the contract names.
@@ -92,6 +92,11 @@ class Outputs:
         ).isdigit():
             start, years = int(declared.tag("from") or 1) - 1, self.coords["year"]
             self.coords[f"{declared.name}_year"] = years[start:][: len(years) - int(fewer[1])]
+            return f"{declared.name}_year"
+        # As for cohorts: it ends with the model's last year, and starts before its first.
+        if declared.tag("earlier") is not None and (count := size_of(size, self._data)):
+            end = self.coords["year"][-1] + 1
+            self.coords[f"{declared.name}_year"] = list(range(end - count, end))
             return f"{declared.name}_year"
         return f"{declared.name}_dim_{position}"
 
