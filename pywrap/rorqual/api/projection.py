@@ -161,15 +161,14 @@ class ProjectionResults(Results):
                 f"Abundance: {bands}",
                 draw_projection(table, "abundance", counted, animals),
             ),
-            "depletion": (
+        }
+        if terms.depletion:
+            figures["depletion"] = (
                 f"Depletion: {bands}",
                 draw_projection(table, "depletion", share, thresholds),
-            ),
-            "catch": ("Catch taken, on average", draw_catches(table)),
-        }
-        if not terms.depletion:
-            del figures["depletion"]
-        elif len(self.stock_trajectories):
+            )
+        figures["catch"] = ("Catch taken, on average", draw_catches(table))
+        if terms.depletion and len(self.stock_trajectories):
             figures["stock_depletion"] = (
                 f"Depletion of each stock: {bands}",
                 draw_projection(self.stock_trajectories, "depletion", share, thresholds),

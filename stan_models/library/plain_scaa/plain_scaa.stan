@@ -160,8 +160,7 @@ generated quantities {
   vector[n_females] females_rep = log_normal_values_rng(females_expected, females_sigma);
 
   vector[n_future] projected_catch;
-  vector[n_future + 1] projected_abundance = rep_vector(N[future_start], n_future + 1); // animals aged 1 and over
-  vector[n_future + 1] projected_depletion = rep_vector(depletion[future_start], n_future + 1); // unexploited mature females
+  vector[n_future + 1] projected_abundance = rep_vector(mature_females[future_start], n_future + 1); // mature females
   {
     matrix[n_ages, 2] now = start_of_future;
     for (y in 1:n_future) {
@@ -169,8 +168,8 @@ generated quantities {
       matrix[n_ages, 2] taken = catch_at_age(now, future_catch[y], year < selectivity_year ? early_selectivity : selectivity);
       now = next_numbers(now, taken, year, survival, maturity, theta);
       projected_catch[y] = sum(taken);
-      projected_abundance[y + 1] = sum(now) - sum(now[1]);
-      projected_depletion[y + 1] = dot_product(maturity, col(now, 1)) / K;
+      projected_abundance[y + 1] = dot_product(maturity, col(now, 1));
     }
   }
+  vector[n_future + 1] projected_depletion = projected_abundance / K;
 }

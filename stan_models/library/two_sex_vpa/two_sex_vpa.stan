@@ -41,7 +41,7 @@ data {
   real<lower=0> u1; // Dirichlet parameter of the first area; 0 to estimate their sum @default 0
 
   real<lower=1e-4> smoothing; // SD of second differences of log recruitment @default 0.3
-  int<lower=1> recent_cohorts; // whose geometric mean later cohorts take @default 5
+  int<lower=1> recent_cohorts; // whose geometric mean later cohorts take @default 10
   vector[prior_size()] M_prior; // natural mortality, per year @range 0 3
   int<lower=0, upper=1> shared_M; // @default true
   vector[prior_size()] step_prior; // @range 0 100 @default uniform(0, 1)
