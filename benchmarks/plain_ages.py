@@ -178,7 +178,7 @@ def fit_both(pair: Pair, method: str, engine: str = "embedded") -> tuple[list[An
     plain = pair.plain.with_changes(**pair.by_method.get(method, {}))
     for study, own_engine in ((plain, engine), (pair.general, "embedded")):
         began = time.process_time()
-        fits.append(run(study.scenario(), method, own_engine, len(fits) + 1, follow_ups=False))
+        fits.append(run(study.scenario(), method, own_engine, len(fits) + 1))
         seconds.append(time.process_time() - began)
     return fits, seconds
 
@@ -190,7 +190,9 @@ def gaps(pair: Pair, plain: Any, general: Any) -> pd.DataFrame:
     found = (ours - theirs)[["estimate", "sd"]].div(theirs["sd"], axis=0).abs()
     if "ess_bulk" in ours:
         # The errors of a normal's median and SD.
-        of_centre, of_ends = (np.sqrt(1 / ours[k] + 1 / theirs[k]) for k in ("ess_bulk", "ess_tail"))
+        of_centre, of_ends = (
+            np.sqrt(1 / ours[k] + 1 / theirs[k]) for k in ("ess_bulk", "ess_tail")
+        )
         found["estimate in errors"] = found["estimate"] / (np.sqrt(np.pi / 2) * of_centre)
         found["sd in errors"] = found["sd"] / of_ends
     return found
@@ -210,7 +212,8 @@ def main() -> None:
             print(
                 f"{case}, {method}: converged {fits[0].converged} and {fits[1].converged}; "
                 f"{seconds[0]:.1f} and {seconds[1]:.1f} CPU seconds in Python's process; largest "
-                f"gaps of {len(pair.labels)}: " + ", ".join(f"{k} {v:.2g}" for k, v in worst.items())
+                f"gaps of {len(pair.labels)}: "
+                + ", ".join(f"{k} {v:.2g}" for k, v in worst.items())
             )
             for finding in fits[0].findings:
                 print(" ", finding.message)

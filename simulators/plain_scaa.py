@@ -99,7 +99,9 @@ def simulate(rng: np.random.Generator) -> Simulated:
     N, at = numbers[:, :, 1:].sum(axis=(1, 2)), np.arange(8, len(YEARS), 5)
     by_sex = dict(zip(SEXES, catches.reshape(-1, 2).T, strict=True))
     tables = {
-        "catches": pd.DataFrame({"year": YEARS.repeat(2), "region": REGIONS * len(YEARS), **by_sex}),
+        "catches": pd.DataFrame(
+            {"year": YEARS.repeat(2), "region": REGIONS * len(YEARS), **by_sex}
+        ),
         "aged": pd.DataFrame(aged, columns=["year", "region", "sex", *LABELS]),
         "abundance": pd.DataFrame(
             {"year": YEARS[at], "estimate": surveyed(N[at], sigma_of(0.15), rng), "cv": 0.15}

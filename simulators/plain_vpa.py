@@ -63,7 +63,9 @@ def fished(
 
 
 def age_table(counts: np.ndarray, **labels: str) -> pd.DataFrame:
-    return pd.DataFrame({"year": YEARS, **labels, **dict(zip(map(str, AGES), counts.T, strict=True))})
+    return pd.DataFrame(
+        {"year": YEARS, **labels, **dict(zip(map(str, AGES), counts.T, strict=True))}
+    )
 
 
 def simulate(rng: np.random.Generator) -> Simulated:

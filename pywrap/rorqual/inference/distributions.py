@@ -76,7 +76,9 @@ class _Probe:
     def _as_fitted(self, data: Observations) -> Observations:
         """Samples of ages, without those at which none is expected, and at their effective size."""
         rows = data.rows
-        kept = rows["observed"].to_numpy() * (np.ravel(self._at.get(f"{data.name}_expected", 1)) > 0)
+        kept = rows["observed"].to_numpy() * (
+            np.ravel(self._at.get(f"{data.name}_expected", 1)) > 0
+        )
         size = rows["size"] * pd.Series(kept).groupby(rows["sample"]).transform("sum")
         if np.shape(own := self._at.get(f"{data.name}_size")) == (rows["sample"].nunique(),):
             size = np.asarray(own)[rows["sample"]]

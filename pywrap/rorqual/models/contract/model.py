@@ -17,7 +17,7 @@ from rorqual.models.base import (
 from rorqual.models.contract import dimensions, review
 from rorqual.models.contract.extensible import Extensible
 from rorqual.models.contract.future import future
-from rorqual.models.contract.needs import Needs
+from rorqual.models.contract.needs import Needs, singular
 from rorqual.models.contract.problem import PROGRAM, build_problem, needs_of
 from rorqual.models.contract.record import records
 from rorqual.models.contract.schema import ProgramSettings, schema_of
@@ -77,7 +77,9 @@ class Program(Extensible):
         needs = needs_of(scenario)
         name = next((own for own in ("stocks", "stock") if own in needs.dimensions), "")
         inferred = dimensions.from_tables(needs, scenario.tables).get(name, [])
-        return records(scenario, [*map(str, dimensions.stated_labels(needs, name) or inferred)])
+        stocks = [*map(str, dimensions.stated_labels(needs, name) or inferred)]
+        whole = [x for x in needs.dimensions if len(dimensions.stated_labels(needs, x) or ()) == 1]
+        return records(scenario, stocks, [*map(singular, whole)])
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

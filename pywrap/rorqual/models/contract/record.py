@@ -9,7 +9,8 @@ from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
 
 
-def records(scenario: Scenario, stocks: list[str]) -> list[StockRecord | str]:
+def records(scenario: Scenario, stocks: list[str], whole: list[str]) -> list[StockRecord | str]:
+    """`whole` names the dimensions of one label, which divide nothing."""
     table = scenario.tables.get("abundance")
     if table is None or not {"year", "estimate"} <= set(table.frame):
         return [
@@ -23,7 +24,8 @@ def records(scenario: Scenario, stocks: list[str]) -> list[StockRecord | str]:
         row = frame.loc[frame["cv"].isna(), "row"].iloc[0]
         return [f"{table.where(row)}: the estimate has no CV, which a limit needs"]
     whose = _stock_column(frame, stocks)
-    labels = [c for c in frame if not is_numeric_dtype(frame[c]) and c not in ("series", whose)]
+    harmless = ("series", whose, *whole)
+    labels = [c for c in frame if not is_numeric_dtype(frame[c]) and c not in harmless]
     if labels:
         return [
             f"{table.where(None, labels[0])}: the estimates are by {labels[0]}, and a limit needs "
