@@ -10,6 +10,7 @@ COMMON = {
     "settings.last_data_year": 2014,
     "settings.last_survey_year": 2013,
 }
+NO_GAPS = {"settings.catch_gaps": "these catches have no gap"}
 
 
 def production():
@@ -79,6 +80,8 @@ def production():
             ["settings.target_range", "priors.target"],
         ],
         only_by=dict.fromkeys(["priors.process_sd", "priors.process_variance"], "nuts"),
+        unseen=NO_GAPS
+        | dict.fromkeys(["data.abundance", "data.indices"], "every study here has it"),
     )
 
 
@@ -137,11 +140,14 @@ def catch_at_age():
             [f"{curve}.first_year", f"{curve}.sex"],
         ],
         only_by=dict.fromkeys(["settings.birth_sd", "priors.birth_sd"], "nuts"),
+        unseen=NO_GAPS
+        | {"data.catch_at_age": "every study here has it", f"{curve}.regions": "it names them all"},
     )
 
 
 def vpa():
     tables = template_tables("adapt_vpa")
+    tables["surveys"] = tables["surveys"].query("year > 2001")
     catches = tables["catch_at_age"]
     nets = catches[catches["area"] == "east"].assign(fleet="nets", catch=1)
     tables["catch_at_age"] = pd.concat([catches.assign(fleet="hunt"), nets])
@@ -152,7 +158,7 @@ def vpa():
     tables["genetics"] = pd.DataFrame(
         {"year": [2003, 2008], "area": "west", "stock": "B", "proportion": 0.5, "sd": 0.05}
     )
-    tables["ageing_error"] = misread(range(1, 16))
+    tables["ageing_error"] = misread(range(1, 18))
     block, recruit = "settings.selectivity.0", "settings.stock_recruit"
     curve = {f"{recruit}.change_years": [1975, 1998, 2012], f"{recruit}.adult_age": 4}
     joint = curve | {f"{recruit}.joint": True}

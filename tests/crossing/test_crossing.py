@@ -1,6 +1,9 @@
 """Every pair of a model's optional settings, with every use. Each use is held to an answer got
 another way, or must be refused with the name of a setting."""
 
+import json
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,7 +90,10 @@ def test_every_use(model, row, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(loaded.summary(), sampled.summary())
     assert_draws_follow_the_program(loaded)
     fits = [loaded, sampled]
-    if "sir" in find_model(model).methods:
+    if any(key.startswith("priors.process_") for key in keys):
+        with pytest.raises(rorqual.InputError, match=r"sir cannot honour priors\.process_"):
+            rorqual.fit(study, method="sir")
+    elif "sir" in find_model(model).methods:
         fits[1] = rorqual.fit(study, method="sir")
         assert_draws_follow_the_program(fits[1])
 
@@ -161,24 +167,18 @@ def assert_draws_follow_the_program(fit):
 def test_no_setting_is_ignored(model):
     """Each changes what some method is given, or says that it does not."""
 
-    def given(keys):
-        found = []
-        for method in ("mle", "nuts"):
-            try:
-                scenario = study_of(model, keys).scenario()
-                problem = prepare(scenario, method)
-                found += [
-                    to_json([problem.data, problem.coords]),
-                    problem.notices,
-                    problem.warnings,
-                ]
-            except rorqual.InputError as error:
-                found.append(str(error))
-        return found
+    @cache
+    def given(keys, method):
+        try:
+            problem = prepare(study_of(model, json.loads(keys)).scenario(), method)
+        except rorqual.InputError as error:
+            return str(error)
+        return to_json([problem.data, problem.coords]), problem.notices, problem.warnings
 
     plan, ignored = PLANS[model], set()
     for key, own in choices(model, plan).items():
         rest = {k: v for k, v in own.items() if not k.startswith(key)}
-        if given(plan.base | own) == given(plan.base | rest):
+        one, other = (json.dumps(plan.base | keys) for keys in (own, rest))
+        if all(given(one, method) == given(other, method) for method in ("mle", "nuts")):
             ignored.add(key)
-    assert ignored == set(plan.unseen)
+    assert ignored == set(plan.unseen), ", ".join(sorted(ignored))

@@ -27,7 +27,7 @@ _DISPERSION = 1.5
 # With few parameters, and enough warm-up for each, Stan's estimate of a dense metric is better than
 # the inverse Hessian. With more, its first short windows give a metric that slows all that follows.
 _FEW_PARAMETERS = 20
-_WARMUP_PER_PARAMETER = 20
+_WARMUP_PER_PARAMETER, _VERY_FEW = 20, 4
 # Stan's three stages of adaptation need this many iterations.
 _SHORTEST_WINDOWED_WARMUP = 150
 # In log density for each parameter, between the posterior and the normal about its mode.
@@ -42,7 +42,7 @@ def fit_nuts(
     engine: Engine,
     seed: int,
     refine: Refine | None,
-    has_stand_in: Callable[[], bool] = lambda: False,
+    has_stand_in: Callable[[], bool] | None = None,
 ) -> Result:
     has_shortcut = bool(problem.shortcut) and refine is None
     hurried = replace(problem, data=problem.data | problem.shortcut) if has_shortcut else problem
@@ -70,6 +70,8 @@ def fit_nuts(
     if options["metric"] == "suitable":
         is_normal = program.size <= _FEW_PARAMETERS or _is_nearly_normal(program, mode.point)
         options |= {"metric": "dense"} if is_normal else _FAR_FROM_NORMAL
+        # A posterior that needs longer paths in so few dimensions is sooner weighed by sir.
+        options |= {"max_depth": 5} if has_stand_in and program.size <= _VERY_FEW else {}
     options |= given
     size = options["chains"] * len(program.columns)
     require_room(scenario, size * options["draws"])
@@ -82,6 +84,8 @@ def fit_nuts(
             return chains
         # Where the cheaper density is wrong it can be rough too.
         is_rough = chains.statistics["diverging"].mean() >= LARGEST_DIVERGENT_SHARE
+        if is_rough and problem.shortcut_flag == "solver_miss" and has_stand_in and has_stand_in():
+            return chains
         if not is_rough and made_good(chains, program, problem.shortcut_flag, exact, seed):
             return chains
         del chains
@@ -95,7 +99,7 @@ def fit_nuts(
     result, mixing = attempt(options)
     other = {} if given.keys() & {"warmup", "draws", "adapt_delta"} else mixing.second_try()
     # A longer run mends chains that are only short; for others it is slow, and often fails too.
-    is_wanted = other and (mixing.is_only_short or not has_stand_in())
+    is_wanted = other and (mixing.is_only_short or not (has_stand_in and has_stand_in()))
     if is_wanted and has_room(size * other.get("draws", 0)):
         changes = ", ".join(f"{key} = {value}" for key, value in other.items())
         notice = f"A first run of NUTS did not converge, so it was run again with {changes}."

@@ -198,7 +198,8 @@ class _Runner:
             result = fit_sir(self.importance(scenario, problem), scenario, problem, self.seed)
         else:
             setup.require_known_starts(scenario, problem)
-            nuts = partial(fit_nuts, has_stand_in=partial(self.has_stand_in, scenario, problem))
+            stand_in = partial(self.has_stand_in, scenario, problem) if self.by_sir else None
+            nuts = partial(fit_nuts, has_stand_in=stand_in)
             infer = fit_mle if method == "mle" else nuts
             result = infer(scenario, problem, self.engine, self.seed, refine)
         result.findings += map(Finding, result.problem.warnings)
