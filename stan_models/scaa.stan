@@ -172,6 +172,8 @@ generated quantities {
   matrix[n_future, n_stocks] projected_stock_catch;
   matrix[n_future + 1, n_stocks] projected_stock_abundance;
   projected_stock_abundance[1] = col(mature_females, n_years + 1)';
+  vector[n_future + 1] projected_surveyed; // ages 1+, which the surveys of a closed-loop trial count
+  projected_surveyed[1] = sum(final_numbers[2:n_ages]);
   {
     matrix[n_ages, n_herds] now = final_numbers;
     for (y in 1:n_future) {
@@ -187,6 +189,7 @@ generated quantities {
       row_vector[n_herds] by_herd = all_ages * taken;
       projected_stock_catch[y] = head(by_herd, n_stocks) + tail(by_herd, n_stocks);
       projected_stock_abundance[y + 1] = ogive * now[:, 1:n_stocks];
+      projected_surveyed[y + 1] = sum(now[2:n_ages]);
     }
   }
 

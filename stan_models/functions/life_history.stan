@@ -15,22 +15,24 @@ vector numbers_per_calf(vector survival) {
   return numbers;
 }
 
-// The resilience A and the degree of compensation z for which the sustainable catch, taken on the
-// maturity ogive, peaks at a harvest proportion of msyr, with mature females at msyl times K.
+// The resilience A and the degree of compensation z for which the sustainable catch peaks at a
+// harvest proportion of msyr, with the stock at msyl times K. `component` is the share of each age
+// that is harvested, and whose numbers govern births.
 //
-// Let P(F) be mature females per calf under harvest F, and D their depletion. By B2, equilibrium
+// Let P(F) be mature females per calf under harvest F, and D the depletion. By B2, equilibrium
 // needs  g(F) = P(0) / P(F) - 1 = A (1 - D^z).  The catch F D peaks where
 // F g'(F) / g(F) = z D^z / (1 - D^z).  The second equation gives z, and the first then gives A.
-vector resilience_and_compensation(real msyr, real msyl, vector survival, vector maturity) {
+vector density_dependence_of(vector component, real msyr, real msyl, vector survival,
+                             vector maturity) {
   int n = rows(survival);
-  vector[n] fished_survival = survival .* (1 - msyr * maturity);
+  vector[n] fished_survival = survival .* (1 - msyr * component);
   vector[n] mature = maturity .* numbers_per_calf(fished_survival);
   real g = dot_product(maturity, numbers_per_calf(survival)) / sum(mature) - 1;
 
   // How fast the log of numbers at each age falls as F rises.
-  vector[n] yearly_fall = maturity ./ (1 - msyr * maturity);
+  vector[n] yearly_fall = component ./ (1 - msyr * component);
   vector[n] fall = cumulative_sum(yearly_fall) - yearly_fall;
-  fall[n] = fall[n] + survival[n] * maturity[n] / (1 - fished_survival[n]);
+  fall[n] = fall[n] + survival[n] * component[n] / (1 - fished_survival[n]);
   real slope_of_g = (1 + g) * dot_product(mature, fall) / sum(mature);
 
   // With u = -z log(D), solve log((exp(u) - 1) / u) = level. The left side is convex and at least
@@ -41,4 +43,9 @@ vector resilience_and_compensation(real msyr, real msyl, vector survival, vector
     u -= (log(expm1(u) / u) - level) / (1 + 1 / expm1(u) - 1 / u);
   }
   return [g / (1 - exp(-u)), -u / log(msyl)]';
+}
+
+// A and z where that component is the mature stock.
+vector resilience_and_compensation(real msyr, real msyl, vector survival, vector maturity) {
+  return density_dependence_of(maturity, msyr, msyl, survival, maturity);
 }

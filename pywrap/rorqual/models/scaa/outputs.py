@@ -67,6 +67,7 @@ def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict
             for of in ("", "stock_")
             for name in ("catch", "abundance", "depletion")
         },
+        "projected_surveyed": Variable("Projected animals of ages 1+", report="none"),
     }
 
 
