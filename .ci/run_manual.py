@@ -1,6 +1,7 @@
 """Runs the commands and examples of the manual, each page in an empty folder.
 
-A block that follows a line such as "Save this as `study.toml`:" is written to that file.
+A block that follows a line such as "Save this as `study.toml`:" is written to that file. The tests
+apply the recipes, read each other block of TOML as a study's keys, and hold Stan to its file.
 """
 
 import re
@@ -10,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/your-own-stock.md", "docs/results.md", "docs/limits.md")
+PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(CHECKOUT.glob("docs/*.md")))]
 BLOCK = re.compile(r"(?:as\s`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
 
@@ -30,6 +31,6 @@ def run_page(page: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for name in PAGES:
+    for name in sys.argv[1:] or PAGES:
         with tempfile.TemporaryDirectory() as scratch:
             run_page(name, Path(scratch))

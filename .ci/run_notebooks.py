@@ -1,4 +1,4 @@
-"""Runs every notebook in an empty folder. With --write, the outputs are stored in them."""
+"""Runs every notebook, or those named, in an empty folder. --write stores the outputs."""
 
 import sys
 import tempfile
@@ -26,4 +26,5 @@ def run(file: Path, write: bool) -> None:
 
 if __name__ == "__main__":
     for path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        run(path, "--write" in sys.argv)
+        if path.stem in sys.argv or set(sys.argv[1:]) <= {"--write"}:
+            run(path, "--write" in sys.argv)

@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import rorqual
 from rorqual.models import find_model, model_names
 from rorqual.study.config import Relations, ScenarioConfig, StudyConfig, sections_in
-from rorqual.study.schema import Settings
+from rorqual.study.library import LIBRARY, library_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -26,18 +27,30 @@ def documented(page):
 
 
 def test_every_shared_key_is_in_the_reference():
-    sections = (StudyConfig, ScenarioConfig, Relations, Settings)
-    assert {key for s in sections for key in keys_of(s)} - documented("study-file.md") == set()
+    keys = {key for section in (StudyConfig, ScenarioConfig, Relations) for key in keys_of(section)}
+    assert keys - documented("study-file.md") - documented("reproducing.md") == set()
+
+
+def test_the_page_of_settings_is_that_of_the_declarations():
+    script = runpy.run_path(str(ROOT / ".ci" / "settings_page.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run that script"
 
 
 @pytest.mark.parametrize("model", model_names())
-def test_every_key_and_column_of_a_model_is_on_its_page(model):
-    schema = find_model(model).schema
-    keys = {*keys_of(schema.settings), *schema.priors} - set(Settings.model_fields)
-    keys |= {
-        name for table in schema.tables for name in (table.name, *(c.name for c in table.columns))
-    }
-    assert keys - documented(f"{model.replace('_', '-')}.md") == set()
+def test_every_table_and_column_of_a_model_is_on_its_page(model):
+    tables = find_model(model).schema.tables
+    names = {name for table in tables for name in (table.name, *(c.name for c in table.columns))}
+    assert names - documented(f"{model.replace('_', '-')}.md") == set()
+
+
+@pytest.mark.parametrize("name", library_names())
+def test_the_gallery_has_all_that_a_program_declares(name):
+    scenario = rorqual.load_study(LIBRARY / name).scenario()
+    needs = find_model("stan").needs_of(scenario)
+    names = {*needs.tables, *needs.priors, *needs.plain_settings} - {"solver_steps"}
+    section = (ROOT / "docs" / "library.md").read_text(encoding="utf-8").split(f"## `{name}`")[1]
+    spans = re.findall(r"`([^`]+)`", section.split("\n## ")[0])
+    assert names - {word for span in spans for word in re.findall(r"\w+", span)} == set()
 
 
 def test_every_public_name_is_documented():

@@ -1,1 +1,1 @@
-"""Model checks, comparisons and projections: short functions of a fit."""
+"""Can this fit be trusted? Short functions of a fit that work for every model."""

@@ -1,1 +1,1 @@
-"""Comparison with published values, figures and HTML."""
+"""Figures and pages. Nothing here fits anything."""

@@ -140,12 +140,14 @@ class Settings(Section):
     """The settings that every model honours; the checks work through them."""
 
     last_data_year: Year | None = Field(
-        None, description="Fit as if every table, catches too, ended in this year."
+        None,
+        description="Fit as if every table, catches too, ended in this year: a retrospective peel.",
     )
     last_survey_year: Year | None = Field(
         None,
         description="Surveys and indices after this year are predicted but not fitted. "
-        "Catches and age data stay in.",
+        "Catches and age data stay in. The general age models leave out surveys past their "
+        "last catches.",
     )
     last_index_year: Year | None = Field(
         None,

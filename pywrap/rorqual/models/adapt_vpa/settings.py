@@ -154,7 +154,8 @@ class Surveys(Section):
 class Proportions(Section):
     distribution: Literal["dirichlet", "beta", "lognormal", "constant"] = Field(
         default="dirichlet",
-        description="How a stock's proportions in its areas vary between years.",
+        description='How the proportions of a stock in its areas vary between years. "beta" is the '
+        'Dirichlet of two areas, and "lognormal" is for mle only.',
     )
     u1: U1 = Field(
         default="tuned",
@@ -255,7 +256,7 @@ class StockRecruit(Section):
     earlier_years: Literal["omitted", "trend"] = Field(
         default="omitted",
         description="Years before that are left out, or fitted to the recruitment trend run "
-        "backwards, as in the adjusted totals.",
+        "backwards, which needs trends.adjust_from.",
     )
     shape: Positive = Field(default=2.39, description="Degree of compensation, z.")
     sigma: Positive | None = Field(
@@ -264,7 +265,9 @@ class StockRecruit(Section):
     )
     max_fecundity: Positive = Field(
         default=1.0,
-        description="Most recruits that an adult female can have in a year; it bounds A.",
+        description="Most recruits that an adult female can have in a year; it "
+        "bounds A, which is at "
+        "least 0.1.",
     )
     max_gamma: float = Field(
         default=10.0, gt=1, le=50, description="Upper bound of gamma; the lower is 1."
@@ -293,10 +296,16 @@ class VpaSettings(Settings):
         description="Youngest age in the model and in the surveys; default the table's.",
     )
     max_age: Age | None = Field(
-        default=None, description="No animal outlives this age; default the oldest in the table."
+        default=None,
+        description="No animal outlives this age, and older catches are left "
+        "out; default the oldest in "
+        "the table.",
     )
     oldest_fitted_age: Age | None = Field(
-        default=None, description="Oldest age in the fitted compositions, m; default max_age."
+        default=None,
+        description="Oldest age in the fitted compositions, m, which must end an "
+        "age group; default "
+        "max_age.",
     )
     dynamics_only: list[str] = Field(
         default=[], description="Fleets whose catch is removed but whose ages are not fitted."
@@ -304,7 +313,13 @@ class VpaSettings(Settings):
     pool_years: int = Field(
         default=1, ge=1, le=50, description="Years pooled in one fitted composition."
     )
-    pool_ages: int = Field(default=1, ge=1, le=50, description="Ages pooled in one fitted group.")
+    pool_ages: int = Field(
+        default=1,
+        ge=1,
+        le=50,
+        description="Ages pooled in one fitted group. With pool_years, 3 and 3 "
+        "is the papers' grouping.",
+    )
     recruitment_smoothing: Positive | Literal["auto", "none"] = Field(
         default="auto",
         description='SD of second differences of log recruitment. "auto" is 0.3 where ages or '

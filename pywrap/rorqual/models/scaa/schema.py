@@ -41,14 +41,15 @@ class Selectivity(Section):
         None,
         ge=-limits.MAX_AGE,
         le=limits.MAX_AGE,
-        description="Age at half selection, in years; estimated if left out.",
+        description="Age at half selection, in years; if left out, estimated "
+        "from 0 to twice plus_age.",
     )
     width: float | None = Field(
         None,
         ge=MIN_WIDTH,
         le=limits.MAX_AGE,
         description="Years in which the odds of selection rise by a factor e; "
-        "estimated if left out.",
+        "if left out, estimated up to plus_age.",
     )
     trend: Annotated[float, Field(ge=-MAX_TREND, le=MAX_TREND)] | Literal["estimated"] = Field(
         0.0,
@@ -171,14 +172,17 @@ SCHEMA = Schema(
     ),
     settings=ScaaSettings,
     priors={
-        "msyr": PriorSpec("Proportion of mature animals caught at MSY", (1e-4, MAX_MSYR)),
+        "msyr": PriorSpec(
+            "Makes MSYR a parameter; under mle it acts as a penalty", (1e-4, MAX_MSYR)
+        ),
         "a50": PriorSpec(
             "Age at half selection, for each estimated curve (NUTS only)",
             (0, 2 * limits.MAX_AGE),
             default="normal(5, 10)",
         ),
         "width": PriorSpec(
-            "Width of each estimated selectivity curve (NUTS only)",
+            "Width of each estimated curve (NUTS only). At 0.1 it already rises from 1% to 99% "
+            "within a year",
             (MIN_WIDTH, limits.MAX_AGE),
             default="lognormal(0, 1) T[0.1, 250]",
         ),
