@@ -85,8 +85,9 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
     settings.require_known(needs, scenario)
     if scenario.settings.last_index_year and "indices" not in needs.tables:
         raise InputError(f"{scenario.source}: settings.last_index_year needs the table indices")
-    years, last_data = yearly.model_years(needs, scenario), yearly.last_data_year(scenario)
+    years = yearly.model_years(needs, scenario)
     inputs = Inputs.of(needs, scenario, years)
+    last_data = yearly.last_data_year(scenario, inputs.observations)
     dimensions, data = inputs.dimensions, inputs.data
     now = min((last_data or years[-1]) + 1, years[-1])
     data |= {FUTURE: 0, "future_start": now - years[0] + 1, "future_shocks": 1}
@@ -108,7 +109,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         if name.startswith("future_") and name not in data:
             data[name] = np.zeros([size or 0 for size in declared.shape(data)], int)
     outputs = Outputs(needs, dimensions, years, data, inputs.observations)
-    constants = _catches(needs, scenario, outputs, catches, last_data)
+    constants = _catches(needs, scenario, outputs, catches)
     parameters = [needs.outputs.get(name) for name in needs.source.declared("parameters")]
     size = sum(math.prod(n or 1 for n in own.shape(data)) for own in parameters if own)
     return Problem(
@@ -148,17 +149,16 @@ def _fewer_steps(needs: Needs) -> Values:
     return {"solver_steps": int(quick)} if quick.isdigit() and is_tested else {}
 
 
-def _catches(
-    needs: Needs, scenario: Scenario, outputs: Outputs, catches: np.ndarray, last: int | None
-) -> Values:
-    """As a result, for the figure. The years after the data are no zeros, but unknown."""
-    if "catches" not in scenario.tables or "catches" not in needs.data or last is None:
+def _catches(needs: Needs, scenario: Scenario, outputs: Outputs, catches: np.ndarray) -> Values:
+    """As a result, for the figure. The years after the table are no zeros, but unknown."""
+    if "catches" not in scenario.tables or "catches" not in needs.data:
         return {}
     axes = needs.axes(needs.data["catches"], YEARS)
     ages = tuple(at for at, axis in enumerate(axes, start=1) if axis.name == "age")
     kept = [axis for axis in axes if axis.name != "age"]
     for axis in kept:
         outputs.add_axis(axis)
+    last = scenario.tables["catches"].frame["year"].max()
     is_known = (np.array(outputs.coords["year"]) <= last).reshape(-1, *[1] * len(kept))
     along = ("year", *(axis.name for axis in kept))
     outputs.variables["catches"] = Variable("Catch", along, "animals", report="file", mask=is_known)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rorqual.models.base import Values
+from rorqual.models.base import Observations, Values
 from rorqual.models.contract.dimensions import Dimensions, codes, labels_of
 from rorqual.models.contract.needs import YEARS, Needs, default_of
 from rorqual.models.contract.settings import unfit, years_named
@@ -26,10 +26,13 @@ def _years_in(tables: Sequence[Table]) -> list[int]:
     ]
 
 
-def last_data_year(scenario: Scenario) -> int | None:
-    """Covariates do not count: they may run on into the projected years."""
-    tables = [table for name, table in scenario.tables.items() if name != "covariates"]
-    return max(_years_in(tables), default=None)
+def last_data_year(scenario: Scenario, observed: Sequence[Observations] = ()) -> int | None:
+    """Of the `observed` tables, only fitted rows count. Covariates may run on into the future."""
+    others = {"covariates", *(own.name for own in observed)}
+    years = _years_in([table for name, table in scenario.tables.items() if name not in others])
+    dated = (own for own in observed if year_columns(scenario.tables[own.name].frame))
+    years += [int(year) for own in dated for year in own.rows["year"][own.fitted]]
+    return max(years, default=None)
 
 
 def model_years(needs: Needs, scenario: Scenario) -> range:

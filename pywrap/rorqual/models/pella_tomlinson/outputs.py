@@ -18,9 +18,9 @@ _HIDDEN = (
 
 
 def variables(
-    data: Values, removals_are_estimated: bool, reported: np.ndarray
+    data: Values, removals_are_estimated: bool, reported: np.ndarray, has_catch: np.ndarray
 ) -> dict[str, Variable]:
-    """`reported` marks the years up to settings.last_year."""
+    """`reported` marks the years up to settings.last_year; `has_catch`, to the last catch row."""
     may_pass_K = data["n_ratios"] or data["n_process"] or data["n_initial"]
     share: Literal["log", "logit"] = "log" if may_pass_K else "logit"
 
@@ -86,7 +86,11 @@ def variables(
     masks: dict[tuple[str, ...], np.ndarray] = {}
     if not reported.all():
         masks = {_YEAR: reported, ("shock_year",): reported[1:]}
-    return {name: replace(own, mask=masks.get(own.dims)) for name, own in found.items()}
+    found = {name: replace(own, mask=masks.get(own.dims)) for name, own in found.items()}
+    # Later years have no catch by assumption, and must not be drawn as data.
+    return found | {
+        n: replace(found[n], mask=reported & has_catch) for n in ("catches", "removals")
+    }
 
 
 def charts(data: Values, last_data_year: int, removals_are_estimated: bool) -> tuple[Chart, ...]:
