@@ -182,6 +182,24 @@ generated quantities {
   for (i in 1:n_genetics) {
     genetics_rep[i] = genetic_rng(genetics_expected[i], weighted_genetic_sd[i]);
   }
+  vector[(n_drawn > 0) * n_cells] ages_rep;
+  matrix[(n_drawn > 0) * n_stocks * n_years, n_areas] proportion_rep; // a stock's years together
+  if (n_drawn > 0) {
+    ages_rep = age_samples_rng(ages_expected, drawn_first, drawn_size);
+    for (s in 1:n_stocks) {
+      int k = n_stock_areas[s];
+      vector[k] average = mean_proportion[s, stock_areas[s, 1:k]];
+      for (year in 1:n_years) {
+        vector[n_areas] drawn = mean_proportion[s];
+        if (n_varying[s] > 0 && proportion_log_sd > 0) {
+          drawn[stock_areas[s, 1:k]] = lognormal_proportions_rng(average, proportion_log_sd);
+        } else if (n_varying[s] > 0) {
+          drawn[stock_areas[s, 1:k]] = dirichlet_proportions_rng(concentration[s] * average);
+        }
+        proportion_rep[(s - 1) * n_years + year] = drawn';
+      }
+    }
+  }
 #include adapt_vpa/reporting.stan
 #include adapt_vpa/curve_reporting.stan
 #include adapt_vpa/projection.stan

@@ -157,3 +157,8 @@ array[n_fleets, n_stocks] int<lower=0, upper=n_blocks> fleet_block;
 array[n_fleets] row_vector[n_years] fleet_years;
 array[n_fleets] matrix[n_ages, n_stocks] fleet_catch;
 array[n_fleets] matrix[n_ages, n_stocks] fleet_ages; // 1 where its block is fitted
+
+// New data take time to draw, so n_drawn is 0 in a fit. The checks ask for every age sample.
+int<lower=0, upper=n_samples> n_drawn;
+array[n_drawn] int<lower=1> drawn_size;
+array[n_drawn + 1] int drawn_first; // each sample's first cell, and where one more would start

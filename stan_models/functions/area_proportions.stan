@@ -17,6 +17,15 @@ real dirichlet_penalty(matrix proportions, vector u) {
   return rows(proportions) * (sum(lgamma(u)) - lgamma(sum(u))) - sum(log(proportions) * (u - 1));
 }
 
+// A new year's proportions. Change it with dirichlet_penalty.
+vector dirichlet_proportions_rng(vector u) {
+  vector[rows(u)] weights;
+  for (k in 1:rows(u)) {
+    weights[k] = gamma_rng(u[k], 1) + 1e-300;
+  }
+  return weights / sum(weights);
+}
+
 // Equation 21; the concentration is the sum of u.
 real dirichlet_cv(real mean_proportion, real concentration) {
   return sqrt((1 - mean_proportion) / (mean_proportion * (concentration + 1)));
@@ -30,4 +39,18 @@ real lognormal_penalty(matrix proportions, vector mean_proportion, real log_sd) 
       = log(proportions[:, 1:n_free]) - rep_matrix(log(head(mean_proportion, n_free))', n_years);
   return n_years * n_free * log(sqrt(2 * pi()) * log_sd)
          + 0.5 * dot_self(to_vector(residuals)) / square(log_sd);
+}
+
+// A new year's proportions: of 20 tries, the last that leaves some for the last area.
+vector lognormal_proportions_rng(vector mean_proportion, real log_sd) {
+  int n_free = rows(mean_proportion) - 1;
+  vector[n_free] kept = head(mean_proportion, n_free);
+  for (attempt in 1:20) {
+    vector[n_free] tried;
+    for (k in 1:n_free) {
+      tried[k] = mean_proportion[k] * exp(log_sd * normal_rng(0, 1));
+    }
+    kept += fmin(fmax(1e12 * (1 - sum(tried)), 0), 1) * (tried - kept);
+  }
+  return append_row(kept, 1 - sum(kept));
 }

@@ -1,4 +1,5 @@
 // Counts, for plain programs.
+#include functions/multinomial.stan
 
 // For each, its log probability if it is Poisson.
 vector poisson_terms(array[] int observed, vector expected) {
@@ -19,18 +20,6 @@ array[] int poisson_values_rng(vector expected) {
 vector multinomial_terms(matrix counts, matrix shares) {
   vector[cols(counts)] one = rep_vector(1, cols(counts));
   return (counts .* log(shares + 1e-300) - lgamma(counts + 1)) * one + lgamma(counts * one + 1);
-}
-
-// A new sample of this size. It goes by binomials: multinomial_rng slows the embedded engine badly.
-row_vector multinomial_values_rng(row_vector weight, int n_sampled) {
-  row_vector[cols(weight)] drawn;
-  int left = n_sampled;
-  for (i in 1:cols(weight)) {
-    int count = binomial_rng(left, fmin(weight[i] / (sum(weight[i:]) + 1e-300), 1));
-    drawn[i] = count;
-    left -= count;
-  }
-  return drawn;
 }
 
 // Effective sample sizes, as numbers of animals that can be drawn. It goes by binary digits, as the

@@ -80,3 +80,8 @@ int<lower=0> n_future;
 vector<lower=0>[n_future] future_catch;          // animals a year, in all
 matrix<lower=0>[n_curves, 2 * n_stocks] future_split;  // its shares by curve and herd
 int<lower=0, upper=1> future_shocks;             // 0: births follow B2 exactly
+
+// New data take time to draw, so n_drawn is 0 in a fit. The checks ask for every age sample.
+int<lower=0, upper=n_samples> n_drawn;
+array[n_drawn] int<lower=1> drawn_size;
+array[n_drawn + 1] int drawn_first; // each sample's first cell, and where one more would start

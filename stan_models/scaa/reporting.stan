@@ -3,6 +3,10 @@ real total_nll = sum(nll);
 vector[n_surveys] abundance_sigma = survey_sigma;
 matrix[n_stocks, n_years + 1] depletion = diag_pre_multiply(inv(K), mature_females);
 vector[n_indices] q = exp(log_q);
+vector[(n_drawn > 0) * n_cells] ages_rep;
+if (n_drawn > 0) {
+  ages_rep = age_samples_rng(ages_expected, drawn_first, drawn_size);
+}
 
 vector[n_future] projected_catch = projected_stock_catch * rep_vector(1, n_stocks);
 vector[n_future + 1] projected_abundance = projected_stock_abundance * rep_vector(1, n_stocks);

@@ -10,6 +10,7 @@ from vpa_studies import away_from_start, fit, series, simulate_stock, small_stoc
 
 import rorqual
 from rorqual.inference import setup
+from rorqual.inference.draws import program_of
 from rorqual.inference.run import run
 from rorqual.models import adapt_vpa
 from rorqual.models.adapt_vpa import MODEL, curves
@@ -180,7 +181,8 @@ def test_selectivity_curve_is_the_least_squares_one(tmp_path):
 
 def test_simulated_data_are_like_the_real_ones_and_give_back_the_truth(small_fit):
     scenario, problem = small_fit.scenario, small_fit.problem
-    truth = setup.build(scenario, problem).values(small_fit.mode)
+    drawing = MODEL.data_to_simulate(scenario, problem, small_fit.source)
+    truth = program_of(small_fit, **drawing).values(small_fit.mode)
     simulated, moved = MODEL.simulate(scenario, problem, truth, np.random.default_rng(3))
     old, new = (s.tables["catch_at_age"].frame for s in (scenario, simulated))
     totals = [rows.groupby(["area", "year"])["catch"].sum().to_numpy() for rows in (old, new)]
@@ -206,7 +208,8 @@ def test_simulated_data_are_like_the_real_ones_and_give_back_the_truth(small_fit
 def test_simulation_keeps_the_design_and_every_total_catch(study, name):
     scenario = rorqual.load_study(study).scenario(name)
     problem, program, point = away_from_start(scenario)
-    truth = program.values(point)
+    data = problem.data | MODEL.data_to_simulate(scenario, problem, program.source)
+    truth = setup.build(scenario, replace(problem, data=data)).values(point)
     simulated, _ = MODEL.simulate(scenario, problem, truth, np.random.default_rng(1))
     old, new = (s.tables["catch_at_age"].frame for s in (scenario, simulated))
     assert new["age"].tolist() == old["age"].tolist()

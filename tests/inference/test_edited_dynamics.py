@@ -1,14 +1,19 @@
 """An edit to the yearly step moves the fit, the projection and the reference points together."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import rorqual
 from editing import configure, replace_in
 from recipes import apply_recipe
 from rorqual.api.scaffold import new_study
+from rorqual.checks import predictive
 from rorqual.checks.self_test import simulate
 from rorqual.inference.draws import program_of
+from rorqual.inference.run import prepare
+from rorqual.models import find_model
 from rorqual.study.stan_source import without_comments
 from rorqual.support.paths import STAN_MODELS
 
@@ -141,7 +146,7 @@ def test_the_vpa_is_simulated_with_an_edited_survey_error(tmp_path):
 
 
 @pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
-def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model):
+def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model, monkeypatch):
     study = edited(tmp_path, model, f"{model}.stan", "\nmodel {", "\nmodel {\n  target += 1;")
     fit = rorqual.fit(study)
     assert simulate(fit, fit.mode, 1)[1] and len(fit.findings) == 0
@@ -150,6 +155,86 @@ def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model):
     assert any("not the multinomial" in finding.message for finding in fit.findings)
     with pytest.raises(rorqual.InputError, match="cannot simulate data"):
         simulate(fit, fit.mode, 1)
+
+    # With its own draw, here one with no error at all, the self-test and the replicates follow it.
+    draw = "multinomial_values_rng(weight, n_sampled)' / n_sampled;"
+    replace_in(study / "functions/age_samples.stan", draw, "shares;")
+    fit = rorqual.fit(study)
+    new = prepare(simulate(fit, fit.mode, 1)[0], "mle").observations[-1].rows["observed"]
+    assert new.to_numpy() == pytest.approx(fit.estimates["ages_expected"][0], rel=0.01)
+    points = np.tile(fit.mode, (50, 1))
+    monkeypatch.setattr(predictive, "thinned_points", lambda *_: points)
+    table = predictive.check(fit, set(), 1).tables["predictive"]
+    assert table.loc[table["data"] == "ages", "scatter_p"].max() == 1 / 51
+
+
+def test_the_vpa_is_simulated_with_its_own_proportions(tmp_path):
+    file = "functions/area_proportions.stan"
+    study = edited(tmp_path, "adapt_vpa", file, "* (u - 1));", "* (u - 1.01));")
+    fit = rorqual.fit(configure(study, {"settings.proportions.u1": 20}))
+    with pytest.raises(rorqual.InputError, match="same change in dirichlet_proportions_rng"):
+        simulate(fit, fit.mode, 1)
+    replace_in(study / file, "gamma_rng(u[k], 1)", "k")
+    fit = rorqual.fit(study)
+    scenario, truth = simulate(fit, fit.mode, 1)[0], fit.estimates["mean_proportion"][0]
+    by_area = scenario.tables["surveys"].frame.groupby("area")["estimate"].mean()
+    assert by_area["east"] / by_area.sum() == pytest.approx(1 / 3, abs=0.04)
+    assert truth[0, 0] > 0.5
+
+
+@pytest.mark.parametrize("log_sd", [0.0, 0.2])
+def test_stans_new_samples_and_proportions_have_the_moments_of_the_likelihood(template_fit, log_sd):
+    fit = template_fit("adapt_vpa")
+    data = find_model("adapt_vpa").data_to_simulate(fit.scenario, fit.problem, fit.source)
+    program = program_of(fit, proportion_log_sd=log_sd, **data)
+    drawn = program.split(program.outputs(np.tile(fit.mode, (200, 1)), 1))
+    expected, size = drawn["ages_expected"], data["drawn_size"][fit.problem.data["cell_sample"] - 1]
+    scores = (drawn["ages_rep"] - expected) / np.sqrt(expected * (1 - expected) / size)
+    assert [scores.mean(), scores.std()] == pytest.approx([0, 1], abs=0.02)
+    mean, first = drawn["mean_proportion"][0, 0, 0], drawn["proportion_rep"][..., 0]
+    assert drawn["proportion_rep"].sum(axis=2) == pytest.approx(1)
+    if log_sd:
+        cut = stats.truncnorm(-np.inf, -np.log(mean) / log_sd, np.log(mean), log_sd)
+        wanted, first = [cut.mean(), cut.std()], np.log(first)
+    else:
+        wanted = [mean, np.sqrt(mean * (1 - mean) / (drawn["concentration"][0, 0] + 1))]
+    assert [first.mean(), first.std()] == pytest.approx(wanted, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("model", "numbers"),
+    [("adapt_vpa", "stock_total[1, calves_year]'"), ("scaa", "mature_females[1, calves_year]'")],
+)
+def test_an_age_model_takes_a_table_of_its_own(tmp_path, model, numbers):
+    study, file = edited(tmp_path, model), tmp_path / f"{model}.stan"
+    before = rorqual.fit(study)
+    label = "abundance" if model == "adapt_vpa" else "mature_females"
+    years = np.arange(2006, 2018, 2)
+    level = np.array(estimates(before, *(f"{label}[{year}]" for year in years)))
+    pd.DataFrame({"year": years, "count": np.rint(0.12 * level)}).to_csv(
+        study / "calves.csv", index=False
+    )
+    terms = f"poisson_terms(calves_count, 0.1 * {numbers})"
+    added = {
+        "functions": "#include functions/counts.stan",
+        "data": "int n_calves; array[n_calves] int calves_year, calves_count;"
+        "vector[n_calves] calves_fitted;",
+        "model": f"target += dot_product(calves_fitted, {terms});",
+        "generated quantities": f"vector[n_calves] calves_expected = 0.1 * {numbers};"
+        f"vector[n_calves] calves_log_lik = {terms};"
+        "array[n_calves] int calves_rep = poisson_values_rng(calves_expected);",
+    }
+    for block, lines in added.items():
+        replace_in(file, f"\n{block} {{", f"\n{block} {{\n{lines}")
+    fit = rorqual.fit(configure(study, {"data.calves": "calves.csv"}))
+    found = np.array(estimates(fit, *(f"{label}[{year}]" for year in years)))
+    assert found.sum() == pytest.approx(1.2 * level.sum(), rel=0.05)
+    residuals = fit.residuals().query("data == 'calves'")
+    assert residuals["expected"].to_numpy() == pytest.approx(0.1 * found)
+    new = simulate(fit, fit.mode, 1)[0].tables["calves"].frame["count"]
+    assert (new != residuals["observed"].to_numpy()).mean() > 0.5
+    peel = prepare(fit.scenario.with_settings(last_data_year=2012), "mle")
+    assert peel.data["n_calves"] == 4
 
 
 def test_every_stan_file_has_two_spaces_to_a_level_and_100_columns():

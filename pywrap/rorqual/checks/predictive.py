@@ -10,6 +10,7 @@ from rorqual.inference.draws import outputs_at, program_of, thinned_points
 from rorqual.inference.fit import FitData
 from rorqual.inference.labels import sample_starts
 from rorqual.models.base import Observations, Values
+from rorqual.models.multinomial import drawing, whole_sizes
 
 DRAWS = 2000
 _FEWEST_POINTS = 3
@@ -17,7 +18,8 @@ _SUBJECT = "Posterior predictions"
 
 
 def check(fit: FitData, own_error: set[str], seed: int, engine: str | None = None) -> Outcome:
-    program, rng = program_of(fit, engine), np.random.default_rng(seed)
+    asked = drawing(fit.source, fit.problem, whole_sizes(fit.problem))
+    program, rng = program_of(fit, engine, **asked), np.random.default_rng(seed)
     names = [
         f"{o.name}_{p}" for o in fit.problem.observations for p in ("expected", "sigma", "rep")
     ]
@@ -79,12 +81,12 @@ def _residuals(
         return rows, real, replicated
     starts = sample_starts(data)
     sizes = rows["size"].to_numpy()[starts]
-    if data.column:
-        replicated = mean_age_residuals(data, made, expected)
-    else:
-        counts, whole = replicate_samples(data, expected, rng)
-        # An effective size need not be whole, so the scatter is put back to what it implies.
-        replicated = mean_age_residuals(data, np.hstack(counts), expected) * np.sqrt(whole / sizes)
+    if made.shape != expected.shape:  # a program of the first two editions
+        made = np.hstack(replicate_samples(data, expected, rng)[0])
+    # An effective size need not be whole, so the scatter is put back to what it implies.
+    with np.errstate(all="ignore"):
+        scale = np.sqrt(np.maximum(np.rint(sizes), 1) / sizes)
+        replicated = mean_age_residuals(data, made, expected) * scale
     samples = rows.iloc[starts].reset_index(drop=True).assign(fitted=sizes > 0)
     return samples, mean_age_residuals(data, observed, expected), replicated
 

@@ -61,10 +61,12 @@ def simulate(
     fit: FitData, point: np.ndarray, seed: int, engine: str | None = None
 ) -> tuple[Scenario, dict[str, float]]:
     """New data with `point` as the truth, and the true value of each headline quantity."""
-    program = shared_program(fit, engine)
+    model = find_model(fit.scenario.model)
+    drawing = model.data_to_simulate(fit.scenario, fit.problem, fit.source)
+    program = shared_program(fit, engine, **drawing)
     row = program.outputs(point[None], seed)[0]
     truth = {name: values[()] for name, values in program.split(row).items()}
-    scenario, moved = find_model(fit.scenario.model).redraw(
+    scenario, moved = model.redraw(
         as_fitted(fit.scenario), fit.problem, truth, np.random.default_rng(seed)
     )
     return scenario, {

@@ -18,7 +18,7 @@ _OF_FIRST = re.compile(r"\bguess_surface\b|functions/(cohorts|age_structure)\.st
 _OF_SECOND = re.compile(
     r"\b(pella_tomlinson|adapt_vpa|scaa)/\w+\.stan|\b(catch_parts|assessed_catch|future_split)\b"
 )
-_SINCE_SECOND = {"fleet_ages"}
+_SINCE_SECOND = {"fleet_ages", "n_drawn", "drawn_size", "drawn_first"}
 _FOLLOW_UPS = ("stock_recruit.stan", "selectivity_curves.stan")
 # Code digests. With the settings that each knew, today's program gives the same estimates.
 _RELEASED = frozenset(

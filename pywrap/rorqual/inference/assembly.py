@@ -36,8 +36,7 @@ def _main(result: Result, method: str, engine: str, seed: int) -> FitData:
             if part == "log_lik" and observations.is_by_sample:
                 fitted = fitted[sample_starts(observations)]
             labels.variables.pop(labels.names.pop(name, name), None)
-            if name in draws and fitted.any():
-                values = draws.pop(name)
+            if fitted.any() and (values := draws.pop(name, np.empty(0))).size:
                 group[observations.name] = values.reshape(*values.shape[:2], -1)[:, :, fitted]
         if observations.kind != "composition":
             continue

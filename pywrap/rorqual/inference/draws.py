@@ -27,9 +27,9 @@ def program_of(fit: FitData, engine: str | None = None, **changes: Any) -> Progr
     return Program(fit.source, data, engine=engine_for(engine or fit.engine))
 
 
-def shared_program(fit: FitData, engine: str | None = None) -> Program:
+def shared_program(fit: FitData, engine: str | None = None, **changes: Any) -> Program:
     """As `program_of`, but built once for all of a worker's replicates, which run one at a time."""
-    data = to_json({**fit.scenario.stan_data, **fit.problem.data})
+    data = to_json({**fit.scenario.stan_data, **fit.problem.data, **changes})
     return _built(fit.source, data, engine or fit.engine)
 
 

@@ -427,6 +427,10 @@ class Model(ABC):
         """What the program lacks for `simulate`, as far as that is known before a fit."""
         return None
 
+    def data_to_simulate(self, scenario: Scenario, problem: Problem, source: StanSource) -> Values:
+        """Stan data under which the program also draws what a fit has no time for."""
+        return {}
+
     @abstractmethod
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

@@ -156,6 +156,7 @@ def load_source(path: Path) -> StanSource:
     """Includes are sought beside the including file, beside the program, then in the package."""
     lines: list[str] = []
     origins: list[tuple[int, str, int]] = []
+    pasted: set[Path] = set()
     packaged = include_folders(path.name, without_comments(read_text(path)[0]))
 
     def paste(file: Path, including: tuple[Path, ...]) -> None:
@@ -175,7 +176,10 @@ def load_source(path: Path) -> StanSource:
                 raise InputError(f"{file}, line {number}: cannot find the included file '{name}'")
             if target.resolve() in including:
                 raise InputError(f"{file}, line {number}: '{name}' includes itself")
-            paste(target, (*including, target.resolve()))
+            # Two files may need the same functions, which can be defined only once.
+            if target.parent.name != "functions" or target.resolve() not in pasted:
+                pasted.add(target.resolve())
+                paste(target, (*including, target.resolve()))
             lines.append(code[include.end() :].strip())
             origins.append((len(lines), str(shown), number))
 

@@ -4,9 +4,8 @@ from rorqual.models.adapt_vpa import stock_recruit
 from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.problem import STAN_FILE
 from rorqual.models.base import Problem, Values
-from rorqual.models.multinomial import require_multinomial
+from rorqual.models.multinomial import has_own, keeps, require_drawn_as_fitted
 from rorqual.study.scenario import Scenario
-from rorqual.study.stan_source import bundled_source
 from rorqual.support.errors import InputError
 
 
@@ -35,12 +34,14 @@ def require_simulable(scenario: Scenario, problem: Problem, truth: Values) -> No
     if STAN_FILE not in scenario.edited:
         return
     require_known_step(scenario, problem, truth, "the simulation of data")
-    require_multinomial(problem, truth)
-    bundled = "".join(bundled_source("functions/area_proportions.stan").code.split())
-    if any(problem.data["n_varying"]) and bundled not in "".join(
-        scenario.edited[STAN_FILE].code.split()
-    ):
+    require_drawn_as_fitted(scenario, problem, truth)
+    kind = "lognormal" if problem.data["proportion_log_sd"] else "dirichlet"
+    penalty, draw = f"{kind}_penalty", f"{kind}_proportions_rng"
+    if has_own(scenario, STAN_FILE, draw) or not any(problem.data["n_varying"]):
+        return
+    if not keeps(scenario, STAN_FILE, penalty):
         raise InputError(
             f"{scenario.source}: cannot simulate data: the yearly proportions would be drawn "
-            "without the edit to functions/area_proportions.stan"
+            f"without the edit to {penalty}. Make the same change in {draw}, in today's "
+            "functions/area_proportions.stan"
         )

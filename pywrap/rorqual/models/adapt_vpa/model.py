@@ -34,7 +34,7 @@ from rorqual.models.base import (
     Values,
 )
 from rorqual.models.contract.extensible import Extensible
-from rorqual.models.multinomial import first_draw, other_age_error
+from rorqual.models.multinomial import drawing, first_draw, other_age_error
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
 
@@ -103,6 +103,9 @@ class AdaptVpa(Extensible):
 
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         return records(scenario)
+
+    def data_to_simulate(self, scenario: Scenario, problem: Problem, source: StanSource) -> Values:
+        return drawing(source, problem, simulation.sample_sizes(scenario, problem)[1])
 
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator

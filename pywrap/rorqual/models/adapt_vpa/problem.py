@@ -23,6 +23,7 @@ from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
 from rorqual.models.adapt_vpa.selectivity import selectivity_part
 from rorqual.models.adapt_vpa.surveys import survey_warnings
 from rorqual.models.base import Observations, Problem, Variable
+from rorqual.models.multinomial import NONE_DRAWN
 from rorqual.study.scenario import Scenario
 
 STAN_FILE = "adapt_vpa.stan"
@@ -103,7 +104,7 @@ def _likelihood_part(inputs: Inputs) -> Part:
     ]
     shared = np.broadcast_to(inputs.stocks.shared, inputs.split.shape) & (inputs.split > 0)
     return Part(
-        data=composition_data(inputs),
+        data=composition_data(inputs) | NONE_DRAWN,
         coords={"component": components},
         variables={
             "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
@@ -113,6 +114,7 @@ def _likelihood_part(inputs: Inputs) -> Part:
             "nll_ages": Variable("Negative log-likelihood of the ages", scale="none"),
             "nll_total": Variable("Total negative log-likelihood", scale="none"),
             "log_jacobian": Variable("Log Jacobian", report="none"),
+            **dict.fromkeys(["ages_rep", "proportion_rep"], Variable("New data", report="none")),
             "overdispersion": Variable("Overdispersion factor", ("block",)),
             "catch_share": Variable(
                 "Share of the catch", ("stock", "catch_year", "area"), report="file", mask=shared

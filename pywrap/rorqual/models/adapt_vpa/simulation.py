@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rorqual.compat import replicates as compat
 from rorqual.models.adapt_vpa.age_spans import span_label
-from rorqual.models.adapt_vpa.aged import aged_share
 from rorqual.models.adapt_vpa.catches import age_groups
+from rorqual.models.adapt_vpa.compositions import SampledBlock
 from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import stock_label
 from rorqual.models.adapt_vpa.true_ages import at_true_ages
+from rorqual.models.adapt_vpa.tuning import settings_by_block
 from rorqual.models.base import Problem, Values
+from rorqual.models.multinomial import new_ages, whole_sizes
 from rorqual.study.scenario import Scenario
-
-_MOST_REDRAWS = 1000
 
 
 def simulate(
@@ -27,7 +28,9 @@ def simulate(
     are a choice about the fit, not a property of the data, so they play no part.
     """
     inputs = read_inputs(scenario, problem.constants["catch_share"])
-    proportions = _draw_proportions(problem, truth, rng)
+    means, drawn = truth["mean_proportion"][:, None], truth.get("proportion_rep", ())
+    drawn = drawn if np.size(drawn) else compat.proportions(truth, problem.data, rng)
+    proportions = np.maximum(drawn.reshape(len(means), -1, means.shape[2]), 1e-12 * (means > 0))
     truth = truth | {"recruits": truth.get("recruits_rep", truth["recruits"])}
     catch_rows, total = _draw_catches(inputs, problem, truth, proportions, rng)
     present = total[:, :, None] * proportions
@@ -61,23 +64,24 @@ def _with_values(scenario: Scenario, name: str, column: str, by_row: pd.Series) 
     return scenario.with_table(name, frame.assign(**{column: values}))
 
 
-def _draw_proportions(problem: Problem, truth: Values, rng: np.random.Generator) -> np.ndarray:
-    """By stock, year and area. They vary in the years that were fitted or are predicted."""
-    data = problem.data
-    proportions = np.repeat(truth["mean_proportion"][:, None], data["n_years"], axis=1)
-    for stock in np.flatnonzero(data["n_varying"]):
-        home = data["stock_areas"][stock, : data["n_stock_areas"][stock]] - 1
-        mean = truth["mean_proportion"][stock, home]
-        for year in range(data["n_years"]):
-            if not data["proportion_log_sd"]:
-                drawn = rng.dirichlet(truth["concentration"][stock] * mean)
-            else:
-                tries = rng.normal(0, data["proportion_log_sd"], (_MOST_REDRAWS, len(home) - 1))
-                free = mean[:-1] * np.exp(tries)
-                first = free[(free.sum(axis=1) < 1).argmax()]
-                drawn = np.append(first, 1 - first.sum())
-            proportions[stock, year, home] = np.maximum(drawn, 1e-12)
-    return proportions
+def sample_sizes(scenario: Scenario, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The effective ones, without their blocks' weights; and as whole animals."""
+    weights = np.array([block.weight for block in settings_by_block(scenario.settings, problem)])
+    weights = weights[problem.data["sample_block"] - 1]
+    return problem.data["sample_size"] / weights, whole_sizes(problem, weights)
+
+
+def _age_errors(
+    inputs: Inputs, problem: Problem, truth: Values, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """For each block, by sample and group: Stan's draw, in standard errors; -inf for none drawn."""
+    data, expected = problem.data, truth["ages_expected"]
+    sizes, whole = sample_sizes(inputs.scenario, problem)
+    drawn = new_ages(problem, truth, whole, rng)
+    errors = (drawn - expected) * np.sqrt((whole / sizes)[data["cell_sample"] - 1] / expected)
+    ends = np.cumsum([block.proportions.size for block in inputs.blocks])
+    parts = np.split(np.where(drawn > 0, errors, -np.inf), ends[:-1])
+    return [own.reshape(b.proportions.shape) for own, b in zip(parts, inputs.blocks, strict=True)]
 
 
 def _draw_catches(
@@ -91,7 +95,7 @@ def _draw_catches(
     catches, n_earlier = inputs.catches, problem.data["n_earlier"]
     step, recruits = Step.of(truth), truth["recruits"]
     fitted = np.any([block.covers for block in inputs.blocks], axis=0)
-    aged = aged_share(inputs.scenario.tables.get("numbers_aged"), catches, fitted)
+    errors = _age_errors(inputs, problem, truth, rng)
     drawn = catches.numbers.copy()
     numbers = step.first_year(recruits, n_earlier)
     total = np.zeros((len(recruits), len(catches.years)))
@@ -115,10 +119,9 @@ def _draw_catches(
             for i in own:
                 stock = inputs.blocks[i].stock
                 taken = caught * share[stock, source]
-                size = taken * aged[source, year] * problem.constants["overdispersion"][i]
                 exposed = truth["selectivity"][i] * numbers[stock]
                 as_read = (exposed if inputs.reading is None else exposed @ inputs.reading)[ages]
-                sample = taken * _draw_composition(as_read / as_read.sum(), size, rng)
+                sample = taken * _with_errors(inputs.blocks[i], year, as_read, errors[i])
                 most = numbers[stock, ages] / step.cost_of_catch[stock, ages]
                 read[stock, ages] = np.minimum(sample, most) if inputs.reading is None else sample
                 removed[stock, source] = (
@@ -134,10 +137,16 @@ def _draw_catches(
     return _catch_table(replace(inputs, catches=replace(catches, numbers=drawn)), redrawn), total
 
 
-def _draw_composition(expected: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
-    """Multinomial proportions; a size that is not whole is rounded at random."""
-    whole = max(1, int(size + rng.uniform()))
-    return rng.multinomial(whole, expected) / whole
+def _with_errors(
+    block: SampledBlock, year: int, exposed: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """Proportions at single ages. The new stock's are not quite those that Stan drew about."""
+    shares = exposed / exposed.sum()
+    groups = np.add.reduceat(shares, block.edges[:-1] - block.edges[0])
+    if year in block.years:
+        own = errors[block.sample[block.years.searchsorted(year)]]
+        shares *= np.maximum(1 + own / np.sqrt(groups + 1e-300), 0).repeat(np.diff(block.edges))
+    return shares / shares.sum()
 
 
 def _catch_table(inputs: Inputs, redrawn: list[tuple[int, int, np.ndarray]]) -> pd.DataFrame:

@@ -16,7 +16,12 @@ from rorqual.models.base import (
     Values,
 )
 from rorqual.models.contract.extensible import Extensible
-from rorqual.models.multinomial import other_age_error, require_multinomial
+from rorqual.models.multinomial import (
+    drawing,
+    other_age_error,
+    require_drawn_as_fitted,
+    whole_sizes,
+)
 from rorqual.models.scaa.future import future, longer
 from rorqual.models.scaa.problem import STAN_FILE, build_problem
 from rorqual.models.scaa.record import records
@@ -59,9 +64,11 @@ class CatchAtAge(Extensible):
     def records(self, scenario: Scenario) -> list[StockRecord | str]:
         return records(scenario)
 
+    def data_to_simulate(self, scenario: Scenario, problem: Problem, source: StanSource) -> Values:
+        return drawing(source, problem, whole_sizes(problem))
+
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
     ) -> tuple[Scenario, Mapping[str, float]]:
-        if scenario.edited:
-            require_multinomial(problem, truth, scenario.settings.age_weight)
-        return simulate_tables(scenario, truth, rng), {}
+        require_drawn_as_fitted(scenario, problem, truth, scenario.settings.age_weight)
+        return simulate_tables(scenario, problem, truth, rng), {}

@@ -4,7 +4,8 @@ import numpy as np
 
 from rorqual.compat import scaa as compat
 from rorqual.models.ageing_error import ageing_key
-from rorqual.models.base import Problem, Values
+from rorqual.models.base import Problem, Values, Variable
+from rorqual.models.multinomial import NONE_DRAWN
 from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples, readings
 from rorqual.models.scaa.births import birth_data, birth_effect, births_key
@@ -65,6 +66,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         "n_components": len(components),
         "survey_component": positions(abundance.components, components) + 1,
         "sample_component": len(fished.stocks) + positions(ages.samples["series"], ages.series) + 1,
+        **NONE_DRAWN,
         "n_future": 0,
         "future_catch": np.zeros(0),
     }
@@ -118,7 +120,8 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         data=data,
         start=start,
         coords=coords,
-        variables=outputs.variables(catches, estimate_msyr, is_edited),
+        variables=outputs.variables(catches, estimate_msyr, is_edited)
+        | {"ages_rep": Variable("New age samples", report="none")},
         observations=(
             abundance.observations(),
             *([ages.observations(settings.age_weight)] if ages.series else []),

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.models.base import Values
+from rorqual.models.base import Problem, Values
+from rorqual.models.multinomial import new_ages, whole_sizes
 from rorqual.models.scaa.age_samples import SAMPLE, AgeSamples, age_samples
 from rorqual.models.scaa.fishery import fishery
 from rorqual.models.scaa.life_history import life_history
@@ -11,7 +12,10 @@ from rorqual.models.scaa.surveys import surveys
 from rorqual.study.scenario import Scenario
 
 
-def simulate_tables(scenario: Scenario, truth: Values, rng: np.random.Generator) -> Scenario:
+def simulate_tables(
+    scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
+) -> Scenario:
+    """Each age sample is drawn at its effective size, then scaled back to the number aged."""
     rows = surveys(scenario, fishery(scenario, []), life_history(scenario), []).frame
     simulated, rows = scenario, rows.assign(drawn=truth["abundance_rep"])
     for relative, own in rows.groupby("relative"):
@@ -23,20 +27,12 @@ def simulate_tables(scenario: Scenario, truth: Values, rng: np.random.Generator)
     ages = age_samples(scenario, [])
     if not ages.series:
         return simulated
-    drawn = _age_table(ages, np.asarray(truth["ages_expected"]), scenario.settings.age_weight, rng)
-    return simulated.with_table("catch_at_age", drawn)
+    drawn = new_ages(problem, truth, whole_sizes(problem), rng)
+    return simulated.with_table("catch_at_age", _age_table(ages, drawn))
 
 
-def _age_table(
-    ages: AgeSamples, expected: np.ndarray, weight: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Each sample is drawn at its effective size, then scaled back to the number aged."""
+def _age_table(ages: AgeSamples, shares: np.ndarray) -> pd.DataFrame:
     cells = ages.cells
-    counts = np.zeros(len(cells))
-    for sample, rows in cells.groupby("sample").indices.items():
-        aged = ages.samples.at[sample, "aged"]
-        size = max(1, round(weight * aged))
-        counts[rows] = rng.multinomial(size, expected[rows] / expected[rows].sum()) * aged / size
     is_plus = cells["oldest"] == ages.plus_age
     return (
         ages.samples.loc[cells["sample"], SAMPLE]
@@ -46,7 +42,7 @@ def _age_table(
             age_min=cells["youngest"],
             age_max=cells["oldest"].where(~is_plus, cells["youngest"]),
             is_plus=is_plus,
-            catch=counts,
+            catch=shares * ages.samples["aged"].to_numpy()[cells["sample"]],
             row=cells.index + 2,
         )
     )
