@@ -161,7 +161,8 @@ def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model, mo
     replace_in(study / "functions/age_samples.stan", draw, "shares;")
     fit = rorqual.fit(study)
     new = prepare(simulate(fit, fit.mode, 1)[0], "mle").observations[-1].rows["observed"]
-    assert new.to_numpy() == pytest.approx(fit.estimates["ages_expected"][0], rel=0.01)
+    # In the VPA the new catches move the stock a little; a multinomial would scatter by 20%.
+    assert new.to_numpy() == pytest.approx(fit.estimates["ages_expected"][0], rel=0.02)
     points = np.tile(fit.mode, (50, 1))
     monkeypatch.setattr(predictive, "thinned_points", lambda *_: points)
     table = predictive.check(fit, set(), 1).tables["predictive"]

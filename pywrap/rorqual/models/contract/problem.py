@@ -165,10 +165,15 @@ def _catches(needs: Needs, scenario: Scenario, outputs: Outputs, catches: np.nda
     return {"catches": catches.sum(axis=ages)}
 
 
+def _years_of(problem: Problem) -> range:
+    """Position 1 is the first of n_years, though a VPA reports its cohorts from before that."""
+    years = problem.coords["year"]
+    return range(problem.coords.get("catch_year", years)[0], years[-1] + 1)
+
+
 def with_extra_tables(scenario: Scenario, problem: Problem, needs: Needs) -> Problem:
     """For an edited general program: the tables of its own, which `needs` is confined to."""
-    years = problem.coords["year"]
-    inputs = Inputs.of(needs, scenario, range(years[0], years[-1] + 1))
+    inputs = Inputs.of(needs, scenario, _years_of(problem))
     observed = {own.name: own for own in inputs.observations}
     for declared in needs.outputs.values():
         is_along_rows(needs, declared, observed)
@@ -187,8 +192,7 @@ def with_extra_tables(scenario: Scenario, problem: Problem, needs: Needs) -> Pro
 
 def redrawn(needs: Needs, scenario: Scenario, problem: Problem, truth: Values) -> Scenario:
     """With each table's T_rep in the place of its observations."""
-    years = problem.coords["year"]
-    inputs = Inputs.of(needs, scenario, range(years[0], years[-1] + 1))
+    inputs = Inputs.of(needs, scenario, _years_of(problem))
     for own in inputs.observations:
         whole, drawn = scenario.tables[own.name], np.asarray(truth[f"{own.name}_rep"])
         frame = inputs.arranged[own.name].with_values(whole, own.column, drawn)
