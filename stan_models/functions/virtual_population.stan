@@ -6,7 +6,8 @@
 
 // The share of recruits that reaches each age, with no catch and the first year's mortality.
 vector reaching_ages(int n_ages, vector theta) {
-  vector[n_ages] log_survival = log(survivors(rep_vector(1, n_ages), rep_vector(0, n_ages), 1, theta));
+  vector[n_ages] log_survival
+      = log(survivors(rep_vector(1, n_ages), rep_vector(0, n_ages), 1, theta));
   return exp(cumulative_sum(log_survival) - log_survival);
 }
 
@@ -79,7 +80,8 @@ vector is_between(array[] int ages, int youngest, int oldest) {
 matrix age_groups(array[] int youngest, int oldest_fitted_age, int max_age) {
   int n = size(youngest);
   array[n + 1] int edge = append_array(youngest, {max_age + 1});
-  array[max_age - edge[1] + 1] int ages = linspaced_int_array(max_age - edge[1] + 1, edge[1], max_age);
+  array[max_age - edge[1] + 1] int ages
+      = linspaced_int_array(max_age - edge[1] + 1, edge[1], max_age);
   matrix[n, size(ages)] groups;
   for (g in 1:n) {
     if (edge[g + 1] <= edge[g]) {
@@ -106,12 +108,14 @@ matrix catch_at_single_ages(matrix catches, matrix groups, int n_cohorts) {
 }
 
 // 1 for each group that a fleet's samples are fitted in.
-row_vector fitted_groups(array[] int ages, int fleet, int youngest_age, int full_age, int oldest_age) {
+row_vector fitted_groups(array[] int ages, int fleet, int youngest_age, int full_age,
+                         int oldest_age) {
   if (sum(is_between(ages, youngest_age, youngest_age)) == 0) {
     reject("fleets[", fleet, "]: its youngest_age should be the first of one of settings.ages");
   }
   if (full_age <= youngest_age || full_age > oldest_age) {
-    reject("fleets[", fleet, "]: its full_age should be above its youngest_age, and no more than oldest_fitted_age");
+    reject("fleets[", fleet, "]: its full_age should be above its youngest_age, ",
+           "and no more than oldest_fitted_age");
   }
   return is_between(ages, youngest_age, oldest_age)';
 }

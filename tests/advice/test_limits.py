@@ -233,3 +233,36 @@ def test_the_replacement_yield_of_an_age_model_keeps_it_level(template_fit):
     before, after = rorqual.project(fit, catch).trajectories["abundance"][:2]
     unfished = rorqual.project(fit, 0).trajectories["abundance"][1]
     assert abs(after - before) < 0.05 * (unfished - before)
+
+
+def two_stocks(model):
+    """Beside the template's stock, another a third of its size: a study of both, and of each."""
+    folder = template_of(model)
+    one = rorqual.load_study(folder)
+    place, tables = "area" if model == "adapt_vpa" else "region", {}
+    for file in folder.glob("*.csv"):
+        rows = pd.read_csv(file)
+        whose = place if place in rows else "stock"
+        names = rows.get(place, "large")
+        scaled = [c for c in rows if c in ("catch", "estimate", "female", "male")]
+        small = rows.assign(**{c: rows[c] / 3 for c in scaled})
+        small[whose] = names + "2" if place in rows else "small"
+        tables[file.stem] = pd.concat([rows.assign(**{whose: names}), small])
+    if model == "adapt_vpa":
+        homes = {"large": {"areas": ["east", "west"]}, "small": {"areas": ["east2", "west2"]}}
+        return one, one.with_changes(tables, settings={"stocks": homes})
+    homes = {"coast": "large", "offshore": "large", "coast2": "small", "offshore2": "small"}
+    return one, one.with_changes(tables, settings={"stock_of": homes})
+
+
+@pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
+def test_each_stock_of_an_age_model_has_its_replacement_yield_and_projection(model, monkeypatch):
+    monkeypatch.setattr("rorqual.api.limits._DRAWS", 200)
+    alone, both = (rorqual.fit(study) for study in two_stocks(model))
+    wanted = rorqual.limits(alone).replacement_yields["estimate"].item()
+    found = rorqual.limits(both).replacement_yields.set_index("stock")["estimate"]
+    assert found.to_dict() == pytest.approx({"large": wanted, "small": wanted / 3}, rel=0.1)
+    last = both.problem.last_data_year + 3
+    each = rorqual.project(both, [200], last_year=last, draws=100).stock_trajectories
+    sizes = each[each["year"] == last].set_index("stock")["abundance"]
+    assert sizes["large"] == pytest.approx(3 * sizes["small"], rel=0.05)

@@ -80,7 +80,7 @@ class _Probe:
             np.ravel(self._at.get(f"{data.name}_expected", 1)) > 0
         )
         size = rows["size"] * pd.Series(kept).groupby(rows["sample"]).transform("sum")
-        if np.shape(own := self._at.get(f"{data.name}_size")) == (rows["sample"].nunique(),):
+        if np.shape(own := self._at.get(f"{data.name}_size", ())) == (rows["sample"].nunique(),):
             size = np.asarray(own)[rows["sample"]]
         return replace(data, rows=rows.assign(observed=as_shares(data, kept), size=size))
 

@@ -10,7 +10,8 @@ functions {
 
   // B1 and B2: catch, natural mortality, ageing, and then births to the new year's mature females.
   // The fit and the projection both call it. `year` counts from 1, and `theta` is packed below.
-  matrix next_numbers(matrix N, matrix taken, int year, vector survival, vector maturity, vector theta) {
+  matrix next_numbers(matrix N, matrix taken, int year, vector survival, vector maturity,
+                      vector theta) {
     real K = theta[1];
     real birth_rate = theta[2];
     real A = theta[3];
@@ -20,7 +21,8 @@ functions {
     matrix[n, 2] next = survivors[append_array({1}, linspaced_int_array(n - 1, 1, n - 1))];
     next[n] += survivors[n];
     real mature = dot_product(maturity, col(next, 1));
-    next[1] = rep_row_vector(0.5 * birth_rate * mature * fmax(1 + A * (1 - pow(mature / K, z)), 0), 2);
+    real calves = birth_rate * mature * fmax(1 + A * (1 - pow(mature / K, z)), 0);
+    next[1] = rep_row_vector(calves / 2, 2);
     return next;
   }
 
@@ -30,11 +32,6 @@ functions {
     matrix[n, 2] harvest = harvest_wanted(N, catches, selectivity, selectivity');
     row_vector[2] highest = harvest[n];
     return N .* harvest .* rep_matrix(share_supplied(highest), n);
-  }
-
-  // B11, with a column for each region.
-  matrix logistic_curves(vector age, vector a50, vector width) {
-    return inv_logit((rep_matrix(age, rows(a50)) - rep_matrix(a50', rows(age))) ./ rep_matrix(width', rows(age)));
   }
 }
 data {
@@ -82,16 +79,17 @@ transformed data {
   for (a in 1:n_ages) {
     maturity[a] *= ages[a] >= first_mature_age;
     if (ages[a] != a - 1 || maturity[n_ages] < 0.5) {
-      reject("ages[", a, "]: the ages should run singly, from 0 to a plus group that is mostly mature");
+      reject("ages[", a, "]: the ages should run singly, from 0 to a mostly mature plus group");
     }
   }
   if (mothers != 1) {
     reject("sexes[1]: the females should come first");
   }
   // B4: unexploited numbers of one sex for each mature female.
-  vector[n_ages] unfished = numbers_per_calf(survival) / dot_product(maturity, numbers_per_calf(survival));
+  vector[n_ages] unfished = numbers_per_calf(survival);
+  unfished /= dot_product(maturity, unfished);
   vector[2] A_z = resilience_and_compensation(msyr, msyl, survival, maturity);
-  matrix[n_ages, n_regions] early_selectivity
+  matrix[n_ages, n_regions] early
       = rep_matrix(inv_logit((age - early_a50) / early_width), n_regions);
 
   array[n_aged] int aged_column, aged_curve, n_drawn;
@@ -103,13 +101,19 @@ transformed data {
   }
 }
 parameters {
-  real<lower=prior_lower(K_prior), upper=prior_upper(K_prior)> K; // Unexploited mature females @headline
-  vector<lower=prior_lowers(a50_prior), upper=prior_uppers(a50_prior)>[n_regions] a50; // Age at half selection @unit years
-  vector<lower=prior_lowers(width_prior), upper=prior_uppers(width_prior)>[n_regions] width; // Width of the selectivity curve @unit years @scale log
+  real<lower=prior_lower(K_prior), upper=prior_upper(K_prior)>
+      K; // Unexploited mature females @headline
+  vector<lower=prior_lowers(a50_prior), upper=prior_uppers(a50_prior)>[n_regions]
+      a50; // Age at half selection @unit years
+  vector<lower=prior_lowers(width_prior), upper=prior_uppers(width_prior)>[n_regions]
+      width; // Width of the selectivity curve @unit years @scale log
 }
 transformed parameters {
   vector[4] theta = [K, 2 * unfished[1], A_z[1], A_z[2]]'; // @hidden
-  matrix[n_ages, n_regions] selectivity = logistic_curves(age, a50, width); // Selectivity @scale logit @figure
+  matrix[n_ages, n_regions] selectivity; // Selectivity @scale logit @figure
+  for (r in 1:n_regions) {
+    selectivity[:, r] = inv_logit((age - a50[r]) / width[r]); // B11
+  }
   vector[n_years] N; // Animals aged 1 and over @headline
   vector[n_years] mature_females; // Mature females @unit animals @scale log @figure
   vector[n_years - 1] catch_supplied; // @hidden
@@ -120,7 +124,8 @@ transformed parameters {
     matrix[n_ages, 2 * n_years] numbers; // the years side by side
     numbers[:, 1:2] = now;
     for (y in 1:(n_years - 1)) {
-      matrix[n_ages, 2] taken = catch_at_age(now, catches[y], y < selectivity_year ? early_selectivity : selectivity);
+      matrix[n_ages, 2] taken
+          = catch_at_age(now, catches[y], y < selectivity_year ? early : selectivity);
       catch_supplied[y] = (sum(taken) + 1e-9) / (sum(catches[y]) + 1e-9);
       now = next_numbers(now, taken, y, survival, maturity, theta);
       numbers[:, (2 * y + 1):(2 * y + 2)] = now;
@@ -128,7 +133,8 @@ transformed parameters {
     N = ([1, 1] * to_matrix(fmin(age, 1)' * numbers, 2, n_years))';
     mature_females = to_matrix(maturity' * numbers, 2, n_years)[1]';
     start_of_future = block(numbers, 1, 2 * future_start - 1, n_ages, 2);
-    shares = row_shares((numbers[:, aged_column] .* append_col(selectivity, early_selectivity)[:, aged_curve])');
+    shares = row_shares((numbers[:, aged_column]
+                         .* append_col(selectivity, early)[:, aged_curve])');
   }
   vector[n_aged] aged_log_lik = multinomial_terms(aged_count, shares); // B7 and B8
 
@@ -139,20 +145,23 @@ transformed parameters {
       = log_normal_terms(abundance_estimate, abundance_expected, abundance_sigma);
   vector[n_females] females_expected = mature_females[females_year];
   vector[n_females] females_sigma = sqrt(log1p(square(females_cv)));
-  vector[n_females] females_log_lik = log_normal_terms(females_estimate, females_expected, females_sigma);
+  vector[n_females] females_log_lik
+      = log_normal_terms(females_estimate, females_expected, females_sigma);
 }
 model {
   target += prior_log_density(K, K_prior);
   target += priors_log_density(a50, a50_prior) + priors_log_density(width, width_prior);
   target += sum(aged_log_lik);
-  target += dot_product(abundance_fitted, abundance_log_lik) + dot_product(females_fitted, females_log_lik);
+  target += dot_product(abundance_fitted, abundance_log_lik);
+  target += dot_product(females_fitted, females_log_lik);
   target += -0.5 * dot_self(log(catch_supplied) / 0.01); // not in the paper: the catches were taken
 }
 generated quantities {
   vector[n_years] depletion = mature_females / K; // Mature females as a share of K @headline
   real A = theta[3]; // Resilience
   real z = theta[4]; // Degree of compensation
-  int is_short = min(catch_supplied) < 0.999; // @warning The stock cannot supply all the catches. Check them, the estimates and the prior on K
+  int is_short // @warning The stock cannot supply all the catches: check them and the estimates
+      = min(catch_supplied) < 0.999;
 
   matrix[n_aged, n_ages] aged_expected = shares .* rep_matrix(n_counted, n_ages);
   matrix[n_aged, n_ages] aged_rep = effective_samples_rng(aged_expected, n_drawn);
@@ -160,12 +169,14 @@ generated quantities {
   vector[n_females] females_rep = log_normal_values_rng(females_expected, females_sigma);
 
   vector[n_future] projected_catch;
-  vector[n_future + 1] projected_abundance = rep_vector(mature_females[future_start], n_future + 1); // mature females
+  vector[n_future + 1] projected_abundance
+      = rep_vector(mature_females[future_start], n_future + 1); // mature females
   {
     matrix[n_ages, 2] now = start_of_future;
     for (y in 1:n_future) {
       int year = future_start + y - 1;
-      matrix[n_ages, 2] taken = catch_at_age(now, future_catch[y], year < selectivity_year ? early_selectivity : selectivity);
+      matrix[n_ages, 2] taken
+          = catch_at_age(now, future_catch[y], year < selectivity_year ? early : selectivity);
       now = next_numbers(now, taken, year, survival, maturity, theta);
       projected_catch[y] = sum(taken);
       projected_abundance[y + 1] = dot_product(maturity, col(now, 1));

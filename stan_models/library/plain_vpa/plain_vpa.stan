@@ -82,19 +82,21 @@ transformed data {
   real typical = 1 + max(catches * rep_vector(1, n_ages));
 }
 parameters {
-  real<lower=prior_lower(M_prior), upper=prior_upper(M_prior)> M; // Natural mortality @unit per year @scale log @headline
+  real<lower=prior_lower(M_prior), upper=prior_upper(M_prior)>
+      M; // Natural mortality @unit per year @scale log @headline
   vector[n_seen] log_uncaught; // @hidden
-  vector<lower=prior_lowers(step_prior), upper=prior_uppers(step_prior)>[n_fleets] step; // Selectivity of the young @scale log
+  vector<lower=prior_lowers(step_prior), upper=prior_uppers(step_prior)>[n_fleets]
+      step; // Selectivity of the young @scale log
   vector[n_areas - 1] log_ratio; // of each area's mean proportion to the last's @hidden
   vector[n_surveyed * (n_areas - 1)] departure; // from that, in each year with a survey @hidden
-  vector<lower=prior_lowers(concentration_prior), upper=prior_uppers(concentration_prior)>[size(concentration_prior)]
-      free_concentration; // @hidden
+  vector<lower=prior_lowers(concentration_prior),
+         upper=prior_uppers(concentration_prior)>[size(concentration_prior)] free_u; // @hidden
 }
 transformed parameters {
   vector[1] theta = [M]'; // @hidden
   vector[n_seen] uncaught = typical * exp(log_uncaught + M * years_to_surveys); // @hidden
-  vector[n_years + oldest_fitted_age - ages[1]] recruits // Recruitment @unit animals @scale log @earlier @figure
-      = recruits_needed(caught, n_cohorts, theta);
+  vector[n_years + oldest_fitted_age - ages[1]] recruits
+      = recruits_needed(caught, n_cohorts, theta); // @unit animals @scale log @earlier @figure
   recruits[1:n_seen] += uncaught;
   real recent_recruits = exp(mean(tail(log(head(recruits, n_seen)), n_recent))); // @scale log
   recruits += append_row(rep_vector(0, n_seen), rep_vector(recent_recruits, n_cohorts - n_seen));
@@ -104,12 +106,13 @@ transformed parameters {
   // Equations 9 to 11: the ages of the catch are multinomial.
   matrix[n_single, n_fleets] selectivity = 1 + diag_post_multiply(is_young, step - 1); // @hidden
   matrix[n_aged, n_ages] shares // @hidden
-      = row_shares((groups * (numbers[:, aged_year] .* selectivity[:, aged_fleet]))' .* is_fitted[aged_fleet]);
+      = row_shares((groups * (numbers[:, aged_year] .* selectivity[:, aged_fleet]))'
+                   .* is_fitted[aged_fleet]);
   vector[n_aged] aged_log_lik = multinomial_terms(effective, shares);
 
   // Equations 16 to 20: each year's proportions are Dirichlet. `spread` spares NUTS a funnel.
   vector[n_areas] mean_proportion = softmax(append_row(log_ratio, 0)); // @scale logit
-  real concentration = sum(free_concentration) + u1 / mean_proportion[1] + (n_areas == 1); // @scale log
+  real concentration = sum(free_u) + u1 / mean_proportion[1] + (n_areas == 1); // @scale log
   real spread = 2 * inv_sqrt(concentration + 25); // @hidden
   matrix[n_surveyed, n_areas] proportion // @hidden
       = proportions_around(mean_proportion, spread * departure, n_surveyed);
@@ -126,7 +129,7 @@ model {
   target += smoothing_log_density(log_recruits, smoothing);
   target += -dirichlet_penalty(proportion, concentration * mean_proportion);
   target += prior_log_density(M, M_prior) + priors_log_density(step, step_prior);
-  target += priors_log_density(free_concentration, concentration_prior);
+  target += priors_log_density(free_u, concentration_prior);
   if (with_jacobians) { // priors flat on log recruitment and on the proportions
     target += sum(log(uncaught) - log_recruits);
     target += sum(log(mean_proportion)) + sum(log(proportion)) + rows(departure) * log(spread);

@@ -1,6 +1,6 @@
 // The VPA of plain_vpa.stan with numbers and selectivity by sex, which Mori, Butterworth & Kitakado
-// (2006) leave as a next step. The sexes share each cohort's recruits in a known ratio. Only the ages
-// within a sex are fitted, and not the sex ratio of the catch, which depends on where it was taken.
+// (2006) leave as a next step. The sexes share each cohort's recruits in a known ratio. Only the
+// ages within a sex are fitted: the sex ratio of the catch depends on where it was taken.
 functions {
 #include functions/priors.stan
 #include functions/shared_priors.stan
@@ -100,20 +100,23 @@ transformed data {
 parameters {
   vector<lower=prior_lower(M_prior), upper=prior_upper(M_prior)>[n_M] free_M; // @hidden
   vector[n_seen] log_uncaught; // @hidden
-  matrix<lower=prior_lower(step_prior), upper=prior_upper(step_prior)>[n_sexes, n_fleets] step; // Selectivity of the young @scale log
+  matrix<lower=prior_lower(step_prior), upper=prior_upper(step_prior)>[n_sexes, n_fleets]
+      step; // Selectivity of the young @scale log
   vector[n_areas - 1] log_ratio; // of each area's mean proportion to the last's @hidden
   vector[n_surveyed * (n_areas - 1)] departure; // from that, in each year with a survey @hidden
-  vector<lower=prior_lowers(concentration_prior), upper=prior_uppers(concentration_prior)>[size(concentration_prior)]
-      free_concentration; // @hidden
+  vector<lower=prior_lowers(concentration_prior),
+         upper=prior_uppers(concentration_prior)>[size(concentration_prior)] free_u; // @hidden
 }
 transformed parameters {
-  vector[n_sexes] M = shared_M ? rep_vector(free_M[1], n_sexes) : free_M; // Natural mortality @unit per year @scale log @headline
+  vector[n_sexes] M // Natural mortality @unit per year @scale log @headline
+      = shared_M ? rep_vector(free_M[1], n_sexes) : free_M;
   matrix[1, n_sexes] theta = to_matrix(M'); // @hidden
   vector[n_seen] uncaught = typical * exp(log_uncaught + mean(M) * years_to_surveys); // @hidden
-  vector[n_years + oldest_fitted_age - ages[1]] recruits // Recruitment @unit animals @scale log @earlier @figure
-      = rep_vector(0, n_cohorts);
+  vector[n_years + oldest_fitted_age - ages[1]] recruits
+      = rep_vector(0, n_cohorts); // @unit animals @scale log @earlier @figure
   for (s in 1:n_sexes) { // enough for the sex that needs most
-    recruits = fmax(recruits, recruits_needed(caught[s], n_cohorts, col(theta, s)) / recruit_share[s]);
+    vector[n_cohorts] needed = recruits_needed(caught[s], n_cohorts, col(theta, s));
+    recruits = fmax(recruits, needed / recruit_share[s]);
   }
   recruits[1:n_seen] += uncaught;
   real recent_recruits = exp(mean(tail(log(head(recruits, n_seen)), n_recent))); // @scale log
@@ -128,14 +131,16 @@ transformed parameters {
   vector[n_years] N = N_by_sex * rep_vector(1, n_sexes); // @headline
 
   // Equations 9 to 11: the ages of each sex's catch are multinomial.
-  matrix[n_single, n_sexes * n_fleets] selectivity = 1 + diag_post_multiply(is_young, to_vector(step) - 1); // @hidden
+  matrix[n_single, n_sexes * n_fleets] selectivity
+      = 1 + diag_post_multiply(is_young, to_vector(step) - 1); // @hidden
   matrix[n_aged, n_ages] shares // @hidden
-      = row_shares((groups * (numbers[:, aged_column] .* selectivity[:, aged_curve]))' .* is_fitted[aged_fleet]);
+      = row_shares((groups * (numbers[:, aged_column] .* selectivity[:, aged_curve]))'
+                   .* is_fitted[aged_fleet]);
   vector[n_aged] aged_log_lik = multinomial_terms(effective, shares);
 
   // Equations 16 to 20: each year's proportions are Dirichlet. `spread` spares NUTS a funnel.
   vector[n_areas] mean_proportion = softmax(append_row(log_ratio, 0)); // @scale logit
-  real concentration = sum(free_concentration) + u1 / mean_proportion[1] + (n_areas == 1); // @scale log
+  real concentration = sum(free_u) + u1 / mean_proportion[1] + (n_areas == 1); // @scale log
   real spread = 2 * inv_sqrt(concentration + 25); // @hidden
   matrix[n_surveyed, n_areas] proportion // @hidden
       = proportions_around(mean_proportion, spread * departure, n_surveyed);
@@ -151,8 +156,9 @@ model {
   target += sum(aged_log_lik) + dot_product(abundance_fitted, abundance_log_lik);
   target += smoothing_log_density(log_recruits, smoothing);
   target += -dirichlet_penalty(proportion, concentration * mean_proportion);
-  target += shared_prior_log_density(free_M, M_prior) + shared_prior_log_density(to_vector(step), step_prior);
-  target += priors_log_density(free_concentration, concentration_prior);
+  target += shared_prior_log_density(free_M, M_prior);
+  target += shared_prior_log_density(to_vector(step), step_prior);
+  target += priors_log_density(free_u, concentration_prior);
   if (with_jacobians) { // priors flat on log recruitment and on the proportions
     target += sum(log(uncaught) - log_recruits);
     target += sum(log(mean_proportion)) + sum(log(proportion)) + rows(departure) * log(spread);
@@ -166,13 +172,15 @@ generated quantities {
 
   // The last fleet takes each sex's catch. Recruitment does not answer to the size of the stock.
   matrix[n_future, n_sexes] projected_catch;
-  matrix[n_future + 1, n_sexes] projected_abundance = rep_matrix(N_by_sex[future_start], n_future + 1);
+  matrix[n_future + 1, n_sexes] projected_abundance
+      = rep_matrix(N_by_sex[future_start], n_future + 1);
   for (s in 1:n_sexes) {
     vector[n_single] now = col(numbers, (s - 1) * n_years + future_start);
     vector[n_single] fished = col(selectivity, (n_fleets - 1) * n_sexes + s) .* is_fished;
     for (y in 1:n_future) {
       vector[n_single] taken = catch_by_selectivity(now, fished, future_catch[y, s]);
-      now = next_numbers(now, taken, recruit_share[s] * recent_recruits, future_start + y - 1, col(theta, s));
+      now = next_numbers(now, taken, recruit_share[s] * recent_recruits, future_start + y - 1,
+                         col(theta, s));
       projected_catch[y, s] = sum(taken);
       projected_abundance[y + 1, s] = sum(now);
     }
