@@ -1,13 +1,18 @@
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 import rorqual
+from rorqual.api.scaffold import template_of
 from rorqual.models import find_model, model_names
 from rorqual.study.config import Relations, ScenarioConfig, StudyConfig, sections_in
+from rorqual.study.keys import overlay
 from rorqual.study.library import LIBRARY, library_names
+from rorqual.study.prior_files import load_priors
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -53,9 +58,31 @@ def test_the_gallery_has_all_that_a_program_declares(name):
     assert names - {word for span in spans for word in re.findall(r"\w+", span)} == set()
 
 
+@pytest.mark.parametrize(
+    ("page", "model"),
+    [
+        ("adapt-vpa", "adapt_vpa"),
+        *((page, "pella_tomlinson") for page in ("pella-tomlinson", "study-file", "reproducing")),
+    ],
+)
+def test_the_keys_in_each_example_are_sound(page, model, tmp_path):
+    """The examples of other pages are recipes, or files that .ci/run_manual.py uses."""
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    template = (template_of(model) / "study.toml").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    for example in examples:
+        keys = overlay(tomllib.loads(template), tomllib.loads(example))
+        (tmp_path / "study.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
+        study = rorqual.load_study(tmp_path)
+        specs, problems = find_model(model).schema.priors, []
+        load_priors(keys.get("priors", {}), specs, study.folder, page, problems)
+        assert problems == []
+    assert examples
+
+
 def test_every_public_name_is_documented():
     names = {*rorqual.__all__, *rorqual.plots.__all__} - {"__version__"}
-    assert names - documented("results.md") - documented("checks.md") == set()
+    assert names - documented("results.md") == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

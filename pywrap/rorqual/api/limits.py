@@ -201,7 +201,7 @@ class Limits(Results):
             title = "The algorithm's posterior of the limit"
             figures["posterior"] = title, draw_posteriors(self._cases)
         if self.projection is not None:
-            own = self.projection._figures()
+            own = self.projection._figures([*(rule.upper() for rule in RULES), "No catch"])
             figures["depletion"] = own.get("depletion") or own["abundance"]
         return figures
 

@@ -1,6 +1,6 @@
 """A fit projected under several catch options."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -147,7 +147,7 @@ class ProjectionResults(Results):
             title = f"{opening} {year}{share}{caution}"
             yield Grid(title, headings, rows)
 
-    def _figures(self) -> Figures:
+    def _figures(self, order: Sequence[str] = ()) -> Figures:
         from rorqual.report.figures.futures import draw_catches, draw_projection
 
         table, terms = self.trajectories, self._terms
@@ -159,13 +159,13 @@ class ProjectionResults(Results):
         figures: Figures = {
             "abundance": (
                 f"Abundance: {bands}",
-                draw_projection(table, "abundance", counted, animals),
+                draw_projection(table, "abundance", counted, animals, order),
             ),
         }
         if terms.depletion:
             figures["depletion"] = (
                 f"Depletion: {bands}",
-                draw_projection(table, "depletion", share, thresholds),
+                draw_projection(table, "depletion", share, thresholds, order),
             )
         figures["catch"] = ("Catch taken, on average", draw_catches(table))
         if terms.depletion and len(self.stock_trajectories):

@@ -153,7 +153,9 @@ class Study:
         """Those that a study with these keys could have."""
         keys = expanded(keys)
         self._model = self._find_model(keys["model"])
-        wanted = {key: keys[key] for key in ("stan_file", "settings", "stan_data") if key in keys}
+        wanted: Keys = {
+            key: keys[key] for key in ("stan_file", "settings", "stan_data") if key in keys
+        }
         wanted["data"] = {str(name): "" for name in tables}
         config = checked(ScenarioConfig, wanted, self.source, []) or ScenarioConfig()
         return {spec.name: spec for spec in self._schema(config, self.source).tables}

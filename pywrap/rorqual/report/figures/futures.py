@@ -1,6 +1,6 @@
 """Figures of projections, and of pooled posteriors."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,13 +12,18 @@ from rorqual.report.figures import style
 
 @style.styled
 def draw_projection(
-    table: pd.DataFrame, column: str, y_label: str, thresholds: Iterable[float]
+    table: pd.DataFrame,
+    column: str,
+    y_label: str,
+    thresholds: Iterable[float],
+    order: Sequence[str] = (),
 ) -> Figure:
+    """`order` gives options the colours that they have in other figures."""
     stocks = dict(list(table.groupby("stock", sort=False))) if "stock" in table else {"": table}
     figure, axes = style.panels(list(stocks))
     for ax, own in zip(axes, stocks.values(), strict=False):
         for position, (option, rows) in enumerate(own.groupby("option", sort=False)):
-            look = style.line_style(position)
+            look = style.line_style(order.index(option) if option in order else position)
             ax.plot(rows["year"], rows[column], label=option, **look)
             limits = rows[f"{column}_lower"], rows[f"{column}_upper"]
             ax.fill_between(rows["year"], *limits, color=look["color"], alpha=0.13, linewidth=0)
