@@ -2,7 +2,8 @@
 
 python -m benchmarks.library_coverage NAME [--stocks 80] [--first 0]
 
-Each stock comes from simulators/NAME.py. It is fitted by two chains of 400 draws, to save time.
+Each stock comes from simulators/NAME.py. It is fitted by two chains of 400 draws, to save time:
+too few to pass as converged, so every fit is counted.
 """
 
 import argparse
@@ -29,12 +30,11 @@ def main() -> None:
         fit = run(study.scenario(), "nuts", "embedded", seed + 1, follow_ups=False)
         for label, truth in stock.truth.items():
             lower, upper = fit.table.loc[label, ["lower", "upper"]]
-            rows.append((label, lower <= truth <= upper, fit.converged))
-    table = pd.DataFrame(rows, columns=["quantity", "covered", "converged"])
+            rows.append((label, lower <= truth <= upper))
+    table = pd.DataFrame(rows, columns=["quantity", "covered"])
     print(table.groupby("quantity", sort=False)["covered"].mean().round(3).to_string())
     print(
         f"{options.name}: {options.stocks} stocks, {table['covered'].mean():.1%} covered in all; "
-        f"{table['converged'].mean():.0%} of the short runs converge, and all are counted; "
         f"{time.process_time() - began:.0f} CPU seconds"
     )
 
