@@ -170,3 +170,12 @@ def test_the_rules_take_the_estimates_of_one_area_but_not_of_a_part():
     whole = record("two_sex_vpa")
     assert (len(whole.estimates), set(whole.catches)) == (8, {300})
     assert "by area" in record("plain_vpa")
+
+
+def test_the_figures_have_the_right_axes_and_points():
+    vpa, scaa = (
+        {c.name: c for c in both(x)[1].problem.charts} for x in ("vpa_paper", "scaa_paper")
+    )
+    assert vpa["abundance"].observations is None  # each estimate is of one area
+    assert both("scaa_template")[1].problem.charts[0].observations == "abundance"
+    assert (vpa["recruits"].along, scaa["selectivity"].along) == ("recruits_year", "age")

@@ -96,7 +96,7 @@ transformed parameters {
   vector[1] theta = [M]'; // @hidden
   vector[n_seen] uncaught = typical * exp(log_uncaught + M * years_to_surveys); // @hidden
   vector[n_years + oldest_fitted_age - ages[1]] recruits
-      = recruits_needed(caught, n_cohorts, theta); // @unit animals @scale log @earlier @figure
+      = recruits_needed(caught, n_cohorts, theta); // Recruits @scale log @earlier @figure
   recruits[1:n_seen] += uncaught;
   real recent_recruits = exp(mean(tail(log(head(recruits, n_seen)), n_recent))); // @scale log
   recruits += append_row(rep_vector(0, n_seen), rep_vector(recent_recruits, n_cohorts - n_seen));

@@ -113,7 +113,7 @@ transformed parameters {
   matrix[1, n_sexes] theta = to_matrix(M'); // @hidden
   vector[n_seen] uncaught = typical * exp(log_uncaught + mean(M) * years_to_surveys); // @hidden
   vector[n_years + oldest_fitted_age - ages[1]] recruits
-      = rep_vector(0, n_cohorts); // @unit animals @scale log @earlier @figure
+      = rep_vector(0, n_cohorts); // Recruits @scale log @earlier @figure
   for (s in 1:n_sexes) { // enough for the sex that needs most
     vector[n_cohorts] needed = recruits_needed(caught[s], n_cohorts, col(theta, s));
     recruits = fmax(recruits, needed / recruit_share[s]);

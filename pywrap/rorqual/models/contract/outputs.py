@@ -135,6 +135,14 @@ class Outputs:
         cells = (",".join(map(str, cell)) for cell in itertools.product(*axes))
         return [f"{name}[{cell}]" if cell else name for cell in cells]
 
+    def _has_whole_estimates(self) -> bool:
+        """Those of an area cannot be drawn over the whole stock."""
+        if "abundance" not in self._observed:
+            return False
+        axes = (self._needs.column_axis("abundance", c) for c in self._needs.tables["abundance"])
+        parts = (a for a in axes if a and a.column not in ("stock", "place", "series"))
+        return all(len(labels_of(axis, self._dimensions)) == 1 for axis in parts)
+
     def charts(self, last_data_year: int | None) -> tuple[Chart, ...]:
         """The trajectories, the catches, and whatever is marked @figure."""
         declared, charts = self._needs.outputs, []
@@ -144,11 +152,12 @@ class Outputs:
         for name in dict.fromkeys([*self.trajectories, *marked, "catches"]):
             if not (dims := self.variables[name].dims if name in self.variables else ()):
                 continue
-            along = next((dim for dim in dims if dim.endswith("year")), dims[-1])
+            otherwise = "age" if "age" in dims else dims[-1]
+            along = next((dim for dim in dims if dim.endswith("year")), otherwise)
             others = [dim for dim in dims if dim != along]
             if math.prod(len(self.coords.get(dim, ())) for dim in others) > _MOST_LINES:
                 continue
-            is_counted = name == "N" and "abundance" in self._observed and others in ([], ["stock"])
+            is_counted = name == "N" and self._has_whole_estimates() and others in ([], ["stock"])
             charts.append(
                 Chart(
                     "abundance" if name == "N" else name,
