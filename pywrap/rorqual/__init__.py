@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from rorqual.api.pool import Pool
     from rorqual.api.projection import ProjectionResults
     from rorqual.api.reproduction import Reproduction, reproduce
+    from rorqual.api.trial_results import Trials
+    from rorqual.api.trials import trials
 
 # By module of api/, the names that are not in fits.py.
 _HOMES = {
@@ -29,6 +31,8 @@ _HOMES = {
     "pool": ("Pool",),
     "projection": ("ProjectionResults",),
     "reproduction": ("Reproduction", "reproduce"),
+    "trial_results": ("Trials",),
+    "trials": ("trials",),
 }
 
 __all__ = [
@@ -43,6 +47,7 @@ __all__ = [
     "Reproduction",
     "RorqualError",
     "Study",
+    "Trials",
     "__version__",
     "check",
     "compare",
@@ -55,6 +60,7 @@ __all__ = [
     "pool",
     "project",
     "reproduce",
+    "trials",
 ]
 
 

@@ -14,6 +14,7 @@ from rorqual.api.scaffold import template_of
 from rorqual.models import find_model, model_names
 from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
+from rorqual.study.study import bundled_studies
 from rorqual.support.paths import STUDIES
 
 _COVARIANCES = "year,other_year,covariance\n1990,1990,0.04\n1990,1995,0.0125\n1995,1995,0.09\n"
@@ -36,7 +37,7 @@ def read(file, spec, **options):
 
 
 def example_files(model, table):
-    for folder in (*sorted(STUDIES.iterdir()), template_of(model)):
+    for folder in (*(STUDIES / name for name in bundled_studies()), template_of(model)):
         study = tomllib.loads((folder / "study.toml").read_text(encoding="utf-8"))
         for keys in (study, *study.get("scenarios", {}).values()):
             if study["model"] == model and isinstance(keys.get("data", {}).get(table), str):

@@ -6,6 +6,7 @@ closed form. Depletion is integrated over K, which spares solving for K at every
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, optimize, special
@@ -77,7 +78,7 @@ def posterior(
 
     # One over K is the logistic of t times its greatest value: even in log K where the stock is
     # large, and in log depletion where it is nearly gone.
-    greatest = _extinction(catches, growth)
+    greatest = extinction(catches, growth)
     step = min(_STEP, 0.4 / math.sqrt(np.trace(precision))) / fineness
     # The longer a stock has had to regrow, the nearer to extinction it was if it is still low.
     nearest = min(14 + len(catches) * growth.max(), 32)
@@ -103,12 +104,12 @@ def posterior(
     return Posterior(catch, below / below[:, -1].sum())
 
 
-def _next_lost(lost: np.ndarray, taken: np.ndarray, growth: np.ndarray) -> np.ndarray:
+def next_lost(lost: np.ndarray, taken: np.ndarray, growth: np.ndarray) -> np.ndarray:
     """The dynamics in terms of 1 - P / K, which keeps its digits however small the catches are."""
     return np.minimum(lost + taken - growth * lost * (1 - lost) * (2 - lost), 1)
 
 
-def _extinction(catches: np.ndarray, growth: np.ndarray) -> np.ndarray:
+def extinction(catches: np.ndarray, growth: np.ndarray) -> np.ndarray:
     """One over the least K that outlives the catches."""
     low, width = (
         np.full_like(growth, -math.log(catches.sum())),
@@ -118,7 +119,7 @@ def _extinction(catches: np.ndarray, growth: np.ndarray) -> np.ndarray:
         width /= 16
         inverse_k, lost = np.exp(low + width * np.arange(1, 16)), np.zeros(1)
         for catch in catches:
-            lost = _next_lost(lost, catch * inverse_k, growth)
+            lost = next_lost(lost, catch * inverse_k, growth)
         low = low + width * (lost < 1).sum(axis=1, keepdims=True)
     return np.exp(low)
 
@@ -132,14 +133,19 @@ def _run(
     for year, catch in enumerate(catches):
         surveyed[survey_years == year] = lost
         slope = slope * (1 + growth - 3 * growth * (1 - lost) ** 2) + catch
-        lost = _next_lost(lost, catch * inverse_k, growth)
+        lost = next_lost(lost, catch * inverse_k, growth)
     return lost, slope, surveyed
 
 
 def _log_likelihood(residuals: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """With the bias integrated out. The surveys run along the first axis."""
     weighted, total = np.tensordot(precision, residuals, 1), precision.sum()
-    mean = weighted.sum(axis=0) / total
-    scatter = (residuals * weighted).sum(axis=0) - total * mean**2
-    room = (math.log(GREATEST_BIAS) - mean - 1 / total) * math.sqrt(total)
-    return mean - scatter / 2 + special.log_ndtr(room)
+    level, room = over_bias(total, weighted.sum(axis=0), (residuals * weighted).sum(axis=0))
+    return level + special.log_ndtr(room)
+
+
+def over_bias(total: Any, linear: np.ndarray, square: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From 1'W1, 1'Wd and d'Wd: the likelihood is exp(the first) times Phi(the second)."""
+    mean = linear / total
+    room = (math.log(GREATEST_BIAS) - 1 / total - mean) * np.sqrt(total)
+    return mean - (square - linear * mean) / 2, room

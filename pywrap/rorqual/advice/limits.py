@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,10 @@ SENSITIVITY = ["stock", "varied", "value", "rule", "limit"]
 _Z_20, OLDEST_ESTIMATE = 0.842, 8
 _ESTIMATE_FACTORS = np.geomspace(0.5, 2, 7)
 _CV_FACTORS = np.geomspace(0.25, 4, 7)
+
+
+def n_min(estimates: Any, cvs: Any, z: float = _Z_20) -> Any:
+    return estimates / np.exp(z * np.sqrt(np.log1p(cvs**2)))
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class Case:
 
     def _n_min(self) -> pd.Series:
         estimates = self.stock.estimates
-        return estimates["estimate"] / np.exp(_Z_20 * np.sqrt(np.log1p(estimates["cv"] ** 2)))
+        return n_min(estimates["estimate"], estimates["cv"])
 
     @property
     def n_min(self) -> float:

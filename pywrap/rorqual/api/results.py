@@ -43,6 +43,7 @@ class Results(ABC):
     _OPENING: ClassVar[str]
     # Files that one run writes and the next may not.
     _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    _PAGE: ClassVar[str] = "results.html"
     notes: list[str]
 
     @abstractmethod
@@ -90,7 +91,7 @@ class Results(ABC):
                 pictures = as_svg(self._figures(), self.converged)
                 for name, (_, svg) in pictures.items():
                     (scratch / f"{stem}_{name}.svg").write_bytes(svg)
-                page = render("results.html", **self._context(), figures=gallery(pictures))
+                page = render(self._PAGE, **self._context(), figures=gallery(pictures))
                 (scratch / f"{stem}.html").write_text(page, encoding="utf-8")
 
     def _write_more(self, scratch: Path) -> None:  # noqa: B027

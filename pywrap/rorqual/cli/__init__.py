@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rorqual.cli import checking, fitting, limits, studies
+from rorqual.cli import checking, fitting, limits, studies, trials
 from rorqual.support.errors import InputError, RorqualError
 from rorqual.support.signals import ENDINGS, handling, never_dropped
 from rorqual.support.version import __version__
@@ -27,6 +27,7 @@ app.command()(checking.check)
 app.command()(checking.compare)
 app.command()(checking.project)
 app.command()(limits.limits)
+app.command()(trials.trials)
 app.command()(fitting.reproduce)
 app.command()(fitting.report)
 app.command()(fitting.install_cmdstan)

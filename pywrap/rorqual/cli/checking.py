@@ -267,12 +267,17 @@ def project(
 
 
 def finish(results: list["Results"], out: Path, report: bool) -> None:
-    from rorqual.cli import printing
     from rorqual.support.output import together
 
     with together(out):
         for result in results:
             result.save(out, report=report)
+    show(results, out)
+
+
+def show(results: list["Results"], out: Path) -> None:
+    from rorqual.cli import printing
+
     for result in results:
         printing.say(result._title(), "bold")
         for grid in result._grids():

@@ -11,8 +11,9 @@ from rorqual.support.errors import InputError
 
 
 def list_studies(study: Annotated[str | None, Argument(metavar="[STUDY]")] = None) -> None:
-    """List the bundled studies and programs, or one study's scenarios."""
+    """List the bundled studies, programs and trials, or one study's scenarios."""
     from rorqual.cli import printing
+    from rorqual.closed_loop.plan import BUNDLED, bundled_trials, read_plan
     from rorqual.models import find_model
     from rorqual.study.library import LIBRARY, library_names
     from rorqual.study.study import Study, bundled_studies
@@ -26,6 +27,11 @@ def list_studies(study: Annotated[str | None, Argument(metavar="[STUDY]")] = Non
             (name, Study(LIBRARY / name, find_model).describe("base")) for name in library_names()
         ]
         printing.table(["Program", "To start from: rorqual new DIR --model PROGRAM"], programs, 2)
+        printing.say()
+        trials = [
+            (name, read_plan(BUNDLED / f"{name}.toml", {}).keys.title) for name in bundled_trials()
+        ]
+        printing.table(["Trials", "To run: rorqual trials NAME"], trials, 2)
         return
     loaded = Study(study, find_model)
     if loaded.problems:

@@ -27,3 +27,17 @@ def problem_for(today: Problem) -> Problem:
     data |= {"cell_sample": sample + 1, "cell_group": group + 1, "cell_count": counts}
     given = {"MSYL": data["msyl"]} | ({} if data["estimate_msyr"] else {"MSYR": data["fixed_msyr"]})
     return replace(today, data=data, constants=today.constants | given)
+
+
+def with_surveyed(source: StanSource) -> StanSource:
+    """Earlier releases, and copies of them, project only mature females. This adds ages 1+."""
+    first = "projected_stock_abundance[1] = col(mature_females, n_years + 1)';"
+    later = "projected_stock_abundance[y + 1] = ogive * now[:, 1:n_stocks];"
+    code = source.code
+    if "projected_surveyed" in code or not code.count(first) == code.count(later) == 1:
+        return source
+    start = "vector[n_future + 1] projected_surveyed;"
+    start += " projected_surveyed[1] = sum(final_numbers[2:n_ages]);"
+    code = code.replace(first, f"{first} {start}")
+    code = code.replace(later, f"{later} projected_surveyed[y + 1] = sum(now[2:n_ages]);")
+    return replace(source, text=code)

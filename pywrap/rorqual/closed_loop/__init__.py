@@ -1,0 +1,1 @@
+"""Closed-loop trials: stocks, surveys and rules for catches, simulated together."""
