@@ -10,7 +10,9 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+import rorqual
 from rorqual.advice import cla
 from rorqual.closed_loop import loop, running_cla
 from rorqual.closed_loop.plan import Cla, Iwc
@@ -92,5 +94,18 @@ def main():
         )
 
 
+def scaling():
+    keys = {
+        "rules": {"a": {"rule": "cla"}},
+        "trials": {"a": {"stock": "iwc", "msyr": 0.01} | TRIALS["D1"]},
+    }
+    few, many = (seconds(lambda n: rorqual.trials(keys, replicates=n), n)[1] for n in (400, 4000))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    print(f"Ten times the replicates cost {many / few:.1f} times the time, in {peak:.0f} MB")
+
+
 if __name__ == "__main__":
-    main()
+    os.environ["RORQUAL_CORES"] = "1"
+    with threadpool_limits(1):
+        main()
+        scaling()

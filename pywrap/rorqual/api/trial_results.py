@@ -74,12 +74,25 @@ class Trials(Results):
             self.reference = reference.compared(published, self.statistics, plan.keys.replicates)
         of_trials = list(_of_trials(notes))
         warnings = [note for note in of_trials if note.startswith("Warning")]
-        self._leading = [*warnings, *plan.keys.notes]
+        self._leading = [*self._hidden_by_the_sum(), *warnings, *plan.keys.notes]
         rest = [note for note in of_trials if note not in warnings]
         self.notes = [*self._leading, *self._of_reference(), *_of_plan(plan, rules), *rest]
 
+    def _hidden_by_the_sum(self) -> Iterator[str]:
+        both = self.stock_statistics.merge(self.statistics, on=["trial", "rule", "statistic"])
+        for own in both[both["statistic"] == "final_depletion"].itertuples():
+            if own.lower_x < own.lower_y / 2:
+                yield (
+                    f"Warning: the sum hides the stock '{own.stock}'. In '{own.trial}' under "
+                    f"'{own.rule}', its final depletion has a median of {own.median_x:.2f} and a "
+                    f"5% point of {own.lower_x:.2f}."
+                )
+
     def _context(self) -> dict[str, Any]:
-        return super()._context() | {"leading": len(self._leading)}
+        return super()._context() | {
+            "leading_notes": len(self._leading),
+            "leading_grids": 1 + bool(len(self.stock_statistics)) + bool(len(self.tuning)),
+        }
 
     def _of_reference(self) -> Iterator[str]:
         for source, rows in (
@@ -164,8 +177,9 @@ class Trials(Results):
             self.trajectories,
             "Catch (animals)",
         )
+        every = pd.concat([self.statistics.assign(stock=""), self.stock_statistics])
         figures = {
-            "trade_off": (f"Catch against depletion: {bands}", draw_trade_off(self.statistics)),
+            "trade_off": (f"Catch against depletion: {bands}", draw_trade_off(every)),
             "depletion": (f"Depletion: {bands}", draw_bands(of(paths, "depletion"), "Depletion")),
             "catch": (f"Catch: {bands}", draw_bands(of(paths, "catch"), catch)),
         }

@@ -18,6 +18,8 @@ def _panels(titles: list[str], **sharing: Any) -> tuple[Figure, list[Axes]]:
 @style.styled
 def draw_trade_off(statistics: pd.DataFrame) -> Figure:
     """A panel for each trial, and a point for each rule; with one rule, a point for each trial."""
+    of_stock = statistics["stock"].where(statistics["stock"] == "", ": " + statistics["stock"])
+    statistics = statistics.assign(trial=statistics["trial"] + of_stock)
     apart, together = ("trial", "rule") if statistics["rule"].nunique() > 1 else ("rule", "trial")
     groups = dict(list(statistics.groupby(apart, sort=False)))
     figure, axes = _panels(list(groups), sharey=True)
