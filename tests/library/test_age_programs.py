@@ -179,3 +179,8 @@ def test_the_figures_have_the_right_axes_and_points():
     assert vpa["abundance"].observations is None  # each estimate is of one area
     assert both("scaa_template")[1].problem.charts[0].observations == "abundance"
     assert (vpa["recruits"].along, scaa["selectivity"].along) == ("recruits_year", "age")
+
+
+def test_mle_warns_that_it_cannot_estimate_the_concentration():
+    study = rorqual.load_study(LIBRARY / "plain_vpa").with_changes(settings={"u1": None})
+    assert "give settings.u1, or use nuts" in "".join(rorqual.fit(study, method="mle").warnings)

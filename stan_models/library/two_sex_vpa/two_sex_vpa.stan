@@ -165,6 +165,8 @@ model {
   }
 }
 generated quantities {
+  int needs_u1 // @warning mle cannot estimate the concentration: give settings.u1, or use nuts
+      = rows(free_u) * (1 - with_jacobians);
   vector[n_aged] aged_size = effective_size; // @hidden
   matrix[n_aged, n_ages] aged_expected = shares .* rep_matrix(n_counted, n_ages);
   matrix[n_aged, n_ages] aged_rep = effective_samples_rng(aged_expected, n_drawn);
