@@ -16,6 +16,9 @@ vector nearer_numbers(vector guess, real goal, int goal_year, vector catches, ve
   array[n] int year = linspaced_int_array(n, 1, n);
   vector[n] N = head(guess, n);
   vector[n] caught = head(catches, n);
+  // A guess so far above K that it would crash has a slope that misleads, so it is taken at K.
+  vector[n] unfished = next_numbers(N, rep_vector(0, n), year, K, theta) ./ N;
+  N -= fmin(fmax(1e3 * (0.95 - unfished), 0), 1) .* fmax(N - K, 0);
   vector[n] next = next_numbers(N, caught, year, K, theta);
   vector[n] nudge = 1e-7 * N;
   vector[n] slope = fmax((next_numbers(N + nudge, caught, year, K, theta) - next) ./ nudge, 0.1);

@@ -183,3 +183,19 @@ def test_future_covariates_come_from_the_table_or_the_projection_is_refused(monk
     assert ends[1] > 1.2 * ends[0]
     with pytest.raises(rorqual.InputError, match="column 'ice': no value for 2031 to 2034"):
         rorqual.project(fit, 0, last_year=2035, draws=100)
+
+
+@pytest.mark.parametrize("r", [0.02, 0.1, 0.25])
+def test_the_solver_finds_a_stock_that_recovered_long_ago(r):
+    catches = np.r_[np.full(40, 350.0), np.full(90, 120.0), np.zeros(51)]
+    tables = {"catches": pd.DataFrame({"year": 1840 + np.arange(181), "catch": catches})}
+    priors = {"r": "uniform(0, 0.3)", "target": "loguniform(5000, 20000)"}
+    settings = {"target_year": 2020, "solver_steps": 24}
+    scenario = rorqual.new_study(
+        "plain_production", tables, settings=settings, priors=priors
+    ).scenario()
+    program = setup.build(scenario, prepare(scenario, "nuts"))
+    for goal in (9000, 14000):
+        values = program.values(program.point({"r": r, "N_target": goal}))
+        wanted = plain_production.backwards(goal, 180, r, 2.39, catches)[0]
+        assert values["solver_miss"] < 1e-6 and values["K"] == pytest.approx(wanted, rel=1e-6)
