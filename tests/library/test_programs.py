@@ -1,6 +1,7 @@
 """What each program of the library must do beyond the conformance suite."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
