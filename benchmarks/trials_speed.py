@@ -6,6 +6,8 @@ For each trial, both are asked for a limit from the same histories.
 """
 
 import argparse
+import os
+import resource
 import time
 from dataclasses import replace
 

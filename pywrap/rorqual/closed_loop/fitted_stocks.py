@@ -77,7 +77,7 @@ class _Batch(Batch):
     def _run(self) -> np.ndarray:
         stock, lead = self._stock, self._stock.lead
         found = stock.replay.run(self._program, stock.points, self._totals, self._seeds)
-        surveyed = found.get("surveyed", found["abundance"])
+        surveyed = found["surveyed" if "surveyed" in found else "abundance"]
         surveyed = surveyed.reshape(*surveyed.shape[:2], -1).sum(axis=-1)
         # The program starts with the projection, so a survey just before it counts that year's.
         self.surveyed = np.hstack([surveyed[:, lead:], surveyed[:, [max(lead - 1, 0)]]])

@@ -1,5 +1,6 @@
 """The loop itself: survey, limit, catch, growth."""
 
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,11 @@ from rorqual.closed_loop.chance import Chance
 from rorqual.closed_loop.history import Known, Past
 from rorqual.closed_loop.plan import Rule, Trial
 from rorqual.closed_loop.stock import Batch, Stock
-from rorqual.support.errors import FitError
+from rorqual.support.errors import FitError, RorqualError
 
-# Small enough for the algorithm's grids to stay in the processor's cache.
+# Replicates that are stepped together. More gain nothing, once the grids outgrow the cache.
 BATCH = 25
+_ONE_AT_A_TIME = threading.Lock()
 # By replicate: "taken" and "depletion" by year, and "capacity"; and "stock_taken" and so on.
 Paths = dict[str, np.ndarray]
 
@@ -31,6 +33,12 @@ class Task:
 
 
 def run_task(task: Task) -> Paths:
+    # The threads of a Dask worker share their Stan programs.
+    with _ONE_AT_A_TIME:
+        return _run(task)
+
+
+def _run(task: Task) -> Paths:
     stock = task.stock
     told = replace(stock.past, catches=stock.past.catches * task.trial.reported_share)
     start_rule = rules.prepared(task.rule, task.trial, told, stock.years, stock.origin)
@@ -82,4 +90,7 @@ def _manage(
                 f"trial '{task.trial_name}', replicate {replicates[failure.row] + 1}, year "
                 f"{stock.origin + year}: the rule '{task.rule_name}' {failure.cause}"
             ) from None
-        truth.advance(year, allowed * factors[:, year : year + span])
+        try:
+            truth.advance(year, allowed * factors[:, year : year + span])
+        except RorqualError as error:
+            raise type(error)(f"trial '{task.trial_name}': {error}") from None

@@ -217,7 +217,7 @@ def _trial(raw: Any, place: str, key: str, problems: list[str]) -> Trial | None:
     stock = raw["stock"]
     kind = STOCKS.get(stock, Fitted) if isinstance(stock, str) else Fitted
     whose = f"the stock '{stock}'" if kind is not Fitted else "a fit's own Stan program"
-    others = {name for own in (*STOCKS.values(), Fitted) for name in own.model_fields}
+    others = {*Iwc.model_fields, *Logistic.model_fields, *Fitted.model_fields}
     refused = [name for name in raw if name in others and name not in kind.model_fields]
     if kind is Fitted and refused and isinstance(stock, str) and stock.casefold() in STOCKS:
         problems.append(f"{place}: {key}.stock cannot be '{stock}'; {suggest(stock, STOCKS)}")

@@ -156,10 +156,10 @@ class Running:
         keys = np.empty(catch.shape, complex)
         keys.real, keys.imag = np.arange(replicates * rows).reshape(-1, rows, 1), catch
         row, first = keys.real[..., 0].copy(), nodes * keys.real[..., 0].astype(int)
-        keys, flat, weight = keys.ravel(), catch.ravel(), below.ravel()
+        ordered, flat, weight = keys.ravel(), catch.ravel(), below.ravel()
 
         def excess(limits: np.ndarray) -> np.ndarray:
-            at = np.searchsorted(keys, row + 1j * limits[:, None])
+            at = np.searchsorted(ordered, row + 1j * limits[:, None])
             at = np.minimum(np.maximum(at, first + 1), first + nodes - 1)
             share = (limits[:, None] - flat[at - 1]) / np.maximum(flat[at] - flat[at - 1], 1e-200)
             share = np.minimum(np.maximum(share, 0), 1)
