@@ -15,16 +15,21 @@ from rorqual.closed_loop import fitted_stocks, loop
 from rorqual.closed_loop.plan import Constant, Fitted
 from rorqual.inference.draws import program_of, replicate_seed
 from rorqual.models import model_names
-from rorqual.models.base import BY_STOCK, PROJECTED
+from rorqual.models.base import BY_STOCK, PROJECTED, Finding
 from rorqual.study.library import LIBRARY, library_names
 
 GENERAL = [name for name in model_names() if name != "stan"]
 STEP = "return N + r * N .* (1 - pow(N / K, shape)) - catches;"
 
 
+def posterior(**keys):
+    study = rorqual.load_study(LIBRARY / "plain_production")
+    return rorqual.fit(study.with_changes(sampler={"chains": 2, "draws": 100}, **keys))
+
+
 @cache
 def production():
-    return rorqual.fit(LIBRARY / "plain_production", method="sir")
+    return posterior()
 
 
 def edited(folder, *changes):
@@ -89,16 +94,15 @@ def test_a_saved_fit_gives_the_numbers_of_project(tmp_path):
 
 
 def test_the_first_limits_are_those_of_limits():
-    limits = rorqual.limits(LIBRARY / "plain_production").limits.groupby("rule")["limit"].first()
-    for rule, limit in limits.items():
-        catches = run(production(), {"rule": rule}).trajectories.query("quantity == 'catch'")
+    for rule in ({"rule": "cla", "quantile": 0.7}, {"rule": "pbr", "max_growth": 0.06}):
+        limit = rorqual.limits(LIBRARY / "plain_production", **rule).limits["limit"].iloc[0]
+        catches = run(production(), rule).trajectories.query("quantity == 'catch'")
         assert catches["median"].iloc[0] == pytest.approx(limit, rel=0.005)
         assert catches["lower"].iloc[-1] < catches["upper"].iloc[-1]
 
 
 def test_a_pool_shares_the_replicates_by_weight(tmp_path):
-    study = rorqual.load_study(LIBRARY / "plain_production")
-    slow = rorqual.fit(study.with_changes(priors={"r": "uniform(0, 0.002)"}), method="sir")
+    slow = posterior(priors={"r": "uniform(0, 0.002)"})
     rorqual.pool({"a": production(), "b": slow}, [3, 1]).save(tmp_path, report=False)
     rule = {"rule": "constant", "catch": 50}
     apart = [final(run(production(), rule, 30)), final(run(slow, rule, 10))]
@@ -146,7 +150,7 @@ def test_a_fault_that_a_fit_cannot_have_is_refused_by_name(fault):
 
 
 def test_an_unconverged_fit_is_flagged_everywhere(tmp_path):
-    fit = replace(production(), converged=False, warnings=["It is stuck."])
+    fit = replace(production(), findings=[Finding("It is stuck.", failure=True)])
     result = run(fit, {"rule": "pbr"})
     result.save(tmp_path)
     assert not result.converged

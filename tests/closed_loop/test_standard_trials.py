@@ -74,7 +74,7 @@ def test_reference_rows(name, rule, trial, replicates):
 
 @pytest.mark.parametrize("rest", [0, 60])
 def test_the_running_algorithm_gives_the_limits_of_the_full_one(rest):
-    rng, tuning = np.random.default_rng(rest), cla.Tuning(quantile=0.45, slope=3.5)
+    rng, tuning = np.random.default_rng(rest), cla.Tuning(quantile=0.6, slope=3.5)
     covariance = np.array([[0.05, 0.03], [0.03, 0.08]])
     catches = np.r_[0, 0, np.full(20, 400.0), np.zeros(rest)]
     past = Past(catches, np.array([-9, -1]), np.array([9e3, 11e3]), np.zeros(2), covariance)
@@ -91,8 +91,8 @@ def test_the_running_algorithm_gives_the_limits_of_the_full_one(rest):
         variances[:2, :2] = covariance
         all_catches = np.r_[catches, known.catches[1]]
         full = cla.posterior(all_catches, when + len(catches), values[1], variances, tuning)
-        assert running.limits(known)[1] == pytest.approx(full.quantile(0.45), rel=0.005)
-        assert full.quantile(0.45) > 10
+        assert running.limits(known)[1] == pytest.approx(full.quantile(0.6), rel=0.005)
+        assert full.quantile(0.6) > 10
 
 
 def test_ten_yearly_surveys_phase_the_limit_out():

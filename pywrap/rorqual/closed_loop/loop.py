@@ -14,7 +14,7 @@ from rorqual.support.errors import FitError, RorqualError
 
 # Replicates that are stepped together. More gain nothing, once the grids outgrow the cache.
 BATCH = 25
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 # By replicate: "taken" and "depletion" by year, and "capacity"; and "stock_taken" and so on.
 Paths = dict[str, np.ndarray]
 

@@ -171,6 +171,8 @@ generated quantities {
   vector[n_future] projected_catch;
   vector[n_future + 1] projected_abundance
       = rep_vector(mature_females[future_start], n_future + 1); // mature females
+  vector[n_future + 1] projected_surveyed // ages 1+, which the surveys of a trial count
+      = rep_vector(sum(start_of_future[2:n_ages]), n_future + 1);
   {
     matrix[n_ages, 2] now = start_of_future;
     for (y in 1:n_future) {
@@ -180,6 +182,7 @@ generated quantities {
       now = next_numbers(now, taken, year, survival, maturity, theta);
       projected_catch[y] = sum(taken);
       projected_abundance[y + 1] = dot_product(maturity, col(now, 1));
+      projected_surveyed[y + 1] = sum(now[2:n_ages]);
     }
   }
   vector[n_future + 1] projected_depletion = projected_abundance / K;
