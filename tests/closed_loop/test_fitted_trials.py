@@ -24,7 +24,7 @@ STEP = "return N + r * N .* (1 - pow(N / K, shape)) - catches;"
 
 def posterior(**keys):
     study = rorqual.load_study(LIBRARY / "plain_production")
-    return rorqual.fit(study.with_changes(sampler={"chains": 2, "draws": 100}, **keys))
+    return rorqual.fit(study.with_changes(**keys))
 
 
 @cache

@@ -136,6 +136,7 @@ def fitted_stocks(
             )
         points = _on_engine_of(replay, fit, part.points)
         points = points[np.arange(len(own)) * len(points) // len(own)]
+        replay = replay.proved(points[0], harvest * np.linspace(1, 0, lead + years))
         past, told = _past(fit, origin)
         is_recent = (past.survey_years >= -trial.survey_interval).any()
         first = trial.survey_interval - 1 if is_recent else -1

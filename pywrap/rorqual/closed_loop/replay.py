@@ -46,14 +46,23 @@ class Replay:
         if differ != {_CATCH} or (copy := _with_catches_as_parameter(source)) is None:
             return replay
         try:
-            names = bound(copy, replay.data).evaluator.coordinates
+            program = bound(copy, replay.data)
         except InputError:
             return replay
-        places = [name.split(".")[1:] for name in names if name.split(".")[0] == _CATCH]
-        cells = tuple(np.array(places, int).T - 1)
-        base, unit, ramp = (np.asarray(own[_CATCH], float)[cells] for own in (none, one, rising))
+        # The coordinates' names do not say in which order Stan reads an array, so it is asked.
+        count = np.size(none[_CATCH])
+        probe = np.r_[np.zeros(program.size - count), np.arange(count)]
+        order = program.split(program.constrain(probe))[_CATCH].ravel().argsort()
+        base, unit, ramp = (np.ravel(own[_CATCH])[order] for own in (none, one, rising))
         year = np.divide(ramp - base, unit - base, np.ones(len(base)), where=unit != base)
         return replace(replay, copy=_Copy(copy, base, unit - base, year.round().astype(int) - 1))
+
+    def proved(self, point: np.ndarray, totals: np.ndarray) -> "Replay":
+        """Without the copy, unless that gives what the program does with these catches as data."""
+        plain, given = replace(self, copy=None), (point[None], totals[None], [1])
+        ours, theirs = (own.run(self.program(), *given) for own in (self, plain))
+        is_same = all(np.allclose(ours[name], theirs[name], rtol=1e-9) for name in theirs)
+        return self if is_same else plain
 
     def program(self) -> Program:
         return bound(self.copy.source if self.copy else self.source, self.data)

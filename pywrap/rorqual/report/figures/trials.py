@@ -49,8 +49,11 @@ def _by_rule(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, int, str
 
 
 def _finished(figure: Figure, label: str) -> Figure:
+    highest = max(ax.dataLim.y1 for ax in figure.axes)
     for ax in figure.axes:
         style.from_zero(ax)
+        if label == "Depletion":
+            ax.set_ylim(0, 1.05 * max(highest, 1))
         style.whole_numbers(ax.xaxis, 8 if len(figure.axes) == 1 else 4)
     return style.finish(figure, "Year", label)
 
