@@ -101,6 +101,7 @@ def scaling():
         "rules": {"a": {"rule": "cla"}},
         "trials": {"a": {"stock": "iwc", "msyr": 0.01} | TRIALS["D1"]},
     }
+    rorqual.trials(keys, replicates=25)  # for the imports
     few, many = (seconds(lambda n: rorqual.trials(keys, replicates=n), n)[1] for n in (400, 4000))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(f"Ten times the replicates cost {many / few:.1f} times the time, in {peak:.0f} MB")
@@ -109,5 +110,5 @@ def scaling():
 if __name__ == "__main__":
     os.environ["RORQUAL_CORES"] = "1"
     with threadpool_limits(1):
+        scaling()  # first, so that the peak of memory is its own
         main()
-        scaling()

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from editing import replace_in
 
 import rorqual
+from editing import replace_in
 from rorqual.advice import projection
-from rorqual.api.scaffold import new_study
+from rorqual.api.scaffold import new_study, template_of
 from rorqual.closed_loop import fitted_stocks, loop
 from rorqual.closed_loop.plan import Constant, Fitted
 from rorqual.inference.draws import program_of, replicate_seed
@@ -19,12 +19,13 @@ from rorqual.models.base import BY_STOCK, PROJECTED, Finding
 from rorqual.study.library import LIBRARY, library_names
 
 GENERAL = [name for name in model_names() if name != "stan"]
+TEMPLATE = template_of("pella_tomlinson")
 STEP = "return N + r * N .* (1 - pow(N / K, shape)) - catches;"
 
 
 def posterior(**keys):
-    study = rorqual.load_study(LIBRARY / "plain_production")
-    return rorqual.fit(study.with_changes(**keys))
+    study = rorqual.load_study(TEMPLATE)
+    return rorqual.fit(study.with_changes(**keys), method="sir")
 
 
 @cache
@@ -95,7 +96,7 @@ def test_a_saved_fit_gives_the_numbers_of_project(tmp_path):
 
 def test_the_first_limits_are_those_of_limits():
     for rule in ({"rule": "cla", "quantile": 0.7}, {"rule": "pbr", "max_growth": 0.06}):
-        limit = rorqual.limits(LIBRARY / "plain_production", **rule).limits["limit"].iloc[0]
+        limit = rorqual.limits(TEMPLATE, **rule).limits["limit"].iloc[0]
         catches = run(production(), rule).trajectories.query("quantity == 'catch'")
         assert catches["median"].iloc[0] == pytest.approx(limit, rel=0.005)
         assert catches["lower"].iloc[-1] < catches["upper"].iloc[-1]
