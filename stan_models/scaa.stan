@@ -172,7 +172,7 @@ generated quantities {
   matrix[n_future, n_stocks] projected_stock_catch;
   matrix[n_future + 1, n_stocks] projected_stock_abundance;
   projected_stock_abundance[1] = col(mature_females, n_years + 1)';
-  vector[n_future + 1] projected_surveyed; // ages 1+, which the surveys of a closed-loop trial count
+  vector[n_future + 1] projected_surveyed; // ages 1+, which the surveys of a trial count
   projected_surveyed[1] = sum(final_numbers[2:n_ages]);
   {
     matrix[n_ages, n_herds] now = final_numbers;

@@ -53,8 +53,10 @@ def test_the_gallery_has_all_that_a_program_declares(name):
     scenario = rorqual.load_study(LIBRARY / name).scenario()
     needs = find_model("stan").needs_of(scenario)
     names = {*needs.tables, *needs.priors, *needs.plain_settings} - {"solver_steps"}
-    section = (ROOT / "docs" / "library.md").read_text(encoding="utf-8").split(f"## `{name}`")[1]
-    spans = re.findall(r"`([^`]+)`", section.split("\n## ")[0])
+    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    sections = dict(re.findall(r"## `(\w+)`(.*?)(?=\n## |\Z)", page, re.DOTALL))
+    borrowed = re.findall(r"Those of `(\w+)`", sections[name])
+    spans = re.findall(r"`([^`]+)`", "".join(sections[own] for own in (name, *borrowed)))
     assert names - {word for span in spans for word in re.findall(r"\w+", span)} == set()
 
 

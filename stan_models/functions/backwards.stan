@@ -1,5 +1,6 @@
-// A stock that starts at K and is known by its numbers in a later year. These functions know nothing
-// of its dynamics but the program's own step, whose vectors run over years, element by element:
+// A stock that starts at K and is known by its numbers in a later year. These functions know
+// nothing of its dynamics but the program's own step, whose vectors run over years, element by
+// element:
 //   vector next_numbers(vector N, vector catches, array[] int year, real K, vector theta)
 
 // A first guess at the numbers in each year. It has no growth: the goal, and the catches to come.
@@ -43,7 +44,8 @@ vector solve_numbers(real goal, int goal_year, vector catches, vector theta, int
 // How far the worst year is from the step, as a share of its numbers.
 real largest_miss(vector N, vector catches, vector theta) {
   int n = rows(N) - 1;
-  vector[n] next = next_numbers(head(N, n), head(catches, n), linspaced_int_array(n, 1, n), N[1], theta);
+  vector[n] next
+      = next_numbers(head(N, n), head(catches, n), linspaced_int_array(n, 1, n), N[1], theta);
   return max(abs(next ./ tail(N, n) - 1));
 }
 

@@ -33,12 +33,14 @@ matrix ageing_matrix(vector survival, vector maturity) {
 // The unfished stock, for each mature animal.
 vector unfished_ages(vector survival, vector maturity) {
   vector[rows(survival)] per_calf = numbers_per_calf(survival);
-  return append_row(maturity .* per_calf, (1 - maturity) .* per_calf) / dot_product(maturity, per_calf);
+  return append_row(maturity .* per_calf, (1 - maturity) .* per_calf)
+         / dot_product(maturity, per_calf);
 }
 
 // The stock a year on: the catch, then natural death, then births. `harvest` is the share of the
 // recruited animals that is caught. `recruited`, `mature` and `component` weigh the places of a
-// stock, and `capacity` is that of the component. theta = [A, z, calves for each mature animal at K].
+// stock, and `capacity` is that of the component. theta = [A, z, calves for each mature animal at
+// K].
 vector next_ages(vector now, real harvest, real capacity, vector theta, matrix ageing,
                  vector recruited, vector mature, vector component) {
   vector[rows(now)] next = ageing * (now - harvest * (recruited .* now));

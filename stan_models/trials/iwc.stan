@@ -1,5 +1,6 @@
 // The stock of the IWC's single-stock trials, run on for a few years. Its step is that of the
-// library's age_structured. Nothing is fitted: the parameters are the inputs that change at each call.
+// library's age_structured. Nothing is fitted: the parameters are the inputs that change at each
+// call.
 functions {
 #include functions/life_history.stan
 #include functions/recruited_ages.stan
@@ -24,7 +25,8 @@ transformed data {
   vector[2 * n] per_mature = unfished_ages(survival, maturity);
   real dense_share = dot_product(dense, per_mature);
   vector[3] theta
-      = append_row(density_dependence_of(component, msyr, msyl, survival, maturity), per_mature[n + 1]);
+      = append_row(density_dependence_of(component, msyr, msyl, survival, maturity),
+                   per_mature[n + 1]);
 
   // The equilibrium under harvests from MSYR up, as shares of K.
   int n_curve = n_steps > 0 ? 0 : 200;
@@ -54,7 +56,8 @@ generated quantities {
     real open = dot_product(recruited, after);
     real harvest = harvest_for(wanted[y], open);
     taken[y] = harvest * open;
-    after = next_ages(after, harvest, next_K[y] * dense_share, theta, ageing, recruited, mature, dense);
+    after = next_ages(after, harvest, next_K[y] * dense_share, theta, ageing, recruited, mature,
+                      dense);
     after *= spared[y];
     surveyed[y + 1] = dot_product(counted, after);
     judged[y + 1] = dot_product(mature, after);

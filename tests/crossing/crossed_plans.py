@@ -261,6 +261,15 @@ def vpa():
             [f"{recruit}.joint", f"{recruit}.sigma"],
         ],
         only_by={"settings.proportions.log_sd": "mle"},
+        unseen=NO_GAPS
+        | {f"settings.catch_curve.{key}": "it acts after the fit" for key in periods}
+        | {f"settings.selectivity_curves.0.{key}": "it is for a follow-up" for key in periods}
+        | {
+            f"{recruit}.first_year": "it is for a follow-up",
+            "settings.mixing.catch_split": "it acts in the iteration, which starts even",
+            "settings.proportions.distribution": "beta is the Dirichlet of two areas",
+            "settings.recruitment_age": "it is the table's youngest",
+        },
     )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from rorqual.study.stan_source import StanSource, statements_in
 
 _TYPE = re.compile(r"\s*(int|real|simplex|\w*(?:vector|matrix|ordered)|cholesky_factor_\w+)\b")
+_CONTINUED = re.compile(r".*(?:\n[ \t]*// \.\.\..*)*")
 _SQUARE = ("cov_matrix", "corr_matrix", "cholesky_factor_corr")
 _OPERATORS = {
     ast.Add: operator.add,
@@ -94,13 +95,19 @@ def declarations(source: StanSource, *blocks: str) -> dict[str, Declaration]:
             kind, sizes, bounds, names = parsed
             first = end - len(code[start:end].lstrip())
             place = source.locate(code.count("\n", 0, first) + 1)
-            lines = (source.text[at:].partition("\n")[0] for at in (end, first))
+            lines = (_line_from(source.text, at) for at in (end, first))
             comment = next((line.partition("//")[2].strip() for line in lines if "//" in line), "")
             lower, upper = (bounds.get(side, "") for side in ("lower", "upper"))
             found |= {
                 name: Declaration(name, kind, sizes, lower, upper, comment, place) for name in names
             }
     return found
+
+
+def _line_from(text: str, at: int) -> str:
+    """With any further lines of its comment, which open with three dots."""
+    found = _CONTINUED.match(text, at)
+    return re.sub(r"\n\s*// \.\.\.", "", found[0]) if found else ""
 
 
 def _parse(text: str) -> tuple[str, tuple[str, ...], dict[str, str], list[str]] | None:

@@ -67,9 +67,9 @@ transformed parameters {
   vector[2] A_z = density_dependence_of(in_component, msyr, msyl, survival, maturity); // @hidden
   vector[3] theta = append_row(A_z, per_mature[n + 1]); // @hidden
 
-  // Each attempt runs the stock to the target year, and the secant method then moves K. The last runs
-  // it to the end. A catch that cannot be taken is owed, with interest, so that a K that is too small
-  // still says by how much.
+  // Each attempt runs the stock to the target year, and the secant method then moves K. The last
+  // runs it to the end. A catch that cannot be taken is owed, with interest, so that a K that is
+  // too small still says by how much.
   real K; // @headline
   vector[n_years] N; // @headline
   vector[n_years] N_mature; // Mature animals @unit animals @scale log @figure
@@ -119,7 +119,8 @@ transformed parameters {
 
   // Each index has its q and its error at their maximum likelihood values.
   vector[n_indices] indexed = N[indices_year]; // @hidden
-  vector<lower=0>[n_indices_series] q = exp(mean_of * log(indices_value ./ indexed)); // Catchability q
+  vector<lower=0>[n_indices_series] q
+      = exp(mean_of * log(indices_value ./ indexed)); // Catchability q
   vector[n_indices] indices_expected = q[indices_series] .* indexed;
   vector[n_indices] indices_sigma
       = sqrt(mean_of * square(log(indices_value ./ indices_expected)))[indices_series];
@@ -135,8 +136,11 @@ model {
 generated quantities {
   vector[n_years] depletion = N / K; // @headline
   vector[n_years] mature_depletion = N_mature / N_mature[1]; // Mature depletion @scale log
-  real MSY = msyr * msyl * dense_share * K; // Maximum sustainable yield @unit animals per year @scale log
-  int ran_out = shortfall > 0.001; // @warning In some draws a catch passes all the recruited animals, which limits MSYR. Check maturity_a50
+  real MSY
+      = msyr * msyl * dense_share * K; // Maximum sustainable yield @unit animals per year
+  // ... @scale log
+  int ran_out = shortfall > 0.001; // @warning In some draws a catch passes all the recruited
+  // ... animals, which limits MSYR. Check maturity_a50
 
   vector[n_abundance] abundance_rep = log_normal_values_rng(abundance_expected, abundance_sigma);
   vector[n_indices] indices_rep = log_normal_values_rng(indices_expected, indices_sigma);

@@ -1,6 +1,7 @@
-// Breeding stocks that share feeding grounds, by the backwards method. Johnston & Butterworth (2006)
-// use such a model but give no equations, so these are a reconstruction. A "place" is a stock, on its
-// breeding ground, or a feeding ground. With one stock and no ground, this is mark-recapture.
+// Breeding stocks that share feeding grounds, by the backwards method. Johnston & Butterworth
+// (2006) use such a model but give no equations, so these are a reconstruction. A "place" is a
+// stock, on its breeding ground, or a feeding ground. With one stock and no ground, this is
+// mark-recapture.
 functions {
 #include functions/priors.stan
 #include functions/lognormal.stan
@@ -71,7 +72,8 @@ transformed data {
   array[n_abundance] int surveyed = flat_positions(abundance_year, abundance_place, n_years);
   array[n_indices] int indexed = flat_positions(indices_year, indices_place, n_years);
   array[n_recaptures] int marked = flat_positions(recaptures_first_year, recaptures_stock, n_years);
-  array[n_recaptures] int resighted = flat_positions(recaptures_second_year, recaptures_stock, n_years);
+  array[n_recaptures] int resighted
+      = flat_positions(recaptures_second_year, recaptures_stock, n_years);
   matrix[n_genetics, n_stocks] assigned;
   array[n_genetics] int sampled;
   vector[n_recaptures] gap = to_vector(recaptures_second_year) - to_vector(recaptures_first_year);
@@ -80,12 +82,14 @@ transformed data {
   int has_vague_stock = 0;
   for (s in 1:n_stocks) {
     if (n_grounds > 0 && abs(sum(visits[s]) - 1) > 1e-6) {
-      reject("stocks[", s, "]: its shares of the grounds should add up to 1; see mixing_fixed and mixing_weight");
+      reject("stocks[", s, "]: its shares of the grounds should add up to 1; ",
+             "see mixing_fixed and mixing_weight");
     }
     if (shared_r && max(abs(r_prior[s] - r_prior[1])) > 0) {
       reject("stocks[", s, "]: with shared_r, every stock should have the same prior on r");
     }
-    if (n_grounds > 1 && sum(mixing_fixed[s]) == 0 && max(visits[s]) < 1 && max(mixing_weight[s]) <= 1) {
+    if (n_grounds > 1 && sum(mixing_fixed[s]) == 0 && max(visits[s]) < 1
+        && max(mixing_weight[s]) <= 1) {
       has_vague_stock = 1;
     }
   }
@@ -99,7 +103,7 @@ transformed data {
     for (s in 1:n_stocks) {
       assigned[i, s] = genetics_count[i, s];
       if (genetics_count[i, s] > 0 && visits[s, genetics_ground[i]] == 0) {
-        reject("genetics[", i, "]: this sample has animals of a stock that never visits its ground");
+        reject("genetics[", i, "]: it has animals of a stock that never visits its ground");
       }
     }
   }
@@ -122,7 +126,8 @@ parameters {
   vector[n_uncertain] mortality_error; // @hidden
 }
 transformed parameters {
-  vector[n_stocks] r = shared_r ? rep_vector(free_r[1], n_stocks) : free_r; // Growth rate r @headline
+  vector[n_stocks] r
+      = shared_r ? rep_vector(free_r[1], n_stocks) : free_r; // Growth rate r @headline
   matrix[n_stocks, n_grounds] mixing
       = mixing_from_parts(part, mixing_weight, mixing_fixed); // Share on the ground @scale logit
   matrix[2, n_stocks] theta = append_row(r', rep_row_vector(shape, n_stocks)); // @hidden
@@ -148,10 +153,12 @@ transformed parameters {
       = log_normal_terms(abundance_estimate, abundance_expected, abundance_sigma);
 
   // With known CVs, the best q is as good as integrating over a flat prior on its log.
-  vector<lower=0>[n_indices_series] q = exp(mean_of * log(indices_value ./ present[indexed])); // Catchability q
+  vector<lower=0>[n_indices_series] q
+      = exp(mean_of * log(indices_value ./ present[indexed])); // Catchability q
   vector[n_indices] indices_expected = q[indices_series] .* present[indexed];
   vector[n_indices] indices_sigma = indices_cv;
-  vector[n_indices] indices_log_lik = log_normal_terms(indices_value, indices_expected, indices_sigma);
+  vector[n_indices] indices_log_lik
+      = log_normal_terms(indices_value, indices_expected, indices_sigma);
 
   matrix[n_genetics, n_stocks] genetics_expected;
   vector[n_genetics] genetics_log_lik;
@@ -164,14 +171,17 @@ transformed parameters {
   vector[n_recaptures] recaptures_expected;
   if (n_recaptures > 0) {
     real M = mortality[1] * exp(sqrt(log1p(square(mortality_cv))) * sum(mortality_error));
-    recaptures_expected = recaptures_seen_first .* exp(-M * gap) .* recaptures_seen_second ./ present[resighted];
+    recaptures_expected
+        = recaptures_seen_first .* exp(-M * gap) .* recaptures_seen_second ./ present[resighted];
     if (recaptures_counted == 2) { // only an animal that was missed in every year between
       vector[rows(seen)] missed = log(fmax(1 - seen ./ to_vector(N), 1e-6));
       vector[rows(seen)] so_far = cumulative_sum(missed);
-      recaptures_expected = recaptures_expected .* exp(so_far[resighted] - missed[resighted] - so_far[marked]);
+      recaptures_expected
+          = recaptures_expected .* exp(so_far[resighted] - missed[resighted] - so_far[marked]);
     }
   }
-  vector[n_recaptures] recaptures_log_lik = poisson_terms(recaptures_seen_both, recaptures_expected);
+  vector[n_recaptures] recaptures_log_lik
+      = poisson_terms(recaptures_seen_both, recaptures_expected);
 }
 model {
   target += priors_log_density(free_r, free_r_prior) + priors_log_density(N_target, target_prior);
@@ -190,7 +200,9 @@ generated quantities {
     N_min[s] = min(N[1:future_start, s]);
     solver_miss = fmax(solver_miss, largest_miss(N[:, s], removals[:, s], theta[:, s]));
   }
-  int mixing_is_loose = has_vague_stock && sum(genetics_fitted) == 0; // @warning The mixing is free, and surveys alone hardly fix it, nor each stock's K. Give genetics, settings.mixing_weight or settings.mixing_fixed
+  int mixing_is_loose = has_vague_stock && sum(genetics_fitted) == 0; // @warning The mixing is
+  // ... free, and surveys alone hardly fix it, nor each stock's K. Give genetics,
+  // ... settings.mixing_weight or settings.mixing_fixed
 
   vector[n_abundance] abundance_rep = log_normal_values_rng(abundance_expected, abundance_sigma);
   vector[n_indices] indices_rep = log_normal_values_rng(indices_expected, indices_sigma);
@@ -204,12 +216,15 @@ generated quantities {
   matrix[n_future + 1, n_stocks] projected_abundance = rep_matrix(N[future_start], n_future + 1);
   for (y in 1:n_future) {
     int year = future_start + y - 1;
-    row_vector[n_stocks] wanted = stock_catches(projected_abundance[y:y], mixing, future_catch[y:y])[1];
+    row_vector[n_stocks] wanted
+        = stock_catches(projected_abundance[y:y], mixing, future_catch[y:y])[1];
     for (s in 1:n_stocks) {
       real now = projected_abundance[y, s];
       projected_catch[y, s] = fmin(wanted[s], next_number(now, 0, year, K[s], theta[:, s]));
-      projected_abundance[y + 1, s] = next_number(now, projected_catch[y, s], year, K[s], theta[:, s]);
+      projected_abundance[y + 1, s]
+          = next_number(now, projected_catch[y, s], year, K[s], theta[:, s]);
     }
   }
-  matrix[n_future + 1, n_stocks] projected_depletion = diag_post_multiply(projected_abundance, inv(K));
+  matrix[n_future + 1, n_stocks] projected_depletion
+      = diag_post_multiply(projected_abundance, inv(K));
 }

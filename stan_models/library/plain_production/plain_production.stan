@@ -1,12 +1,12 @@
-// Pella-Tomlinson by the backwards method: Johnston & Butterworth (2006), with its equation numbers.
-// The priors are on r and on the numbers in one year, and K is solved for.
+// Pella-Tomlinson by the backwards method: Johnston & Butterworth (2006), with its equation
+// numbers. The priors are on r and on the numbers in one year, and K is solved for.
 functions {
 #include functions/priors.stan
 #include functions/lognormal.stan
 #include functions/backwards.stan
 
-  // Equation 1: numbers a year on. The fit, MSY and the projection all call it. The vectors run over
-  // years, so use .* and ./ between them. `year` counts from 1, and `theta` is packed below.
+  // Equation 1: numbers a year on. The fit, MSY and the projection all call it. The vectors run
+  // over years, so use .* and ./ between them. `year` counts from 1, and `theta` is packed below.
   vector next_numbers(vector N, vector catches, array[] int year, real K, vector theta) {
     real r = theta[1];
     real shape = theta[2];
@@ -58,7 +58,8 @@ transformed parameters {
 
   // Equations 2 to 5: each index has its q and its error at their maximum likelihood values.
   vector[n_indices] indexed = N[indices_year]; // @hidden
-  vector<lower=0>[n_indices_series] q = exp(mean_of * log(indices_value ./ indexed)); // Catchability q
+  vector<lower=0>[n_indices_series] q
+      = exp(mean_of * log(indices_value ./ indexed)); // Catchability q
   vector[n_indices] indices_expected = q[indices_series] .* indexed;
   vector[n_indices] indices_sigma
       = sqrt(mean_of * square(log(indices_value ./ indices_expected)))[indices_series];

@@ -42,7 +42,8 @@ transformed parameters {
   vector[n_years] N; // @headline
   {
     // In animals of the present: what one of each year has become, and so what each catch has cost.
-    vector[n_years] risen = append_row(0, cumulative_sum(log_change(years, deviation, growth, process_sd)));
+    vector[n_years] risen
+        = append_row(0, cumulative_sum(log_change(years, deviation, growth, process_sd)));
     vector[n_years] worth = exp(risen[future_start] - risen);
     vector[n_years] cost = cumulative_sum(catches .* worth) - catches .* worth;
     N = fmax(N_now + cost[future_start] - cost, 1e-9) ./ worth;

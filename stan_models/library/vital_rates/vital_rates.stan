@@ -48,7 +48,8 @@ data {
   vector[prior_size()] birth_response_prior; // @range 0 1 @default beta(2, 2)
   vector[prior_size()] capacity_sd_prior; // @range 0 2 @default normal(0, 0.2) T[0, ]
   array[n_covariates] vector[prior_size()] effect_prior; // @default normal(0, 0.3)
-  array[n_strandings_period] vector[prior_size()] found_prior; // @range 0 1 @default loguniform(0.0001, 1)
+  array[n_strandings_period] vector[prior_size()] found_prior; // @range 0 1
+  // ... @default loguniform(0.0001, 1)
 
   int future_start, n_future, future_shocks;
   vector[n_future] future_catch;
@@ -56,8 +57,8 @@ data {
 }
 transformed data {
   if (prior_upper(r_prior) + prior_upper(least_deaths_prior) > most_births) {
-    reject("the priors let r and least_deaths add up to more than settings.most_births, ", most_births,
-           "; raise that, or cut the priors with T[, upper]");
+    reject("the priors let r and least_deaths add up to more than settings.most_births, ",
+           most_births, "; raise that, or cut the priors with T[, upper]");
   }
 }
 parameters {
@@ -87,7 +88,8 @@ transformed parameters {
     theta = [most_births, a, logit(at_K / most_births) - a, g, log(-log1m(at_K)) - g]';
   }
   vector[n_years] capacity
-      = K * exp(covariates * effect + capacity_sd * deviation); // Capacity @unit animals @scale log @figure
+      = K * exp(covariates * effect + capacity_sd * deviation); // Capacity @unit animals @scale log
+      // ... @figure
   vector[n_years] N; // @headline
   vector[n_years] births; // Births for each animal @figure
   vector[n_years] deaths; // Natural deaths for each animal @figure
@@ -107,9 +109,11 @@ transformed parameters {
 
   vector[n_calves] calves_expected = (N .* births)[calves_year];
   vector[n_calves] calves_sigma = sqrt(log1p(square(calves_cv)));
-  vector[n_calves] calves_log_lik = log_normal_terms(calves_estimate, calves_expected, calves_sigma);
+  vector[n_calves] calves_log_lik
+      = log_normal_terms(calves_estimate, calves_expected, calves_sigma);
 
-  vector[n_strandings] strandings_expected = found[strandings_period] .* (N .* deaths)[strandings_year];
+  vector[n_strandings] strandings_expected
+      = found[strandings_period] .* (N .* deaths)[strandings_year];
   vector[n_strandings] strandings_log_lik = poisson_terms(strandings_count, strandings_expected);
 }
 model {
@@ -125,7 +129,8 @@ model {
 }
 generated quantities {
   vector[n_years] depletion = N / K; // @headline
-  int has_gone = min(N) < 1; // @warning In some draws the catches pass the stock, which is then held just above zero
+  int has_gone = min(N) < 1; // @warning In some draws the catches pass the stock, which is then
+  // ... held just above zero
 
   vector[n_abundance] abundance_rep = log_normal_values_rng(abundance_expected, abundance_sigma);
   vector[n_calves] calves_rep = log_normal_values_rng(calves_expected, calves_sigma);
