@@ -1,4 +1,5 @@
 """NumPy references and simulated stocks, shared by the tests and the benchmarks.
 
-Nothing here calls the product's mathematics, so that each can be held against the other.
+None calls the product's mathematics, so that each can be held against the other. The exceptions
+test a method and not a model: calibration_designs and age_pairs set up fits by the product itself.
 """

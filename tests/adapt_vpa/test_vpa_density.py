@@ -5,12 +5,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from vpa_reference import Reference, modelled_recruits, mortality_at_age, msy_rate_by_projection
-from vpa_studies import assert_gradient_is_exact, away_from_start
 
 import rorqual
 from rorqual.inference import setup
 from rorqual.models.adapt_vpa import overdispersion, stock_recruit
+from simulators.vpa_reference import (
+    Reference,
+    modelled_recruits,
+    mortality_at_age,
+    msy_rate_by_projection,
+)
+from simulators.vpa_studies import assert_gradient_is_exact, away_from_start
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 study = cache(rorqual.load_study)

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from vpa_studies import away_from_start, fit, series, simulate_stock, small_stock
 
 import rorqual
 from rorqual.inference import setup
@@ -15,6 +14,7 @@ from rorqual.inference.run import run
 from rorqual.models import adapt_vpa
 from rorqual.models.adapt_vpa import MODEL, curves
 from rorqual.models.adapt_vpa.inputs import read_inputs
+from simulators.vpa_studies import away_from_start, fit, series, simulate_stock, small_stock
 
 TEMPLATE = Path(adapt_vpa.__file__).parent / "template"
 

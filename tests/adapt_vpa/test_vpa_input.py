@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from vpa_studies import small_stock
 
 import rorqual
 from rorqual.models.adapt_vpa import MODEL
 from rorqual.study.config import sections_in
+from simulators.vpa_studies import small_stock
 
 STOCK = small_stock()
 CATCH, SURVEYS = STOCK.catch_at_age, STOCK.surveys

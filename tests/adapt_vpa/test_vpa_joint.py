@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from vpa_reference import Reference, msy_rate_by_projection
-from vpa_studies import (
+
+import rorqual
+from rorqual.checks import self_test
+from rorqual.inference.draws import program_of
+from rorqual.inference.run import prepare
+from rorqual.models.adapt_vpa.settings import StockRecruit
+from simulators.vpa_reference import Reference, msy_rate_by_projection
+from simulators.vpa_studies import (
     CAPACITY,
     CURVE,
     assert_gradient_is_exact,
@@ -16,12 +22,6 @@ from vpa_studies import (
     simulate_curve_stock,
     small_stock,
 )
-
-import rorqual
-from rorqual.checks import self_test
-from rorqual.inference.draws import program_of
-from rorqual.inference.run import prepare
-from rorqual.models.adapt_vpa.settings import StockRecruit
 
 JOINT = {"stock_recruit": {"joint": True, **CURVE}}
 

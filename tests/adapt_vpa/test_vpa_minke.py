@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from vpa_studies import away_from_start, fit
 
 import rorqual
 from rorqual.engines import choose_engine
 from rorqual.support.paths import STUDIES
+from simulators.vpa_studies import away_from_start, fit
 
 AREAS, STOCKS = "minke-vpa-2005", "minke-vpa-2006"
 REFERENCE_CASES = [

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from vpa_reference import Reference
-from vpa_studies import (
+
+import rorqual
+from rorqual.checks import self_test
+from rorqual.inference.run import run
+from simulators.vpa_reference import Reference
+from simulators.vpa_studies import (
     CURVE,
     assert_gradient_is_exact,
     away_from_start,
@@ -17,10 +21,6 @@ from vpa_studies import (
     simulate_stock,
     small_stock,
 )
-
-import rorqual
-from rorqual.checks import self_test
-from rorqual.inference.run import run
 
 OLD_PROGRAM = Path(__file__).parents[1] / "fixtures/format-1/stan/adapt_vpa.stan"
 MARGINAL = {"proportions": {"u1": "marginal"}}

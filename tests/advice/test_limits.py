@@ -8,10 +8,10 @@ import pytest
 
 import advice_studies as studies
 import rorqual
-from cla_reference import limit_on_grid
 from editing import configure
 from rorqual.advice import cla
 from rorqual.api.scaffold import template_of
+from simulators.cla_reference import limit_on_grid
 
 B = ([500] * 20 + [100] * 20, [(28, 18_000, 0.25), (34, 21_000, 0.2), (40, 20_000, 0.15)])
 # Catches, surveys and their correlation, with the limits that the Norwegian Computing Center's

@@ -1,8 +1,6 @@
-"""Small versions of the simulations in benchmarks/calibration.py."""
+"""Small versions of the simulations in benchmarks/calibration/checks.py."""
 
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +12,7 @@ from rorqual.checks import self_test
 from rorqual.checks.replicates import Origin
 from rorqual.inference.run import run
 from rorqual.study.config import Sampler
-
-DESIGNS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration_designs.py"))
+from simulators import calibration_designs as designs
 
 
 @pytest.mark.parametrize(
@@ -23,7 +20,7 @@ DESIGNS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibra
 )
 def test_faults_are_flagged_and_clean_data_mostly_are_not(template_fit, fault, least, most):
     origin = Origin(template_fit("pella_tomlinson"), "embedded", 1)
-    found = [DESIGNS["flags"](origin, (i, fault), only="residuals")["residuals"] for i in range(4)]
+    found = [designs.flags(origin, (i, fault), only="residuals")["residuals"] for i in range(4)]
     assert least <= found.count("fail") <= most
 
 
@@ -73,7 +70,7 @@ def test_the_self_test_judges_bias_coverage_and_failures(template_fit):
 
 
 def test_ranks_of_the_truth_are_uniform():
-    origin = Origin(run(DESIGNS["rank_design"](), "mle"), "embedded", 1)
-    ranks = [DESIGNS["rank"](origin, (index, "sir")) for index in range(12)]
+    origin = Origin(run(designs.rank_design(), "mle"), "embedded", 1)
+    ranks = [designs.rank(origin, (index, "sir")) for index in range(12)]
     for label in ("r", "K", "N[2019]"):
         assert stats.kstest([own[label] for own in ranks], "uniform").pvalue > 0.01

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import rorqual
-from benchmarks import plain_ages
 from editing import replace_in
 from rorqual.advice import projection, rehearsal
 from rorqual.api.scaffold import new_study
@@ -17,13 +16,13 @@ from rorqual.inference.run import prepare, run
 from rorqual.inference.vetting import log_likelihood, two_points
 from rorqual.study.library import LIBRARY
 from rorqual.support.errors import InputError
-from simulators import plain_scaa, two_sex_vpa
+from simulators import age_pairs, plain_scaa, two_sex_vpa
 
 
 @cache
 def both(case):
-    pair = plain_ages.CASES[case]()
-    return pair, *plain_ages.fit_both(pair, "mle")[0]
+    pair = age_pairs.CASES[case]()
+    return pair, *age_pairs.fit_both(pair, "mle")[0]
 
 
 def projected(fit, catch, years=12):
@@ -32,11 +31,11 @@ def projected(fit, catch, years=12):
     return projection.run_option(part, future.terms.first_year, np.full(years, catch), 1)
 
 
-@pytest.mark.parametrize("case", plain_ages.CASES)
+@pytest.mark.parametrize("case", age_pairs.CASES)
 def test_the_estimates_and_errors_are_the_general_programs(case):
     pair, plain, general = both(case)
     assert plain.converged
-    assert (plain_ages.gaps(pair, plain, general) < 1e-3).all(axis=None)
+    assert (age_pairs.gaps(pair, plain, general) < 1e-3).all(axis=None)
 
 
 @pytest.mark.parametrize("case", ["vpa_template", "scaa_template", "scaa_paper"])

@@ -1,6 +1,6 @@
 """A replicate under the catch limit algorithm, against a plain loop over `cla.posterior`.
 
-python -m benchmarks.trials_speed [--replicates 6]
+python -m benchmarks.speed.trials_speed [--replicates 6]
 
 For each trial, both are asked for a limit from the same histories.
 """
@@ -90,8 +90,8 @@ def main():
         fast = seconds(loop.run_task, replace(task, replicates=range(200)))[1] / 200
         print(
             f"{name}: {1000 * fast:.1f} ms against {1000 * slow / count:.0f} ms, or "
-            f"{fast / slow * count:.4f} (target: 0.02). As shares of the mean limit, the bias is "
-            f"{errors.mean():+.2%}, the mean error {abs(errors).mean():.2%} (target: 0.5%) and the "
+            f"{fast / slow * count:.4f}. As shares of the mean limit, the bias is "
+            f"{errors.mean():+.2%}, the mean error {abs(errors).mean():.2%} and the "
             f"worst {abs(errors).max():.1%}"
         )
 

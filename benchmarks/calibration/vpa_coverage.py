@@ -1,22 +1,19 @@
 """How often the VPA's 95% intervals hold the truth, on stocks simulated without Rorqual's code.
 
-Usage: python benchmarks/vpa_coverage.py DESIGN... [--replicates N]
+Usage: python -m benchmarks.calibration.vpa_coverage DESIGN... [--replicates N]
 """
 
 import argparse
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "adapt_vpa"))
-from vpa_reference import msy_rate_by_projection
-from vpa_studies import CURVE, misreading, simulate_curve_stock, simulate_stock
-
 import rorqual
 from rorqual.support.parallel import workers
+from simulators.vpa_reference import msy_rate_by_projection
+from simulators.vpa_studies import CURVE, misreading, simulate_curve_stock, simulate_stock
 
 # By name: the settings, and the method.
 DESIGNS = {

@@ -1,6 +1,6 @@
 """What grouping ages by three costs, on simulated stocks whose truth is known.
 
-Usage: python benchmarks/vpa_grouping.py [REPLICATES]
+Usage: python -m benchmarks.calibration.vpa_grouping [REPLICATES]
 """
 
 import sys
@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "adapt_vpa"))
-from vpa_studies import Stock, fit, series, simulate_stock
+from simulators.vpa_studies import Stock, fit, series, simulate_stock
 
 # The cohorts that are sampled in at least five years.
 YEARS = list(range(1975, 2016))

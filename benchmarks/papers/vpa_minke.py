@@ -1,6 +1,6 @@
-"""The minke figures in docs/adapt-vpa.md: intervals for M, and two sensitivities.
+"""The minke figures in docs/evidence/adapt-vpa.md: intervals for M, and two sensitivities.
 
-Usage: python benchmarks/vpa_minke.py
+Usage: python -m benchmarks.papers.vpa_minke
 """
 
 import time

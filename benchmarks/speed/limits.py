@@ -1,19 +1,15 @@
 """One limit by the catch limit algorithm, against a plain grid over productivity and depletion.
 
-python benchmarks/limits.py
+python -m benchmarks.speed.limits
 """
 
 import resource
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
 from rorqual.advice import cla
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from cla_reference import limit_on_grid
+from simulators.cla_reference import limit_on_grid
 
 CATCHES = np.repeat([600.0, 100.0], 50)
 SURVEYS = np.array([80, 88, 96]), np.array([18_000, 21_000, 20_000.0]), np.diag([0.06, 0.04, 0.02])
@@ -38,4 +34,4 @@ if __name__ == "__main__":
     print(
         f"{ours:.2f} in {fast:.3f} s and {peak:.0f} MB; the grid gives {theirs:.2f} in {slow:.2f} s"
     )
-    print(f"{fast / slow:.3f} of the grid's time (target: 0.1, in 300 MB)")
+    print(f"{fast / slow:.3f} of the grid's time")

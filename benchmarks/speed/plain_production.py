@@ -1,6 +1,6 @@
 """plain_production beside the general program: the same answers, and at what cost.
 
-python -m benchmarks.plain_production [--engine embedded] [--seed 1] [--no-panel]
+python -m benchmarks.speed.plain_production [--engine embedded] [--seed 1] [--no-panel]
 
 The panel's stocks are taken without depensation or uncertain catches, which it lacks.
 """
@@ -13,8 +13,8 @@ from unittest import mock
 import numpy as np
 
 import rorqual
-from benchmarks import panel
 from rorqual.study.study import Study
+from simulators import panel
 
 _COMPARED = ["r", "K", "N_min", "MSY"]
 

@@ -1,6 +1,6 @@
 """Does anything mend the residuals of the coastal (OW) ages in the catch-at-age base case?
 
-Usage: python benchmarks/scaa_residuals.py
+Usage: python -m benchmarks.papers.scaa_residuals
 """
 
 import time
@@ -35,15 +35,21 @@ TRIALS = {
     "deviations in births": {"method": "nuts", "priors": {"birth_sd": "uniform(0, 1)"}},
 }
 
-for name, changes in TRIALS.items():
-    start = time.process_time()
-    fit = run(STUDY.with_changes(**changes).scenario(), engine="embedded")
-    seconds, table = time.process_time() - start, fit.table
-    print(f"{name}: converged {fit.converged} in {seconds:.1f} s")
-    for label in table.index[table.index.str.match(r"total_nll|trend|birth_sd|K")]:
-        print("  {}: {estimate:.6g} ({lower:.3g} to {upper:.3g})".format(label, **table.loc[label]))
-    if fit.method == "nuts":
-        print({key: fit.diagnostics[key] for key in ("max_r_hat", "min_ess_bulk", "divergences")})
-    for verdict in residual_tests(fit, set()).verdicts:
-        if " OW " in verdict.subject:
-            print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")
+if __name__ == "__main__":
+    for name, changes in TRIALS.items():
+        start = time.process_time()
+        fit = run(STUDY.with_changes(**changes).scenario(), engine="embedded")
+        seconds, table = time.process_time() - start, fit.table
+        print(f"{name}: converged {fit.converged} in {seconds:.1f} s")
+        for label in table.index[table.index.str.match(r"total_nll|trend|birth_sd|K")]:
+            print(
+                f"  {label}:",
+                "{estimate:.6g} ({lower:.3g} to {upper:.3g})".format(**table.loc[label]),
+            )
+        if fit.method == "nuts":
+            print(
+                {key: fit.diagnostics[key] for key in ("max_r_hat", "min_ess_bulk", "divergences")}
+            )
+        for verdict in residual_tests(fit, set()).verdicts:
+            if " OW " in verdict.subject:
+                print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")

@@ -1,18 +1,16 @@
 """Default fits of 24 stocks that grow fast, against a grid; and of the 12 whale stocks.
 
-python benchmarks/seal_panel.py [--seed S] [--method M] [--only seals|whales]
+python -m benchmarks.calibration.seal_panel [--seed S] [--method M] [--only seals|whales]
 """
 
 import argparse
 import time
 from statistics import median
 
-import panel
-import seals
-
 import rorqual
 from rorqual.inference.fit import FitData
 from rorqual.study.study import Study
+from simulators import panel, seals
 
 WATCHED = ("r", "K", "N_min")
 # In probability: three times the Monte Carlo error of a median from 1,000 effective draws.
@@ -44,8 +42,8 @@ def seal_stocks(seed: int, method: str | None) -> None:
         detail = f"{state(fit)}; gap {gap:.3f}; {ratios[-1]:.1f} times stock D"
         print(f"{place}, {stock.kind}, r {stock.r:.2f}: {detail}", flush=True)
     print(
-        f"{good} of {seals.SIZE} converge and match the grid (target: 23). The median takes "
-        f"{median(ratios):.2f} times stock D's {stock_d:.2f} s of CPU (target: at most 4), and the "
+        f"{good} of {seals.SIZE} converge and match the grid. The median takes "
+        f"{median(ratios):.2f} times stock D's {stock_d:.2f} s of CPU, and the "
         f"slowest {max(ratios):.1f} times."
     )
 
@@ -56,7 +54,7 @@ def whale_stocks(seed: int, method: str | None) -> None:
         took, fit = timed(panel.study(str(place), seed), method)
         good += fit.converged
         print(f"{place}: {state(fit)}; {took:.1f} s", flush=True)
-    print(f"{good} of {panel.SIZE} whale stocks converge (target: all).")
+    print(f"{good} of {panel.SIZE} whale stocks converge.")
 
 
 if __name__ == "__main__":

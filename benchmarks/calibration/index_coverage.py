@@ -1,6 +1,6 @@
 """How often the posterior's 95% interval holds the true r, by the length of the index.
 
-    python benchmarks/index_coverage.py [--replicates 500] [--method sir|nuts]
+    python -m benchmarks.calibration.index_coverage [--replicates 500] [--method sir|nuts]
 
 Each stock has the template's catches and survey years. Under "template" it has the template's r,
 3,700 animals in 2019, and an index error between 0.05 and 0.3. Under "any r", r is drawn from its

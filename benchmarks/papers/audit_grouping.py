@@ -1,6 +1,6 @@
 """How far grouping the ages by three moves each printed value of the two VPA papers.
 
-    python benchmarks/audit_grouping.py [--replicates N] [--sd SD] [--only DESIGN...] [--write]
+python -m benchmarks.papers.audit_grouping [--replicates N] [--sd SD] [--only DESIGN...] [--write]
 
 Each design is a printed run. Its fit is taken as the truth, with noise on each cohort, and new
 data are drawn at single ages. They are fitted twice: as the papers did, at single ages and with no

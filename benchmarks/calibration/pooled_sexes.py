@@ -1,6 +1,6 @@
 """The bias of a VPA that pools sexes whose selectivity differs, by maximum likelihood.
 
-python -m benchmarks.pooled_sexes [--stocks 80]
+python -m benchmarks.calibration.pooled_sexes [--stocks 80]
 
 The stocks are those of simulators/two_sex_vpa.py: males are fully selected from age 4, and females
 from 7. The pooled fits have one step of selectivity that ends at either age, or both steps.

@@ -1,6 +1,6 @@
 """The joint stock-recruit fits of minke-vpa-2006: their cost, and what moves their MSYR.
 
-Usage: python benchmarks/vpa_joint.py
+Usage: python -m benchmarks.papers.vpa_joint
 """
 
 import resource

@@ -1,8 +1,9 @@
-"""The long simulations behind the figures in docs/checks.md.
+"""The long simulations behind the figures in docs/evidence/checks.md.
 
-    python benchmarks/calibration.py self-test|intervals|ranks|detection|memory [options]
+    python -m benchmarks.calibration.checks self-test|intervals|ranks|detection|memory [options]
 
 Finished replicates are kept under --out, so a run resumes and a longer one builds on a shorter.
+--write puts the rows in that page.
 """
 
 import argparse
@@ -14,10 +15,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from calibration_designs import FAULTS, flags, rank, rank_design
 from scipy import stats
 
 import rorqual
+from benchmarks.evidence import show_table
 from rorqual.api.scaffold import template_of
 from rorqual.checks import self_test
 from rorqual.checks.replicates import Journal, Origin, Replicates, failures
@@ -25,8 +26,9 @@ from rorqual.checks.storage import journal_file
 from rorqual.inference.draws import replicate_seed
 from rorqual.inference.run import run
 from rorqual.support.parallel import workers
+from simulators.calibration_designs import FAULTS, FLAGGING, RANKED, flags, rank, rank_design
 
-MODELS = ("pella_tomlinson", "scaa", "adapt_vpa")
+MODELS = {"pella_tomlinson": "Pella-Tomlinson", "scaa": "Catch-at-age", "adapt_vpa": "ADAPT-VPA"}
 VPA = "minke-vpa-2005"
 
 
@@ -41,14 +43,32 @@ def fitted(study):
     return rorqual.fit(study, method="mle", engine="embedded")
 
 
+def show(options, header, rows):
+    show_table("checks.md", options.run, header, rows, options.write, by_first_cell=True)
+
+
 def self_tests(options):
     for model in options.models:
         fit = fitted(VPA if model == "adapt_vpa" else template_of(model))
         with replicates_of(fit, options) as replicates:
             work = self_test.tasks(fit, options.seed, options.replicates)
-            outcome = self_test.judge(fit, replicates.run("Self-test", self_test.replicate, work))
-        print(model, outcome.verdicts[-1].detail)
-        print(outcome.tables["self_test"].to_string(index=False), flush=True)
+            records = replicates.run("Self-test", self_test.replicate, work)
+        count = f"{len(records) - len(failures(records))} of {len(records)}"
+        rows = [
+            (
+                MODELS[model],
+                count,
+                f"`{row.quantity}`",
+                f"{row.median_relative_bias:+.1%}",
+                f"{row.coverage:.1%}",
+            )
+            for row in self_test.judge(fit, records).tables["self_test"].itertuples()
+        ]
+        show(
+            options,
+            ["Model", "Converged", "Quantity", "Median bias", "Coverage of the 95% interval"],
+            rows,
+        )
 
 
 def by_nuts(origin, task):
@@ -74,13 +94,22 @@ def intervals(options):
     reach = stats.norm.ppf((1 + fit.scenario.level) / 2) * on_log["sd"]
     symmetric = on_log.assign(lower=on_log["estimate"] - reach, upper=on_log["estimate"] + reach)
     sampled = pd.DataFrame([record for record in nuts.values() if "failure" not in record])
-    for name, t in {"Hessian, log": on_log, "Hessian, +-": symmetric, "NUTS": sampled}.items():
-        print(
-            f"{name}: n {len(t)}, "
-            f"coverage {t['truth'].between(t['lower'], t['upper']).mean():.1%}, "
-            f"median bias {(t['estimate'] / t['truth'] - 1).median():+.1%}, "
-            f"mean width {(t['upper'] - t['lower']).mean():.4f}"
+    kinds = {
+        "Hessian, estimate ± 1.96 SE": symmetric,
+        "Hessian, on the log scale (as in `summary.csv`)": on_log,
+        "NUTS": sampled,
+    }
+    rows = [
+        (
+            name,
+            len(t),
+            f"{(t['estimate'] / t['truth'] - 1).median():+.1%}",
+            f"{t['truth'].between(t['lower'], t['upper']).mean():.1%}",
+            f"{(t['upper'] - t['lower']).mean():.4f}",
         )
+        for name, t in kinds.items()
+    ]
+    show(options, ["Interval", "Data sets", "Median bias", "Coverage", "Mean width"], rows)
     print(sampled[["r_hat", "ess_bulk", "diverged"]].describe().to_string())
 
 
@@ -91,28 +120,30 @@ def ranks(options):
         with replicates_of(fit, options) as replicates:
             records = replicates.run(f"Ranks by {method}", rank, work)
         table = pd.DataFrame([record for record in records.values() if "failure" not in record])
-        print(f"{method}: {len(failures(records))} of {len(records)} failed")
-        for label, column in table.items():
-            counts = np.histogram(column, np.linspace(0, 1, 11))[0]
-            print(f"  {label}: {counts}, chi-square p = {stats.chisquare(counts).pvalue:.2f}")
+        counts = (np.histogram(table[label], np.linspace(0, 1, 11))[0] for label in RANKED)
+        p_values = (f"{stats.chisquare(own).pvalue:.2f}" for own in counts)
+        row = (f"`{method}`", f"{len(table)} of {len(records)}", *p_values)
+        show(options, ["Method", "Fitted", *(f"`{label}`" for label in RANKED)], [row])
 
 
 def detection(options):
     for model in options.models:
-        fit = fitted(template_of(model))
+        fit, rows = fitted(template_of(model)), []
         for fault in FAULTS:
             work = {index: (index, fault) for index in range(options.replicates)}
             with replicates_of(fit, options) as replicates:
                 records = replicates.run(f"Flags with {fault}", flags, work)
             table = pd.DataFrame([record for record in records.values() if "failure" not in record])
             fails, warns = table == "fail", table.isin(["fail", "warn"])
-            print(
-                f"{model}, {fault}: {len(table)} of {len(records)} fitted;",
-                f"any check fails {fails.any(axis=1).mean():.0%},",
-                f"fails or warns {warns.any(axis=1).mean():.0%};",
-                ", ".join(f"{name} fails {share:.0%}" for name, share in fails.mean().items()),
-                flush=True,
+            shares = (
+                fails.any(axis=1).mean(),
+                warns.any(axis=1).mean(),
+                *fails[list(FLAGGING)].mean(),
             )
+            count = f"{len(table)} of {len(records)}"
+            rows.append((MODELS[model], fault, count, *(f"{share:.0%}" for share in shares)))
+        header = ["Model", "Data", "Fitted", "Any fails", "Any fails or warns"]
+        show(options, header + [f"`{name}` fails" for name in FLAGGING], rows)
 
 
 def memory(options):
@@ -139,10 +170,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", choices=RUNS)
     parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--methods", nargs="+", choices=("sir", "nuts"), default=("sir", "nuts"))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cluster")
+    parser.add_argument("--write", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("rorqual-results/calibration"))
     arguments, start = parser.parse_args(), time.perf_counter()
     RUNS[arguments.run](arguments)

@@ -1,6 +1,6 @@
 """The evidence for each named cause of a difference from the two VPA papers.
 
-    python benchmarks/audit_causes.py [--write]
+    python -m benchmarks.papers.audit_causes [--write]
 
 A trial does what the cause says that the paper did, and sets the result beside the printed value.
 It fails if published.csv names a cause for a value that its trial does not bring within tolerance.

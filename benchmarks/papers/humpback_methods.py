@@ -1,4 +1,6 @@
-"""NUTS against SIR on every humpback scenario: `python benchmarks/humpback_methods.py [ENGINE]`.
+"""NUTS against SIR on every humpback scenario.
+
+python -m benchmarks.papers.humpback_methods [ENGINE]
 
 For each quantile of SIR, the share of NUTS draws below it should be that quantile's probability.
 The gap is given in Monte Carlo standard errors.

@@ -13,13 +13,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import baseline_sir
 import numpy as np
-import panel
 import psutil
-from long_studies import repeated_template
 
 import rorqual
+from benchmarks.speed import baseline_sir
+from benchmarks.speed.long_studies import repeated_template
 from rorqual.engines import choose_engine
 from rorqual.inference import setup
 from rorqual.inference.diagnostics import chain_diagnostics
@@ -28,6 +27,7 @@ from rorqual.inference.run import prepare, run
 from rorqual.study.config import Optimiser, Sampler
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import bundled_source
+from simulators import panel
 
 Figures = dict[str, Any]
 WATCHED = ("r", "K", "N_min")

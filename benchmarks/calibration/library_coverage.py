@@ -1,9 +1,10 @@
 """How often a library program's 90% intervals hold the truth, over simulated stocks.
 
-python -m benchmarks.library_coverage NAME [--stocks 80] [--first 0]
+python -m benchmarks.calibration.library_coverage NAME [--stocks 80] [--first 0] [--write]
 
 Each stock comes from simulators/NAME.py. It is fitted by two chains of 400 draws, to save time:
 too few to pass as converged, so every fit is counted.
+--write puts its row in docs/evidence/plain-programs.md.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 import numpy as np
 import pandas as pd
 
+from benchmarks.evidence import show_table
 from rorqual.inference.run import run
 
 
@@ -21,6 +23,7 @@ def main() -> None:
     parser.add_argument("name")
     parser.add_argument("--stocks", type=int, default=80)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     simulate = importlib.import_module(f"simulators.{options.name}").simulate
     rows, began = [], time.process_time()
@@ -32,10 +35,13 @@ def main() -> None:
             lower, upper = fit.table.loc[label, ["lower", "upper"]]
             rows.append((label, lower <= truth <= upper))
     table = pd.DataFrame(rows, columns=["quantity", "covered"])
-    print(table.groupby("quantity", sort=False)["covered"].mean().round(3).to_string())
-    print(
-        f"{options.name}: {options.stocks} stocks, {table['covered'].mean():.1%} covered in all; "
-        f"{time.process_time() - began:.0f} CPU seconds"
+    each = table.groupby("quantity", sort=False)["covered"].mean()
+    header = ["Program", "Stocks", "Covered in all", "By quantity"]
+    by_quantity = ", ".join(f"`{label}` {share:.0%}" for label, share in each.items())
+    row = [f"`{options.name}`", options.stocks, f"{table['covered'].mean():.1%}", by_quantity]
+    print(f"{time.process_time() - began:.0f} CPU seconds")
+    show_table(
+        "plain-programs.md", "library-coverage", header, [row], options.write, by_first_cell=True
     )
 
 

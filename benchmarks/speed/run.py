@@ -1,17 +1,15 @@
 """Rorqual's speed as ratios to baselines that are measured in the same run.
 
-    python benchmarks/run.py [--repeats N] [--seed S] [--only GROUP...]
+    python -m benchmarks.speed.run [--repeats N] [--seed S] [--only GROUP...]
 
 It needs Linux, CmdStan, and R with TMB and jsonlite. Run it on a machine that is otherwise idle.
 """
 
 import argparse
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from functools import partial
@@ -19,31 +17,25 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
 
-import panel as stocks
 import psutil
+
+from simulators import panel as stocks
 
 HUMPBACK = [f"humpback-2006:{name}" for name in ("base", "g_felix", "g_stevick")]
 AGE_STRUCTURED = ["minke-vpa-2005", "minke-scaa-2016"]
 MODELS = ["pella_tomlinson", "adapt_vpa", "scaa"]
-LAST_RELEASE = "aba4fdf"
 
 
 def measure(case: str, subject: str, repeats: int) -> dict[str, Any]:
-    command = [
-        sys.executable,
-        str(Path(__file__).with_name("cases.py")),
-        case,
-        subject,
-        str(repeats),
-    ]
+    command = [sys.executable, "-m", "benchmarks.speed.cases", case, subject, str(repeats)]
     printed = subprocess.check_output(
         command, preexec_fn=lambda: os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     )
     return json.loads(printed.splitlines()[-1])
 
 
-def show(work: str, ratio: float, target: str, detail: str) -> None:
-    print(f"{work}: {ratio:.3g} times (target: {target})\n    {detail}", flush=True)
+def show(work: str, ratio: float, detail: str) -> None:
+    print(f"{work}: {ratio:.3g} times\n    {detail}", flush=True)
 
 
 def versus(ours: dict[str, Any], theirs: dict[str, Any], peak: str = "peak") -> str:
@@ -63,9 +55,9 @@ def sir(repeats: int) -> None:
             f"Monte Carlo error {geometric_mean(errors):.2f} of its (at worst {max(errors):.2f})"
         )
         ratio = paper["seconds"] / ours["seconds"]
-        show(f"{name}, sir over the paper's SIR", ratio, "30", f"{versus(ours, paper)}; {error}")
+        show(f"{name}, sir over the paper's SIR", ratio, f"{versus(ours, paper)}; {error}")
         ratio = paper["seconds"] / nuts["seconds"]
-        show(f"{name}, nuts over the paper's SIR", ratio, "10", versus(nuts, paper))
+        show(f"{name}, nuts over the paper's SIR", ratio, versus(nuts, paper))
 
 
 def panel(repeats: int, seed: int) -> None:
@@ -78,10 +70,10 @@ def panel(repeats: int, seed: int) -> None:
             f"{versus(ours, paper)}; ESS {ours['ess']:.0f}; median K {ours['K']:.0f} and "
             f"{paper['K']:.0f}; {stocks.design_of(name, seed)}"
         )
-        show(f"stock {name}, nuts over the paper's SIR", ratios[name], "5", detail)
+        show(f"stock {name}, nuts over the paper's SIR", ratios[name], detail)
     del ratios["gap"]
-    worst = f"the worst is {min(ratios.values()):.3g} (target: 5)"
-    show(f"the median of the panel of seed {seed}", median(ratios.values()), "10", worst)
+    worst = f"the worst is {min(ratios.values()):.3g}"
+    show(f"the median of the panel of seed {seed}", median(ratios.values()), worst)
 
 
 def hard(repeats: int, seed: int) -> None:
@@ -94,11 +86,11 @@ def hard(repeats: int, seed: int) -> None:
             f"from {min(ratios):.3g} to {max(ratios):.3g} times its {stock_d:.3g} s; "
             f"{sum(fit['converged'] for fit in fits)} of {repeats} converged"
         )
-        show(f"the {name} stock's default fit, over stock D's", median(ratios), "at most 4", detail)
+        show(f"the {name} stock's default fit, over stock D's", median(ratios), detail)
 
 
 def tmb(repeats: int) -> None:
-    for name, target in zip(AGE_STRUCTURED, ("1 on one engine, 0.8 on both", "1.5"), strict=True):
+    for name in AGE_STRUCTURED:
         compiled, theirs, embedded = (
             measure(case, name, max(repeats, 15)) for case in ("compiled_mle", "tmb", "mle")
         )
@@ -111,13 +103,13 @@ def tmb(repeats: int) -> None:
                 f"{max(gaps):.0e}"
             )
             ratio = theirs["seconds"] / ours["seconds"]
-            show(f"{name}, mle on {engine} over TMB", ratio, target, detail)
+            show(f"{name}, mle on {engine} over TMB", ratio, detail)
         rebuild, edit = theirs["compile_seconds"] + theirs["seconds"], embedded["edit_seconds"]
         detail = (
             f"{edit:.3g} s against {rebuild:.3g} s; the study's whole fit takes "
             f"{embedded['whole_seconds']:.3g} s"
         )
-        show(f"{name}, edit to estimate over TMB", rebuild / edit, "20", detail)
+        show(f"{name}, edit to estimate over TMB", rebuild / edit, detail)
 
 
 def nuts(repeats: int) -> None:
@@ -125,7 +117,7 @@ def nuts(repeats: int) -> None:
         ours, theirs = (measure(case, name, repeats) for case in ("nuts", "default_nuts"))
         rate, default = ours["ess_per_second"], theirs["ess_per_second"]
         detail = f"least ESS a second {rate:.3g} in {ours['peak']:.0f} MB, against {default:.3g}"
-        show(f"{name}, nuts over CmdStan's defaults", rate / default, "3", detail)
+        show(f"{name}, nuts over CmdStan's defaults", rate / default, detail)
 
 
 def years(repeats: int) -> None:
@@ -133,17 +125,16 @@ def years(repeats: int) -> None:
         short, long = (measure("gradient", f"{model}:{times}", repeats) for times in (1, 10))
         detail = f"{1e6 * short['seconds']:.0f} to {1e6 * long['seconds']:.0f} microseconds"
         work = f"{model}, ten times the years"
-        show(f"{work}, a gradient's time", long["seconds"] / short["seconds"], "at most 12", detail)
+        show(f"{work}, a gradient's time", long["seconds"] / short["seconds"], detail)
         detail = f"the built program adds {short['megabytes']:.1f} to {long['megabytes']:.1f} MB"
-        show(f"{work}, memory", long["megabytes"] / short["megabytes"], "at most 12", detail)
+        show(f"{work}, memory", long["megabytes"] / short["megabytes"], detail)
 
 
-def command(*arguments: str, package: Path | None = None) -> tuple[float, float]:
+def command(*arguments: str) -> tuple[float, float]:
     """The seconds that a command takes, and the most memory that any of its processes held."""
     start, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    environment = os.environ | ({"PYTHONPATH": str(package)} if package else {})
-    process = psutil.Popen([sys.executable, "-m", "rorqual", *arguments], env=environment, **quiet)
+    process = psutil.Popen([sys.executable, "-m", "rorqual", *arguments], **quiet)
     while process.poll() is None:
         try:
             for member in (process, *process.children(recursive=True)):
@@ -161,16 +152,11 @@ def command(*arguments: str, package: Path | None = None) -> tuple[float, float]
 def commands(repeats: int) -> None:
     with tempfile.TemporaryDirectory() as out:
         embedded = ("--engine", "embedded", "--out", out)
-        for arguments, target in [
-            (("--help",), "0.3 s"),
-            (("fit", "minke-vpa-2006", *embedded, "--no-report"), "none"),
-            (("fit", "minke-vpa-2006", *embedded), "5 s more"),
-        ]:
+        fit = ("fit", "minke-vpa-2006", *embedded)
+        for arguments in [("--help",), (*fit, "--no-report"), fit]:
             seconds, peaks = zip(*(command(*arguments) for _ in range(repeats)), strict=True)
             words = " ".join(word for word in arguments if word not in embedded)
-            print(
-                f"rorqual {words}: {median(seconds):.3g} s, {max(peaks):.0f} MB (target: {target})"
-            )
+            print(f"rorqual {words}: {median(seconds):.3g} s, {max(peaks):.0f} MB")
 
 
 def checks(repeats: int, seed: int) -> None:
@@ -189,22 +175,14 @@ def checks(repeats: int, seed: int) -> None:
                 for verb in ("fit", "check")
             )
             detail = f"{check:.3g} s in {peak:.0f} MB, against {fit:.3g} s"
-            show(f"{title}, rorqual check over rorqual fit", check / fit, "at most 8", detail)
+            show(f"{title}, rorqual check over rorqual fit", check / fit, detail)
 
 
 def reproduce(repeats: int) -> None:
-    """Once each, since it is already the sum of many fits."""
-    archive = subprocess.check_output(
-        ["git", "archive", LAST_RELEASE], cwd=Path(__file__).parents[1]
-    )
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        (before, _), (now, peak) = (
-            command("reproduce", "--engine", "embedded", "--out", f"{folder}/{out}", package=where)
-            for out, where in (("before", Path(folder) / "pywrap"), ("now", None))
-        )
-    detail = f"{now:.3g} s against {before:.3g} s; the largest process holds {peak:.0f} MB"
-    show("rorqual reproduce, over the last release's", now / before, "at most 0.6, 500 MB", detail)
+    """Once, since it is already the sum of many fits."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds, peak = command("reproduce", "--engine", "embedded", "--out", out)
+    print(f"rorqual reproduce: {seconds:.3g} s; the largest process holds {peak:.0f} MB")
 
 
 if __name__ == "__main__":

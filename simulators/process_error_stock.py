@@ -1,4 +1,4 @@
-"""A simulated stock of 380 years with process error, for process_error.py.
+"""A simulated stock of 380 years with process error.
 
 It grows slowly, and has a catch range, two loss factors, a prior on MSYL and a correlated index.
 The simulation uses none of the package's code.

@@ -1,4 +1,4 @@
-"""The simulated data of calibration.py. The tests run small versions of the same designs."""
+"""Data with a known fault or a known rank, for the calibration of the checks and the samplers."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from rorqual.models import find_model
 from rorqual.support.parallel import workers
 
 FAULTS = ("clean", "drift", "unreported catch")
+FLAGGING = ("residuals", "retrospective", "hindcast")
 # Catchability grows by this much each year, over the last years of a series.
 DRIFT, DRIFT_YEARS = 0.10, 10
 # The true catch in each of the last years exceeds the reported by this share of the abundance.
@@ -98,7 +99,7 @@ _TRUTHS = {
 }
 
 
-def flags(origin, task, only=("residuals", "retrospective", "hindcast")):
+def flags(origin, task, only=FLAGGING):
     """The worst verdict of each check, on one simulated data set."""
     index, fault = task
     fit, seed = origin.fit, replicate_seed(origin.seed, index)

@@ -1,6 +1,6 @@
-"""The figures on process error in docs/pella-tomlinson.md.
+"""The figures on process error in docs/evidence/pella-tomlinson.md.
 
-    python benchmarks/process_error.py speed|calibration [--replicates 150]
+    python -m benchmarks.calibration.process_error speed|calibration [--replicates 150]
 
 Finished replicates are kept under --out, so a run resumes and a longer one builds on a shorter.
 """
@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import process_error_stock as stock
 from scipy import stats
 
 import rorqual
 from rorqual.checks.replicates import Journal
 from rorqual.inference.run import run
 from rorqual.support.parallel import workers
+from simulators import process_error_stock as stock
 
 SD = 0.03
 RANKED = ("r", "K", "MSYL", "process_sd", "N[1900]", "N[2019]")

@@ -1,0 +1,1 @@
+"""Against a known truth: coverage, bias, and the faults that checks and tests catch."""

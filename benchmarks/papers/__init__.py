@@ -1,0 +1,1 @@
+"""The published assessments: why a value differs, and what moves it."""
