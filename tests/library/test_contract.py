@@ -233,3 +233,22 @@ def test_bad_input_is_named_by_fit_and_limits_alike(everything, table, change, m
                 if table
                 else study.with_changes(**change)
             )
+
+
+def test_rows_are_selected_by_a_column_that_the_program_does_not_ask_for(everything):
+    study, tables = everything
+    seen = pd.concat([tables["seen"].assign(platform=name) for name in ("ship", "air")])
+    both = study.with_changes({"seen": seen})
+    assert prepare(both.scenario(), "nuts").data["n_seen"] == 6
+    assert "each row that is selected counts alike" in " ".join(both.scenario().notices)
+    one = both.with_changes(select={"seen": {"platform": "air"}})
+    assert prepare(one.scenario(), "nuts").data["seen_count"].tolist() == [7, 3, 5]
+
+
+def test_sir_takes_a_double_exponential_prior(tmp_path):
+    code = MEAN.replace("model {", "model {\n  level ~ double_exponential(0, 3);")
+    study = mean_study(tmp_path, "uniform(-99, 99)", code)
+    shifted = WEIGHTS["kg"].mean() - 1.5**2 / 6 / 3
+    assert rorqual.fit(study, method="sir").draws("level").mean() == pytest.approx(
+        shifted, abs=0.03
+    )

@@ -105,7 +105,12 @@ class StanImportance:
         for at in np.flatnonzero(~self._is_bounded):
             steps = np.outer([-2, -1, 0, 1, 2], np.arange(self.dimensions) == at)
             prior = self._log_prior(centre + steps * min(scale[at], 1))
-            if np.isfinite(prior).all() and np.abs(np.diff(prior, 2)).max() < 1e-9:
+            if not (np.isfinite(prior).all() and np.abs(np.diff(prior, 2)).max() < 1e-9):
+                continue
+            # A double exponential is straight too, but it turns.
+            uphill = np.sign(prior[4] - prior[0]) * (2 * abs(centre[at]) + 3)
+            far = self._log_prior(centre + uphill * steps[3:4])[0]
+            if not -np.inf < far < prior[2] - 1e-3:
                 flat.append(self._program.evaluator.coordinates[at].partition(".")[0])
         if flat:
             raise NeededToFit(

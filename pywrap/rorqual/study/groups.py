@@ -29,6 +29,13 @@ def find_groups(layout: Layout) -> None:
         if _count(layout, [*keys, position]) > _count(layout, keys):
             if not is_known and not are_enough:
                 continue
+            if spec.repeats and not target:
+                layout.uses[position] = "a label of the rows"
+                layout.notices.append(
+                    f"{layout.source}: {_splits(layout, position)}. The program does not ask for "
+                    "it, so each row that is selected counts alike."
+                )
+                continue
             is_named = is_known or (layout.years_across and not layout.lowest[position])
             if not target or (spec.adds_up and not is_named and target != spec.series):
                 _refuse(layout, position, target if is_free else None)

@@ -22,7 +22,7 @@ def is_year(name: str) -> bool:
 
 
 def singular(name: str) -> str:
-    if name.endswith(("series", "species", "ss")):
+    if name.endswith(("series", "species", "ss", "us")):
         return name
     return re.sub(r"(?<=x)es$|(?<=ss)es$|(?<=ch)es$|s$", "", re.sub(r"ies$", "y", name))
 
