@@ -150,8 +150,18 @@ class Trials(Results):
                 else ""
                 for name, at, digits in shown.values()
             ]
-            rows.append([*names[: len(keys)], *[f"{animals[names]:,.1f}"] * self._has_fits, *cells])
-        headings = [*map(str.capitalize, keys), *["Animals a year"] * self._has_fits, *shown]
+            rows.append(
+                [
+                    *names[: len(keys)],
+                    *([f"{animals[names]:,.1f}"] if self._has_fits else []),
+                    *cells,
+                ]
+            )
+        headings = [
+            *map(str.capitalize, keys),
+            *(["Animals a year"] if self._has_fits else []),
+            *shown,
+        ]
         return Grid(title, headings, rows, len(keys))
 
     def _reference_grid(self) -> Grid:
@@ -159,7 +169,7 @@ class Trials(Results):
         for own in self.reference.itertuples():
             digits = 5 if own.statistic == "continuing_catch" else 3
             numbers = (f"{x:.{digits}f}" for x in (own.ours, own.reference, own.tolerance))
-            what = own.statistic + f", {_POINTS[own.at]}" * (own.statistic != "aav")
+            what = own.statistic + (f", {_POINTS[own.at]}" if own.statistic != "aav" else "")
             rows.append([own.trial, own.rule, what, *numbers, "yes" if own.agrees else "NO"])
         headings = ["Trial", "Rule", "Statistic", "Ours", "Reference", "Tolerance", "Agrees"]
         return Grid(

@@ -127,9 +127,11 @@ def _jitter(fit: FitData, replicates: Replicates) -> Outcome:
     detail = sentences(
         f"{same} of {STARTS} reached the fit's optimum.",
         f"{better} found a better one, by up to {-excess.min():.3g} in log-likelihood: raise "
-        "starts under [optimiser]." * bool(better),
-        f"{excess.isna().sum()} failed." * bool(excess.isna().any()),
-        f"{stopped} were stopped at the limit of the optimiser's work." * bool(stopped),
+        "starts under [optimiser]."
+        if better
+        else "",
+        f"{excess.isna().sum()} failed." if excess.isna().any() else "",
+        f"{stopped} were stopped at the limit of the optimiser's work." if stopped else "",
     )
     verdict = grade(better > 0, same < STARTS / 2)
     return Outcome(

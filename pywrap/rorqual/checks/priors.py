@@ -37,8 +37,8 @@ def check(fit: FitData) -> Outcome:
         detail = sentences(
             f"The posterior median, {number(np.median(after))}, is above {position:.0%} of the "
             f"prior, and its SD is {ratio:.0%} of the prior's.",
-            "The data pull it into the prior's tail." * conflict,
-            "The data hardly move it: the prior decides." * silent,
+            "The data pull it into the prior's tail." if conflict else "",
+            "The data hardly move it: the prior decides." if silent else "",
         )
         verdict = grade(False, conflict or silent)
         verdicts.append(Verdict(f"Prior: {title}", verdict, detail, "shift", shift))

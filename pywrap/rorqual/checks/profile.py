@@ -133,8 +133,8 @@ def _verdict(fit: FitData, label: str, record: Record) -> Verdict:
     detail = sentences(
         f"The maximum likelihood estimate is {number(interval['estimate'])}, with a "
         f"{fit.scenario.level * 100:g}% profile interval from {start} to {end}.",
-        "The interval is open: a bound, or the end of the search, comes first." * is_open,
-        f"The profile found a fit that is better by {gain:.3g}." * (gain >= SAME_OPTIMUM),
+        "The interval is open: a bound, or the end of the search, comes first." if is_open else "",
+        f"The profile found a fit that is better by {gain:.3g}." if gain >= SAME_OPTIMUM else "",
         *conflicts,
     )
     verdict = grade(gain >= SAME_OPTIMUM, is_open or bool(conflicts))

@@ -174,11 +174,12 @@ def _verdict(fit: FitData, row: pd.Series, tests: int) -> Verdict:
     )
     detail = sentences(
         f"Median bias {relative:+.1%}." if is_relative else f"Mean bias {number(row['bias'])}.",
-        "With so few replicates that could be chance." * bool(large and not biased),
+        "With so few replicates that could be chance." if large and not biased else "",
         f"The {row['level'] * 100:g}% interval held the truth in {coverage:.0%} of "
         f"{row['replicates']} replicates.",
         f"{row['without_interval']} had no interval, and count as misses."
-        * bool(row["without_interval"]),
+        if row["without_interval"]
+        else "",
     )
     # A pass must rule out the shortfall that would fail.
     failing, count = row["level"] - COVERAGE_SHORTFALL, row["replicates"]

@@ -70,7 +70,7 @@ def check(fit: FitData, plan: Plan, replicates: Replicates) -> Outcome:
 def _verdict(subject: str, trials: list[tuple[str, float, list[Move]]]) -> Verdict:
     found = [(how, move) for how, ess, own in trials if ess >= LEAST_ESS for move in own]
     unsure = ", ".join(how for how, ess, _ in trials if ess < LEAST_ESS)
-    reason = f"The draws cannot tell what this would give: {unsure}." * bool(unsure)
+    reason = f"The draws cannot tell what this would give: {unsure}." if unsure else ""
     if not found:
         return not_computable(subject, reason.rstrip(".")).verdicts[0]
     how, move = max(found, key=lambda pair: (pair[1].is_material, abs(pair[1].shift)))

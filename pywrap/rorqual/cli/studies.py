@@ -91,5 +91,5 @@ def validate(
     if found.problems:
         raise InputError(*found.problems)
     printing.say(
-        f"No problems in {found.scenarios} scenario{'s' * (found.scenarios > 1)}.", "green"
+        f"No problems in {found.scenarios} scenario{'s' if found.scenarios > 1 else ''}.", "green"
     )

@@ -29,7 +29,7 @@ class Journal:
         stock = task.stock.identity, task.stock.years
         key = repr((__version__, task.seed, task.replicates, trial, vars(task.rule), stock))
         name = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return self._folder / f"{_OF_SCRIPT * is_users}{name}.npz"
+        return self._folder / f"{_OF_SCRIPT if is_users else ''}{name}.npz"
 
     def read(self, task: Task) -> Paths | None:
         with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile):
@@ -50,6 +50,6 @@ class Journal:
         """A user's rule that failed may be mended in another file than the one that is watched."""
         if self._folder:
             with suppress(OSError):
-                for file in self._folder.glob(f"{_OF_SCRIPT * scripts_only}*.npz"):
+                for file in self._folder.glob(f"{_OF_SCRIPT if scripts_only else ''}*.npz"):
                     file.unlink()
                 self._folder.rmdir()

@@ -100,8 +100,8 @@ def _with_catches_as_parameter(source: StanSource) -> StanSource | None:
     for start, end in statements_in(code, *source.block("data") or (0, 0)):
         if inner is not None and list(declared_by(code[start:end])) == [_CATCH]:
             outer, own = np.split(np.array(declared.sizes), [len(declared.sizes) - inner])
-            text = f"array[{', '.join(outer)}] " * bool(len(outer)) + declared.type
-            text += f"[{', '.join(own)}]" * bool(inner) + f" {_CATCH};"
+            text = (f"array[{', '.join(outer)}] " if len(outer) else "") + declared.type
+            text += (f"[{', '.join(own)}]" if inner else "") + f" {_CATCH};"
             code = blanked(code, start, end)
             return replace(source, text=f"{code[: block[1]]} {text} {code[block[1] :]}")
     return None

@@ -31,7 +31,7 @@ def choose_engine(name: str | None = None) -> "Engine":
     outdated = toolchain.upgrade_advice()
     if name == "cmdstan":
         advice = outdated or "CmdStan is not installed; run 'rorqual install-cmdstan'"
-        raise InputError(advice + ", or use --engine embedded" * bool(find_spec("stanli")))
+        raise InputError(advice + (", or use --engine embedded" if find_spec("stanli") else ""))
     if outdated:
         _say_once(f"{outdated}. Until then the embedded engine is used.")
     return _embedded()

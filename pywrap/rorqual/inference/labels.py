@@ -75,7 +75,7 @@ class Labels:
             sizes_of_dims = [len(labels.coords.get(dim, ())) for dim in variable.dims]
             # A matrix may hold a third dimension, with the rows of one label after another's.
             stacked = (math.prod(sizes_of_dims[:2]), *sizes_of_dims[2:])
-            fits = shape in (tuple(sizes_of_dims), *[stacked] * (len(sizes_of_dims) == 3))
+            fits = shape in (tuple(sizes_of_dims), *([stacked] if len(sizes_of_dims) == 3 else []))
             # The cells of a table of samples are one sample after another.
             is_cells = len(shape) == 2 and variable.dims == (f"{name.rpartition('_')[0]}_obs",)
             if not (fits or (is_cells and [math.prod(shape)] == sizes_of_dims)):

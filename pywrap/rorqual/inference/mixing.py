@@ -101,7 +101,8 @@ class Mixing:
             return [Finding(message)]
         d = self.diagnostics
         may_shorten = bool(d["divergences"] and d["adapt_delta"] < _CAUTIOUS)
-        return [_LONGER] * (self._disagree or self._is_short) + [_SHORTER_STEPS] * may_shorten
+        remedies = [_LONGER] if self._disagree or self._is_short else []
+        return [*remedies, _SHORTER_STEPS] if may_shorten else remedies
 
     def _odd_chain(self) -> list[Finding]:
         """One without which the rest would do."""
@@ -122,5 +123,5 @@ class Mixing:
                 f"{opening} It may have reached a part of the posterior that they missed."
             )
             may_shorten = self._diverges and self.diagnostics["adapt_delta"] < _CAUTIOUS
-            return [doubt, *[_SHORTER_STEPS] * may_shorten]
+            return [doubt, *([_SHORTER_STEPS] if may_shorten else [])]
         return []

@@ -199,7 +199,7 @@ def _kept(chains: Chains, keep: np.ndarray) -> tuple[Chains, list[Finding]]:
     length = keep.sum(axis=1).min()
     if length < _FEWEST_KEPT:
         empty = np.flatnonzero(keep.sum(axis=1) < _FEWEST_KEPT) + 1
-        which = f"chain{'s' * (len(empty) > 1)} {', '.join(map(str, empty))}"
+        which = f"chain{'s' if len(empty) > 1 else ''} {', '.join(map(str, empty))}"
         message = (
             f"{1 - keep[empty - 1].mean():.0%} of the draws of "
             f"{which if len(empty) < len(keep) else 'every chain'} are ones that the priors rule "

@@ -128,7 +128,7 @@ def _from_table(table: Table, youngest: int, oldest: int, pooled_from: int) -> n
 
     lacking = youngest + np.flatnonzero(np.isnan(rows[youngest:, 0]))
     if len(needed := lacking[lacking <= oldest]):
-        shown = ", ".join(map(str, needed[:8])) + ", ..." * (len(needed) > 8)
+        shown = ", ".join(map(str, needed[:8])) + (", ..." if len(needed) > 8 else "")
         raise InputError(
             f"{table.source}: no row for the true age {shown}; the model needs one for every age "
             f"from {youngest} to {oldest}, and the last may be a plus group, as in {oldest}+"
@@ -143,11 +143,11 @@ def _require_sums_of_one(table: Table, frame: pd.DataFrame) -> None:
 
     if (wrong := wrong_sums("true_age")).empty:
         return
-    others = ", ".join(wrong.index[1:9]) + ", ..." * (len(wrong) > 9)
+    others = ", ".join(wrong.index[1:9]) + (", ..." if len(wrong) > 9 else "")
     raise InputError(
         f"{table.where(wrong['row'].iloc[0])}: the probabilities for the true age {wrong.index[0]} "
         f"sum to {wrong['total'].iloc[0]:.4g}, not 1"
-        + f" (nor do those for {others})" * (len(wrong) > 1)
+        + (f" (nor do those for {others})" if len(wrong) > 1 else "")
         + (
             "; those for each read age do, so the table may be transposed: true ages go down, and "
             "read ages across"

@@ -55,7 +55,7 @@ class CheckResults:
         counts = self.verdicts["verdict"].value_counts()
         tally = ", ".join(f"{counts.get(v, 0)} {v}" for v in (PASS, WARN, FAIL, NOT_COMPUTABLE))
         absent = ", ".join(name for name in CHECKS if name not in self._outcomes)
-        return f"Verdicts: {tally}." + f" Not run: {absent}." * bool(absent)
+        return f"Verdicts: {tally}." + (f" Not run: {absent}." if absent else "")
 
     def _warning(self) -> str:
         return "" if self.fit.converged else _NOT_CONVERGED

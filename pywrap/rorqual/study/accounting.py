@@ -139,7 +139,8 @@ def _refuse_unheaded(layout: Layout) -> None:
                 cause = sentences(
                     f"'{cells.plain(cell)}' is under no heading for numbers",
                     "If a comma has split a number in two, remove the comma"
-                    * (layout.delimiter == ","),
+                    if layout.delimiter == ","
+                    else "",
                     layout.selecting(f"it is a {layout.spec.series} too", [*values, position])
                     if is_series
                     else "If the column holds data, give it a heading",

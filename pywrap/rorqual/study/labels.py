@@ -108,8 +108,8 @@ def _doubt_estimates(review: Review, unsettled: list[int]) -> None:
     is_place = headings.has(layout.titles[position], headings.PLACES | headings.SEXES)
     is_strata = position in parts or (position in strange and shared[position].mean() > 0.5)
     review.doubt(
-        f"{_splits(review, position)}{', which share years' * is_shared}, but each estimate "
-        "counts as a separate one of the whole stock",
+        f"{_splits(review, position)}{', which share years' if is_shared else ''}, but each "
+        "estimate counts as a separate one of the whole stock",
         "If they are parts of the stock, add them up, with the root of the summed squares of "
         "their SEs as the SE",
         whole,

@@ -35,7 +35,7 @@ def require_columns(layout: Layout) -> None:
     titles = [layout.titles[i] for i in spare if layout.titles[i]]
     hint = suggest(str(own.get(absent[0], absent[0])), titles)
     parts = ["no column " + " or ".join(f"'{own.get(name, name)}'" for name in absent)]
-    parts[0] += f" among {', '.join(titles[:12])}" * bool(titles)
+    parts[0] += f" among {', '.join(titles[:12])}" if titles else ""
     if not is_headed:
         parts = ["the table has no header"]
     scaled = [title for title in titles if value in absent and _is_scaled(layout, title)]
@@ -43,7 +43,7 @@ def require_columns(layout: Layout) -> None:
         cure = "take antilogs" if spec.is_index else f"convert it to the {value}"
         parts.append(
             f"'{scaled[0]}' seems to be in another unit, or another quantity. If it is, {cure}"
-            + ", in animals" * (spec.adds_up or value == "estimate")
+            + (", in animals" if spec.adds_up or value == "estimate" else "")
         )
     if "cv" in absent:
         parts.append("Give the precision as cv, as se, or as the limits lower and upper")
@@ -57,9 +57,11 @@ def require_columns(layout: Layout) -> None:
     if spec.square and len(absent) > 1:
         parts.append("Put the ages or years of a matrix in its first row and its first column")
     elif not offers or not is_headed:
-        parts.append(f"Head the right column{'s' * (len(absent) > 1)} {' and '.join(absent)}")
-        parts[-1] += ", or name your own under columns in the study" * (
-            spec.in_study and not scaled
+        parts.append(
+            f"Head the right column{'s' if len(absent) > 1 else ''} {' and '.join(absent)}"
+        )
+        parts[-1] += (
+            ", or name your own under columns in the study" if spec.in_study and not scaled else ""
         )
     raise layout.refusal(*parts, *offers)
 

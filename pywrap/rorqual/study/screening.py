@@ -45,7 +45,7 @@ def check_keys(review: Review) -> None:
     may_repeat = spec.value.kind == "positive" and "cv" in spec.column_names
     if review.remedies.file.repeats and not (may_repeat or spec.repeats):
         problems.append(f"{table.source}: repeats is for surveys and indices; remove it")
-    keys = [*spec.key, *["row"] * review.remedies.file.repeats]
+    keys = [*spec.key, *(["row"] if review.remedies.file.repeats else [])]
     if spec.key and (twice := frame.duplicated(keys)).any():
         first = frame.groupby(keys, dropna=False)["row"].transform("first")
         index = frame.loc[twice, "row"].idxmin()

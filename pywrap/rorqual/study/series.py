@@ -117,7 +117,7 @@ def _refuse_near_total(
             f"the sums are {np.nansum(total):,.10g} and {np.nansum(parts):,.10g}",
             select("it is right", name, [k for k in used if k not in own]),
             select("they are", name, others),
-            "If it is no total, rename it" * is_headed,
+            "If it is no total, rename it" if is_headed else "",
             refuse=True,
         )
 
@@ -157,7 +157,7 @@ def _other_measures(review: Review, name: str, labels: list[str]) -> bool:
     is_plain = rest == own != []
     review.doubt(
         f"by its name, {listed(odd)} cannot be a {name} of the {value}"
-        + ", so is not used" * is_plain,
+        + (", so is not used" if is_plain else ""),
         f"The table has {review.totals(frame[name])}",
         *offers,
         _precision_remedy(review, odd),
@@ -218,7 +218,7 @@ def _unnamed(review: Review, name: str, labels: list[str]) -> bool:
     if is_trusted:
         return False
     headed = [i for i in adopted if layout.lowest[i]]
-    start = f"{layout.names(headed)} splits the rows into groups, and " * bool(headed)
+    start = f"{layout.names(headed)} splits the rows into groups, and " if headed else ""
     fate = "added up" if spec.adds_up else "each fitted as an index"
     is_asked = spec.adds_up and bool(strange)
     is_choice = spec.adds_up and any(headings.has(layout.titles[i], METHODS) for i in adopted)

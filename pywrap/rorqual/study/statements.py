@@ -60,12 +60,11 @@ def check_units(review: Review) -> None:
         if len(found) > 20:
             break
     for text, is_sure in sorted(found, key=lambda one: not one[1])[:1]:
-        quoted = f"'{text}" + "'" * ("' in row " not in text)
+        quoted = f"'{text}" + ("'" if "' in row " not in text else "")
         review.doubt(
             f"{quoted} speaks of another unit. If the numbers are in it, {cure}, and take those "
             "words out. If they are not, take the words out"
-            + ", or set as_written = true for this table"
-            * spec.in_study,
+            + (", or set as_written = true for this table" if spec.in_study else ""),
             refuse=is_sure,
         )
 

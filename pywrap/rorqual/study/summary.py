@@ -34,10 +34,10 @@ def _catches(frame: pd.DataFrame) -> str:
     by = [name for name in labels if name != "age" and frame[name].nunique() > 1]
     parts = [
         f"{' '.join(map(str, names))} {rows['catch'].sum():,.10g}"
-        + _years(rows) * (_years(rows) != _years(frame))
+        + (_years(rows) if _years(rows) != _years(frame) else "")
         for names, rows in (frame.groupby(by, sort=False) if by else ())
     ]
-    each = f" ({'; '.join(parts)})" * bool(parts)
+    each = f" ({'; '.join(parts)})" if parts else ""
     return f"Catches read: {frame['catch'].sum():,.10g}{_years(frame)}{each}."
 
 
@@ -54,4 +54,5 @@ def _count(name: str, frame: pd.DataFrame) -> str:
 
 def _values(frame: pd.DataFrame) -> str:
     series = frame["series"].nunique() if "series" in frame else 1
-    return f"{len(frame):,} value{'s' * (len(frame) != 1)}{f' in {series} series' * (series > 1)}"
+    values = f"{len(frame):,} value{'s' if len(frame) != 1 else ''}"
+    return f"{values} in {series} series" if series > 1 else values

@@ -12,7 +12,7 @@ def likewise(rows: Sequence[int]) -> str:
     """The rows after the first that have the same fault."""
     others = list(dict.fromkeys(rows))[1:]
     shown = ", ".join(map(str, others[:8])) + (", ..." if others[8:] else "")
-    return f" (likewise row{'s' * (len(others) > 1)} {shown})" if others else ""
+    return f" (likewise row{'s' if len(others) > 1 else ''} {shown})" if others else ""
 
 
 @dataclass(frozen=True)

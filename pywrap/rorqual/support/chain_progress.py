@@ -165,7 +165,7 @@ class _Reader(io.StringIO):
         return len(text)
 
     def _note(self, chain: int, iteration: int, total: int, is_warming: bool) -> None:
-        self._states[chain - 1] = f"{iteration:,}" + " (warm-up)" * is_warming
+        self._states[chain - 1] = f"{iteration:,}" + (" (warm-up)" if is_warming else "")
         self._done[chain - 1], elapsed = iteration, time.monotonic() - self._began
         is_time = elapsed >= FORECAST_AFTER and not self._has_warned
         if is_time and (text := forecast(elapsed, self._done, total, self._gradient)):

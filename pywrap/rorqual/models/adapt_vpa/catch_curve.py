@@ -49,5 +49,6 @@ def catch_curve_part(inputs: Inputs) -> Part:
         constants={name: slopes},
         charts=(chart,) if slopes.any() else (),
         notices=("The catch curves take the ages as they were read.",)
-        * (inputs.reading is not None),
+        if inputs.reading is not None
+        else (),
     )

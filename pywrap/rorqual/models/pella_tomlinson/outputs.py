@@ -118,7 +118,10 @@ def charts(data: Values, last_data_year: int, removals_are_estimated: bool) -> t
         ),
         Chart("depletion", "Depletion", ("depletion",), "year", projected_after=last_data_year),
         Chart("catches", "Catches", (taken,), "year"),
-        *[Chart("deviations", "Yearly process deviations", ("process_deviation",), "shock_year")]
-        * data["n_process"],
+        *(
+            [Chart("deviations", "Yearly process deviations", ("process_deviation",), "shock_year")]
+            if data["n_process"]
+            else []
+        ),
         *(curves if data["depensation"] else ()),
     )

@@ -249,8 +249,8 @@ def _too_few(series: str, count: int) -> str:
 
 def _too_precise(series: str, count: int, error: str, method: str) -> str:
     remedies = [
-        *['set index_error = "integrated"'] * (error == "estimated"),
-        *["fit by nuts or sir"] * (method == "mle"),
+        *(['set index_error = "integrated"'] if error == "estimated" else []),
+        *(["fit by nuts or sir"] if method == "mle" else []),
     ]
     return (
         f"The error of the index '{series}' is put at its best value from only {count} points, so "

@@ -60,8 +60,11 @@ def choose_target(scenario: Scenario, surveys: Surveys, years: np.ndarray) -> Ta
     reach = math.exp(settings.target_range * math.hypot(best["cv"], additional))
     widened = f", with an additional CV of {additional:.2g}" if additional else ""
     notices = [
-        *[f"The estimate of {wanted}, the target year, is not fitted."]
-        * (wanted not in (None, best["year"])),
+        *(
+            [f"The estimate of {wanted}, the target year, is not fitted."]
+            if wanted not in (None, best["year"])
+            else []
+        ),
         f"Abundance in {best['year']} has a log-uniform prior: {best['observed']:,.0f}, give or "
         f"take {settings.target_range:g} CVs{widened}.",
     ]

@@ -99,7 +99,8 @@ def curves(scenario: Scenario, fishery: Fishery, ages: AgeSamples) -> Curves:
             if None in _given(period) and not sampled[covered].any():
                 raise InputError(
                     f"{start}: no age sample falls under the curve '{label}', so it cannot be "
-                    f"estimated; give its a50 and width{' and trend' * (period.trend != 0)}, "
+                    f"estimated; give its a50 and width"
+                    f"{' and trend' if period.trend != 0 else ''}, "
                     "or let it share a curve that has samples"
                 )
             labels.append(label)

@@ -165,7 +165,7 @@ def draw_overlay(fits: Mapping[str, FitData], variable: str | None = None) -> Fi
 
     names = list(dict.fromkeys(map(panel, drawn)))
     figure, axes = style.panels(
-        [t or "Whole stock" * (len(names) > 1) for t in _panel_titles(chart, names)]
+        [t or ("Whole stock" if len(names) > 1 else "") for t in _panel_titles(chart, names)]
     )
     for position, (name, own) in enumerate(lines.items()):
         label = name if fits[name].converged else f"{name} (not converged)"
