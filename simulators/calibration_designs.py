@@ -129,7 +129,13 @@ def rank_design():
 
 
 def rank(origin, task):
-    """Simulation-based calibration (Talts et al. 2018): the share of draws below each truth.
+    """Simulation-based calibration (Talts et al. 2018): the share of draws below each truth."""
+    found = truths_and_draws(origin, task)
+    return {label: np.mean(draws < truth) for label, (truth, draws) in found.items()}
+
+
+def truths_and_draws(origin, task):
+    """Of a stock drawn from the priors, and of its posterior.
 
     The model's prior on abundance is flat on the log scale and centred on the datum, so no truth
     can be drawn from it. The truth comes from a fixed flat prior instead, and the draws outside
@@ -154,8 +160,8 @@ def rank(origin, task):
     fit = run(scenario, method, origin.engine, replicate_seed(seed, 1))
     target = fit.draws("log_N_target")
     kept = (bounds[0] < target) & (target < bounds[1])
-    shares = {}
+    found = {}
     for label in RANKED:
         name, cell = fit.locate(label)
-        shares[label] = np.mean(fit.draws(label)[kept] < np.ravel(truth[name])[cell])
-    return shares
+        found[label] = np.ravel(truth[name])[cell], fit.draws(label)[kept]
+    return found

@@ -1,5 +1,6 @@
 """What must change nothing, for every model that the registry finds."""
 
+import re
 import shutil
 import tomllib
 
@@ -120,13 +121,29 @@ def test_data_that_are_not_fitted_change_no_estimate_and_no_projection(model, tm
     np.testing.assert_allclose(advice(one), advice(other), rtol=1e-3)
 
 
-def test_no_interval_passes_a_bound(model, template_fit):
-    fit = template_fit(model)
-    for name, (estimate, _, lower, upper) in fit.estimates.items():
-        variable = fit.labels.variables[name]
-        least, most = variable.bounds
-        if variable.scale in ("log", "logit") or name.endswith("_expected"):
-            least = 0
-        assert least is None or not np.any(lower < least - 1e-12), name
-        assert most is None or not np.any(upper > most + 1e-12), name
+# What the quantities are, and the templates' ranges: not what the product declares of them.
+SHARES = r"selectivity|(mean_)?proportion|ages_expected|unseen_share|MSYL|MSYR|catch_supplied"
+OF_ANY_SIGN = r".*(log_.*|_departure|_trend)"
+RANGES = {
+    "pella_tomlinson": {"r": (0, 0.12), "depletion": (0, 1), "depletion_min": (0, 1)},
+    "adapt_vpa": {"M": (0.01, 0.5), "M_at_age": (0.01, 0.5)},
+}
+
+
+def test_no_interval_passes_a_bound(model, tmp_path):
+    vague = copy_of(model, tmp_path / "vague")
+    change_tables(vague, lambda table: table.assign(cv=1.0) if "cv" in table else table)
+    if model == "pella_tomlinson":
+        configure(vague, {"data.indices": None})
+    pressed = set()
+    for name, (estimate, sd, lower, upper) in rorqual.fit(vague, method="mle").estimates.items():
+        usual = -np.inf if re.fullmatch(OF_ANY_SIGN, name) else 0, np.inf
+        least, most = RANGES.get(model, {}).get(
+            name, (0, 1) if re.fullmatch(SHARES, name) else usual
+        )
+        assert not np.any((lower < least - 1e-9) | (upper > most + 1e-9)), name
         assert not np.any((lower > estimate + 1e-9) | (upper < estimate - 1e-9)), name
+        if np.any((estimate - 1.96 * sd < least - 1e-3) | (estimate + 1.96 * sd > most + 1e-3)):
+            pressed.add(name)
+    # The data are so vague that a symmetric interval would pass a bound.
+    assert len(pressed) >= 2

@@ -69,8 +69,26 @@ def test_the_self_test_judges_bias_coverage_and_failures(template_fit):
     assert _judged(fit, 0, np.nan)[1]["coverage"] == 0
 
 
-def test_ranks_of_the_truth_are_uniform():
+def chance_of_ranks(stocks, widening):
+    """True ranks have standard normal scores; the least of the chances of their mean and spread.
+
+    With 24 stocks and a limit of 0.005, it finds a normal posterior twice too wide 98 times in 100.
+    """
+    scores = []
+    for truth, draws in stocks:
+        widened = np.median(draws) + widening * (draws - np.median(draws))
+        scores.append(stats.norm.ppf((np.sum(widened < truth) + 0.5) / (len(draws) + 1)))
+    mean, spread = stats.norm(0, len(scores) ** -0.5), stats.chi2(len(scores))
+    squares = np.square(scores).sum()
+    return min(mean.sf(abs(np.mean(scores))), spread.cdf(squares), spread.sf(squares))
+
+
+@pytest.mark.slow
+def test_ranks_of_the_truth_are_uniform_and_would_not_be_at_another_width():
     origin = Origin(run(designs.rank_design(), "mle"), "embedded", 1)
-    ranks = [designs.rank(origin, (index, "sir")) for index in range(12)]
+    found = [designs.truths_and_draws(origin, (index, "sir")) for index in range(24)]
     for label in ("r", "K", "N[2019]"):
-        assert stats.kstest([own[label] for own in ranks], "uniform").pvalue > 0.01
+        narrow, ours, wide = (
+            chance_of_ranks([own[label] for own in found], x) for x in (0.5, 1, 2)
+        )
+        assert max(narrow, wide) < 0.005 < ours, label

@@ -1,35 +1,54 @@
-"""Small files that could take gigabytes or minutes are read or refused under a cap on both."""
+"""Small files that could take gigabytes or minutes are read or refused at little cost."""
 
 import json
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 import numpy as np
 import openpyxl
+import psutil
 import pytest
 from table_studies import write
 
 ROWS = [["year", "catch"], [1990, 5], [1991, 7]]
-# The caps are on top of what the imports take.
-CAPPED = """
-import json, math, resource, sys, time
+# The memory is on top of what the imports take. Work is counted in calls, which no load can move.
+MOST_BYTES, MOST_CALLS = 300_000_000, 5_000_000
+READ_ALL = """
+import cProfile, json, sys
 from pathlib import Path
-import openpyxl, python_calamine
+import openpyxl, psutil, python_calamine
 from rorqual.models import find_model
 from rorqual.study.config import DataFile
 from rorqual.study.reader import read_table
 
 spec = find_model("pella_tomlinson").schema.tables[0]
-size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (size + 300_000_000, -1))
-results = {}
+print(psutil.Process().memory_info().rss, flush=True)
+results, calls = {}, {}
 for file in Path(sys.argv[1]).iterdir():
-    resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(time.process_time()) + 2, -1))
-    reading = read_table(file.parent, DataFile(file=file.name), spec)
+    with cProfile.Profile() as profile:
+        reading = read_table(file.parent, DataFile(file=file.name), spec)
+    calls[file.name] = sum(entry.callcount for entry in profile.getstats())
     results[file.name] = " ".join(reading.problems) or reading.table.frame["catch"].sum()
-print(json.dumps(results))
+print(json.dumps([results, calls]))
 """
+
+
+def read_all(folder):
+    """In a process that is watched from outside, and stopped before it can fill the machine."""
+    command = [sys.executable, "-c", READ_ALL, folder]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as run:
+        watched, at_first = psutil.Process(run.pid), int(run.stdout.readline())
+        with ThreadPoolExecutor(1) as pool, suppress(psutil.NoSuchProcess):
+            printed = pool.submit(run.stdout.read)
+            while not wait([printed], timeout=0.005).done:
+                if watched.memory_info().rss > at_first + MOST_BYTES:
+                    run.kill()
+                    pytest.fail("Reading took too much memory.")
+    assert run.returncode == 0
+    return json.loads(printed.result())
 
 
 def ods_with_a_stray(file, row, column):
@@ -50,8 +69,7 @@ def ods_with_a_stray(file, row, column):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
-def test_under_a_cap_on_memory_and_time(tmp_path):
+def test_under_a_cap_on_memory_and_work(tmp_path):
     ods_with_a_stray(tmp_path / "corner.ods", 1_048_576, 90)
     ods_with_a_stray(tmp_path / "inside.ods", 190_000, 480)
     write([*ROWS, *[[]] * 65_000, [""] * 255 + ["x"]], tmp_path / "corner.xls")
@@ -68,9 +86,8 @@ def test_under_a_cap_on_memory_and_time(tmp_path):
         write([["year", *(f"Station {i}" for i in range(n))], *rows], tmp_path / f"{n}.csv")
     write([*ROWS, [1992, "9" * 150_000]], tmp_path / "long.csv")
     write([*ROWS, [1992, "x" * 100_000]], tmp_path / "longish.csv")
-    run = subprocess.run([sys.executable, "-c", CAPPED, tmp_path], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    results = json.loads(run.stdout)
+    results, calls = read_all(tmp_path)
+    assert max(calls.values()) < MOST_CALLS, calls
     assert (results.pop("styled.xlsx"), results.pop("50.csv")) == (12, counts[:, :50].sum())
     causes = {
         "corner.ods": "the cell CL1048576",
