@@ -11,6 +11,7 @@ import rorqual
 from rorqual.advice import likelihood_draws, projection
 from rorqual.inference.run import run
 from rorqual.models import model_names
+from rorqual.models.future_catch import recent_total
 from rorqual.study.priors import parse_prior
 
 
@@ -174,3 +175,20 @@ def test_a_pool_is_projected_as_the_mixture_of_its_parts(tmp_path, rorqual_cli):
     assert rorqual_cli("project", tmp_path / "pool", *command)[0] == 0
     saved = pd.read_csv(tmp_path / "out" / "projection_decisions.csv")
     assert saved["probability_above"][0] == pytest.approx(0.75 * usual + 0.25 * more)
+
+
+def test_a_fit_that_ends_early_takes_no_catch_until_the_projection_starts(template_fit):
+    """As in a pool with a fit of later data."""
+    fit = template_fit("pella_tomlinson")
+    part = projection.Part(fit, 1, projection.future_of(fit, None), fit.mode[None], [], [])
+    found = projection.run_option(part, 2024, np.array([300.0, 200]), 1)
+    r, K, numbers = (fit.statistics(label)["estimate"] for label in ("r", "K", "N[2024]"))
+    by_hand = [numbers]
+    for catch in (300, 200):
+        by_hand.append(by_hand[-1] * (1 + r * (1 - (by_hand[-1] / K) ** 2.39)) - catch)
+    assert found["abundance"][0] == pytest.approx(by_hand)
+
+
+def test_a_catch_is_split_as_in_the_last_five_years_that_had_one():
+    catches = np.array([[900, 0]] * 3 + [[5, 1], [0, 0]] + [[1, 2]] * 4 + [[0, 0]])
+    assert recent_total(catches).tolist() == [9, 9]

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import advice_studies as studies
 import rorqual
@@ -266,3 +267,14 @@ def test_each_stock_of_an_age_model_has_its_replacement_yield_and_projection(mod
     each = rorqual.project(both, [200], last_year=last, draws=100).stock_trajectories
     sizes = each[each["year"] == last].set_index("stock")["abundance"]
     assert sizes["large"] == pytest.approx(3 * sizes["small"], rel=0.05)
+
+
+def test_pbr_rests_on_the_lowest_n_min_of_the_last_year():
+    pair = {"year": 2000, "series": ["sure", "vague"], "estimate": [900, 1000], "cv": [0.1, 0.6]}
+    tables = {
+        "catches": pd.DataFrame({"year": [2000], "catch": 5}),
+        "abundance": pd.DataFrame(pair),
+    }
+    lowest = stats.lognorm(np.sqrt(np.log(1.36)), scale=1000).ppf(0.2)
+    found = first_limit(rorqual.new_study("pella_tomlinson", tables), "pbr")
+    assert found == pytest.approx(lowest * 0.02 * 0.5, rel=1e-3)

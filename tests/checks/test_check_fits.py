@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from check_fixtures import humpback, one_core  # noqa: F401
 from scipy import optimize, stats
 
 import rorqual
 from editing import configure
-from rorqual.checks import convergence
+from rorqual.checks import convergence, hindcast, retrospective
 from rorqual.checks.predictive import _residuals
+from rorqual.checks.trajectories import trajectory_table
 from rorqual.inference.draws import posterior_points, program_of
 from rorqual.inference.run import run
 from rorqual.inference.storage import fit_id
@@ -178,3 +180,23 @@ def test_a_fit_of_another_stan_program_is_not_refitted(template_fit):
     older = replace(fit, source=replace(fit.source, text=fit.source.text.replace("1e-9", "1e-8")))
     with pytest.raises(rorqual.InputError, match="not the one that made this fit"):
         rorqual.check(older, "retrospective")
+
+
+@pytest.mark.parametrize(
+    ("rho", "verdict"), [(-0.16, "fail"), (-0.14, "pass"), (0.19, "pass"), (0.21, "fail")]
+)
+def test_rho_fails_outside_the_limits_for_long_lived_species(template_fit, rho, verdict):
+    fit = template_fit("pella_tomlinson")
+    full = trajectory_table(fit)
+    peel = full.query("year <= 2015").assign(last_year=2015)
+    found = retrospective._rho(fit, full, peel.assign(estimate=peel["estimate"] * (1 + rho)))
+    assert found.verdicts[0].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("mase", "verdict"), [(0.95, "pass"), (1.05, "warn"), (1.95, "warn"), (2.05, "fail")]
+)
+def test_a_hindcast_warns_if_it_is_worse_than_no_change_and_fails_at_twice(mase, verdict):
+    rows = pd.DataFrame({"year": [2001, 2002, 2003], "kind": "lognormal", "score": np.nan})
+    rows = rows.assign(observed=100, previous=80, predicted=100 * 1.25**mase)
+    assert hindcast._skill("Surveys", rows).verdicts[0].verdict == verdict

@@ -98,3 +98,10 @@ def test_a_program_that_cannot_project_is_refused():
     source = replace(fit.source, text=fit.source.text.replace("projected_catch", "my_catch"))
     with pytest.raises(rorqual.InputError, match="does not generate projected_catch"):
         rorqual.project(replace(fit, source=source), 5)
+
+
+def test_a_projections_interval_has_the_studys_level(template_fit):
+    fit = template_fit("pella_tomlinson", "sir")
+    last = rorqual.project(fit, 0, last_year=2022, draws=20_000).trajectories.iloc[-1]
+    ours = last[["abundance_lower", "abundance_upper"]].tolist()
+    assert ours == pytest.approx(np.quantile(fit.draws("N[2022]"), [0.025, 0.975]), rel=1e-3)

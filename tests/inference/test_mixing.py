@@ -1,5 +1,7 @@
 """What a failed run is told: only what its draws show, and only remedies that could work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,13 @@ def test_diverging_chains_are_run_again_only_if_sir_cannot_take_over(
     configure(stock, {"sampler.sir_points": sir_points} if sir_points else {})
     fit = rorqual.fit(stock, method=method)
     assert fit.converged and fit.method == ends_by and (0.99 in deltas) == (ends_by == "nuts")
+
+
+@pytest.mark.parametrize(
+    ("name", "enough", "too_poor"), [("max_r_hat", 1.009, 1.011), ("min_ess_bulk", 401, 399)]
+)
+def test_a_run_fails_just_past_each_limit(name, enough, too_poor):
+    good = mixing()
+    for value in (enough, too_poor):
+        findings = replace(good, diagnostics=good.diagnostics | {name: value}).findings()
+        assert any(finding.failure for finding in findings) == (value == too_poor)
