@@ -131,7 +131,7 @@ def test_a_projection_that_looks_ahead_is_refused(tmp_path, at_the_estimate):
         run(edited(tmp_path, peek), {"rule": "pbr"})
 
 
-@pytest.mark.parametrize("saved", [None, "release-2"])
+@pytest.mark.parametrize("saved", [None, "format-1", "release-2"])
 def test_surveys_of_a_catch_at_age_fit_count_ages_1_plus(saved, template_fit, at_the_estimate):
     fixtures = Path(__file__).parents[1] / "fixtures"
     fit = rorqual.load_fit(fixtures / saved / "scaa" / "fit") if saved else template_fit("scaa")

@@ -21,6 +21,7 @@ _SHOWN = {
     "Continuing catch": ("continuing_catch", "median", 4),
     "AAV": ("aav", "median", 3),
 }
+_ENOUGH = 100
 _POINTS = {"lower": "5%", "median": "median", "upper": "95%"}
 _FIGURES = (
     "trade_off",
@@ -231,6 +232,8 @@ def _of_plan(plan: plans.Plan, rules: Mapping[str, plans.Rule]) -> Iterator[str]
         f"{keys.replicates:,} replicates of {keys.years} years, with seed {keys.seed}. A replicate "
         "has the same random numbers under every rule."
     )
+    if keys.replicates < _ENOUGH:
+        yield f"With under {_ENOUGH} replicates, the 5% and 95% points and all errors are rough."
     for name, rule in rules.items():
         rule = plan.rules[name] if isinstance(rule, plans.Python) else rule
         options = [key for key in type(rule).model_fields if key not in ("rule", "tune")]

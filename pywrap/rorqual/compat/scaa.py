@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -31,13 +32,16 @@ def problem_for(today: Problem) -> Problem:
 
 def with_surveyed(source: StanSource) -> StanSource:
     """Earlier releases, and copies of them, project only mature females. This adds ages 1+."""
-    first = "projected_stock_abundance[1] = col(mature_females, n_years + 1)';"
-    later = "projected_stock_abundance[y + 1] = ogive * now[:, 1:n_stocks];"
     code = source.code
-    if "projected_surveyed" in code or not code.count(first) == code.count(later) == 1:
+    first, later = (
+        re.findall(rf"projected_(?:stock_)?abundance\[{year}\] = [^;]*;", code)
+        for year in ("1", r"y \+ 1")
+    )
+    is_ours = "now = final_numbers;" in code and len(first) == len(later) == 1
+    if "projected_surveyed" in code or not is_ours or "col(mature_females," not in first[0]:
         return source
     start = "vector[n_future + 1] projected_surveyed;"
     start += " projected_surveyed[1] = sum(final_numbers[2:n_ages]);"
-    code = code.replace(first, f"{first} {start}")
-    code = code.replace(later, f"{later} projected_surveyed[y + 1] = sum(now[2:n_ages]);")
+    code = code.replace(first[0], f"{first[0]} {start}")
+    code = code.replace(later[0], f"{later[0]} projected_surveyed[y + 1] = sum(now[2:n_ages]);")
     return replace(source, text=code)
