@@ -13,5 +13,5 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for name in sys.argv[1:] or library_names():
         fit = rorqual.fit(LIBRARY / name)
-        plots.figure(fit, plots.available(fit)[0]).savefig(FOLDER / f"{name}.png", dpi=90)
+        plots.figure(fit, next(iter(plots.available(fit)))).savefig(FOLDER / f"{name}.png", dpi=90)
         print(name, fit.converged, fit.warnings)
