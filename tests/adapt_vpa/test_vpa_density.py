@@ -27,6 +27,7 @@ def compiled_only(monkeypatch):
     monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "scenario"),
     [
@@ -70,6 +71,7 @@ def test_weights_and_scale_of_surveys_and_genetics():
     assert values["surveys_sigma"] == pytest.approx(widened)
 
 
+@pytest.mark.slow
 def test_posterior_is_flat_on_log_recruitment_and_proportions():
     scenario = study(STOCKS).scenario("mixing")
     problem, program, point = away_from_start(scenario, "nuts")

@@ -24,6 +24,7 @@ def small_fit(tmp_path_factory):
     return fit(small_stock().write(tmp_path_factory.mktemp("small")))
 
 
+@pytest.mark.slow
 def test_single_ages_recover_the_truth_and_groups_lose_recruitment(tmp_path):
     stock = simulate_stock(seed=1)
     years = range(1980, 2015)
@@ -41,6 +42,7 @@ def test_single_ages_recover_the_truth_and_groups_lose_recruitment(tmp_path):
     assert errors[0].std() < 0.08 < errors[1].std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mle", "nuts"])
 def test_template_converges(method):
     fitted = fit(TEMPLATE, method=method)
@@ -48,11 +50,13 @@ def test_template_converges(method):
     assert fitted.statistics("M")["lower"] < 0.12 < fitted.statistics("M")["upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", rorqual.load_study(TEMPLATE).scenarios[1:])
 def test_template_scenarios_converge(scenario):
     assert fit(TEMPLATE, scenario).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1000, 1 / 400])
 def test_results_do_not_depend_on_the_size_of_the_stock(tmp_path, small_fit, factor):
     scaled = fit(small_stock().scaled(factor).write(tmp_path))
@@ -84,6 +88,7 @@ def test_leaving_out_many_old_animals_is_flagged(tmp_path):
     assert "cohorts older than any in the fitted ages" in " ".join(fitted.warnings)
 
 
+@pytest.mark.slow
 def test_years_of_no_catch_may_be_zeros_or_declared_gaps(tmp_path):
     stock = small_stock()
     rows = stock.catch_at_age
@@ -98,6 +103,7 @@ def test_years_of_no_catch_may_be_zeros_or_declared_gaps(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_earlier_last_year_is_the_same_as_shorter_tables(tmp_path):
     stock = small_stock()
     trends = {"trends": {"recruitment_years": [2000, 2015], "ratio_base": 2014, "ratio_lag": 0}}
@@ -111,6 +117,7 @@ def test_an_earlier_last_year_is_the_same_as_shorter_tables(tmp_path):
     assert "covers only 2000 to 2012" in " ".join(peeled.notices)
 
 
+@pytest.mark.slow
 def test_surveys_held_out_are_predicted_but_not_fitted(tmp_path):
     stock = small_stock()
     held = fit(stock.write(tmp_path, {"last_survey_year": 2012}))
@@ -128,6 +135,7 @@ def test_numbers_aged_set_the_sample_sizes(tmp_path):
     assert fitted.problem.data["sample_size"] == pytest.approx([60] * 15)
 
 
+@pytest.mark.slow
 def test_pooling_ages_is_the_likelihood_of_grouped_ages(tmp_path):
     stock = small_stock()
     pooled = fit(stock.write(tmp_path, {"pool_ages": 3}))
@@ -179,6 +187,7 @@ def test_selectivity_curve_is_the_least_squares_one(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_simulated_data_are_like_the_real_ones_and_give_back_the_truth(small_fit):
     scenario, problem = small_fit.scenario, small_fit.problem
     drawing = MODEL.data_to_simulate(scenario, problem, small_fit.source)
@@ -197,6 +206,7 @@ def test_simulated_data_are_like_the_real_ones_and_give_back_the_truth(small_fit
     assert factor == pytest.approx(1.15, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "name"),
     [

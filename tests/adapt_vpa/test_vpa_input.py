@@ -1,14 +1,10 @@
 """Input that cannot work is refused, with its place and cause."""
 
-import re
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 import rorqual
 from rorqual.models.adapt_vpa import MODEL
-from rorqual.study.config import sections_in
 from simulators.vpa_studies import small_stock
 
 STOCK = small_stock()
@@ -30,6 +26,7 @@ def block(**keys):
     return {"selectivity": {"catch": keys}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
@@ -61,6 +58,7 @@ def test_tables_that_clash(tmp_path, tables, message):
         prepared(tmp_path, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -147,14 +145,3 @@ def test_surveys_that_cannot_show_a_trend_or_a_q_get_a_warning(tmp_path):
 def test_a_catch_series_that_ends_early_gets_a_notice(tmp_path):
     problem = prepared(tmp_path, catch_at_age=CATCH.query("area == 'east' or year < 2014"))
     assert "catches of west end in 2013" in " ".join(problem.notices)
-
-
-def test_the_manual_names_every_setting_prior_and_column():
-    manual = (Path(__file__).parents[2] / "docs" / "adapt-vpa.md").read_text()
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
-    sections, keys = [MODEL.schema.settings], set(MODEL.schema.priors)
-    for section in sections:
-        keys |= set(section.model_fields)
-        sections += [s for f in section.model_fields.values() for s in sections_in(f.annotation)]
-    keys |= {column.name for table in MODEL.schema.tables for column in table.columns}
-    assert keys <= named

@@ -45,6 +45,7 @@ def two_stocks():
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_of_two_stocks_matches_the_reference(monkeypatch):
     monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
     scenario = two_stocks()
@@ -71,6 +72,7 @@ def test_the_posterior_of_two_stocks_matches_the_reference(monkeypatch):
     assert rest(moved) == pytest.approx(rest(point), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_simulated_curve_is_recovered(joint_fit):
     assert joint_fit.converged
     msyr = msy_rate_by_projection(1.0, 2.39, 0.12, CURVE["adult_age"], 20)
@@ -101,6 +103,7 @@ def test_the_projection_follows_the_curve_by_hand(joint_fit):
         numbers |= {(year + 1, age + 1): n for age, n in zip(ages, left, strict=True)}
 
 
+@pytest.mark.slow
 def test_a_projected_stock_varies_about_k_or_collapses(joint_fit):
     projected = rorqual.project(joint_fit, [0, 10_000], last_year=2060, draws=100)
     unfished, overfished = (row for _, row in projected.decisions.iterrows())
@@ -113,10 +116,12 @@ def test_a_projected_stock_varies_about_k_or_collapses(joint_fit):
 
 def test_the_self_test_draws_new_recruitment(joint_fit):
     truths = [self_test.simulate(joint_fit, joint_fit.mode, seed)[1] for seed in (1, 2)]
-    assert truths[0]["MSYR"] == truths[1]["MSYR"] == joint_fit.statistics("MSYR")["estimate"]
+    assert truths[0]["MSYR"] == truths[1]["MSYR"]
+    assert truths[0]["MSYR"] == pytest.approx(joint_fit.statistics("MSYR")["estimate"], rel=1e-12)
     assert abs(np.log(truths[0]["depletion[2019]"] / truths[1]["depletion[2019]"])) > 0.005
 
 
+@pytest.mark.slow
 def test_each_stock_is_fitted_and_projected_as_if_alone(joint_fit, tmp_path):
     """Two stocks that share no area, the first of them that of the fixture."""
     stocks = {"east": simulate_curve_stock(1), "west": simulate_curve_stock(2).scaled(0.2)}

@@ -32,6 +32,7 @@ def mortality_labels(result):
     return [label for label in result.problem.headline if label.startswith("M")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "scenario"), REFERENCE_CASES)
 def test_reference_cases_give_the_printed_mortality(name, scenario):
     result = fitted(name, scenario)
@@ -82,6 +83,7 @@ def test_both_engines_give_the_same_follow_up(scenario, label):
     assert cmdstan.statistics(label) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_scenario_brings_its_stock_recruit_fit():
     result = fitted(STOCKS, "recruit-p")
     printed = published(STOCKS).query("scenario == 'recruit-p'").set_index("quantity")["published"]
@@ -91,6 +93,7 @@ def test_a_scenario_brings_its_stock_recruit_fit():
     assert result.statistics("K[1930]") == pytest.approx(result.statistics("K1"))
 
 
+@pytest.mark.slow
 def test_mortality_on_its_bound_has_no_standard_error():
     result = fitted(AREAS, "jarpa-only")
     assert result.diagnostics["on_bound"] == ["M"]
@@ -103,6 +106,7 @@ def test_early_recruitment_is_far_more_precise_with_mortality_held():
     assert row["sd_held"] < 0.5 * row["sd"]
 
 
+@pytest.mark.slow
 def test_iterated_split_follows_the_stocks_numbers_in_the_shared_area():
     result = fitted(STOCKS, "mixing-iterated")
     coords = result.problem.coords

@@ -27,6 +27,7 @@ MARGINAL = {"proportions": {"u1": "marginal"}}
 LOGISTIC = {"form": "logistic", "trend": "estimated", "trend_age": 10}
 
 
+@pytest.mark.slow
 def test_all_three_match_the_reference(monkeypatch):
     monkeypatch.setenv("STANLI_NO_INTERPRETER", "1")
     scenario = rorqual.load_study("minke-vpa-2005").scenario("base")
@@ -47,6 +48,7 @@ def test_all_three_match_the_reference(monkeypatch):
     assert_gradient_is_exact(program, point)
 
 
+@pytest.mark.slow
 def test_ageing_error_is_recovered_with_the_matrix_and_biased_without(tmp_path):
     """Readers who miss one layer in six, and who also scatter."""
     ages, reading = np.arange(1, 21), misreading(0.15, bias=5 / 6)
@@ -84,6 +86,7 @@ def test_a_dome_is_recovered(tmp_path):
         assert abs(found["estimate"] - truth) < 3 * found["sd"] < abs(truth)
 
 
+@pytest.mark.slow
 def test_the_marginal_concentration_is_that_of_quadrature(tmp_path):
     stock = simulate_stock(4, range(2000, 2024), 12, {"east": 0.6, "west": 0.4}, 0.2, cv=0.08)
     fitted = fit(stock.write(tmp_path, MARGINAL))

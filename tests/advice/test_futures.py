@@ -19,6 +19,7 @@ def chances(fit, catches, **options):
     return rorqual.project(fit, catches, **options).decisions["probability_above"].to_numpy()
 
 
+@pytest.mark.slow
 def test_a_point_that_is_only_shown_adds_no_year_without_catch(tmp_path):
     tables = studies.whaled_stock()
     plain = studies.fit(tmp_path / "a", "sir", tables)
@@ -30,6 +31,7 @@ def test_a_point_that_is_only_shown_adds_no_year_without_catch(tmp_path):
     pd.testing.assert_frame_equal(one.decisions, other.decisions)
 
 
+@pytest.mark.slow
 def test_years_of_assumed_zero_catch_are_named(tmp_path):
     tables = studies.whaled_stock()
     tables["catches"] = tables["catches"].query("year <= 2005 and not 1970 <= year <= 1972")
@@ -41,6 +43,7 @@ def test_years_of_assumed_zero_catch_are_named(tmp_path):
     assert "No catch is taken from 2016 until it starts in 2020" in notes
 
 
+@pytest.mark.slow
 def test_the_last_year_reported_does_not_cut_off_known_catches(tmp_path):
     tables = studies.whaled_stock(index_years=range(1985, 2011, 3), survey_years=[1995, 2008])
     tables["catches"].loc[tables["catches"]["year"] > 2010, "catch"] = 500
@@ -60,6 +63,7 @@ def at_the_estimate(fit, catch, shares=None):
     return projection.run_option(part, 2016, np.full(10, catch), 1)["abundance"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shares", "coastal"), [(None, 0.2), ({"coastal": 3, "pelagic": 1}, 0.75)])
 def test_each_fleet_takes_its_share_with_its_own_selectivity(fleets, shares, coastal):
     estimate = {name: values[0] for name, values in fleets.estimates.items()}
@@ -77,12 +81,14 @@ def test_each_fleet_takes_its_share_with_its_own_selectivity(fleets, shares, coa
     assert at_the_estimate(fleets, 900, shares) == pytest.approx(totals, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_blocks_does_not_move_the_projection(fleets, tmp_path):
     swapped = rorqual.fit(studies.two_fleets(tmp_path, ("pelagic", "coastal")))
     assert at_the_estimate(swapped, 900) == pytest.approx(at_the_estimate(fleets, 900), rel=1e-5)
     assert "coastal 20.0%, pelagic 80.0%" in swapped.problem.projection.assumption
 
 
+@pytest.mark.slow
 def test_a_fleet_whose_ages_are_not_fitted_keeps_its_pattern_of_fishing(fleets, tmp_path):
     unfitted = rorqual.fit(studies.two_fleets(tmp_path, ("pelagic",), dynamics_only=["coastal"]))
 
@@ -93,6 +99,7 @@ def test_a_fleet_whose_ages_are_not_fitted_keeps_its_pattern_of_fishing(fleets, 
     assert cost(fleets, "coastal") < 0.7 * cost(fleets, "pelagic")
 
 
+@pytest.mark.slow
 def test_shares_are_honoured_or_refused(fleets, template_fit, tmp_path, rorqual_cli):
     for fit, shares, reason in [
         (fleets, {"costal": 1}, "did you mean 'coastal'"),
@@ -118,6 +125,7 @@ def test_shares_are_honoured_or_refused(fleets, template_fit, tmp_path, rorqual_
     assert rorqual_cli(*command, "--share", "coast")[0] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [0.07, 0.2])
 def test_an_ml_projection_is_the_posterior_under_flat_priors(tmp_path, cap):
     """With a short index the estimate is at the first cap, and nowhere near the second."""
@@ -133,6 +141,7 @@ def test_an_ml_projection_is_the_posterior_under_flat_priors(tmp_path, cap):
     np.testing.assert_allclose(ours["probability_above"], theirs["probability_above"], atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_each_templates_ml_table_is_near_the_posteriors_or_warns(template_fit, model):
     ml = template_fit(model)
@@ -160,6 +169,7 @@ def test_weights_that_fail_are_said_to_in_the_table(template_fit, monkeypatch):
     assert "rough" in repr(result) and result.notes[0].startswith("Warning")
 
 
+@pytest.mark.slow
 def test_a_pool_is_projected_as_the_mixture_of_its_parts(tmp_path, rorqual_cli):
     tables = studies.whaled_stock()
     fits = {"usual": studies.fit(tmp_path, "sir", tables)}

@@ -21,6 +21,7 @@ def two_estimates():
     return {"catches": tables["catches"], "abundance": abundance}
 
 
+@pytest.mark.slow
 def test_a_target_year_that_matters_is_warned_of_with_both_values(tmp_path):
     late = studies.fit(tmp_path, "sir", two_estimates())
     early = studies.fit(tmp_path, "sir", two_estimates(), target_year=1985)
@@ -32,6 +33,7 @@ def test_a_target_year_that_matters_is_warned_of_with_both_values(tmp_path):
         assert found == pytest.approx(median(other), rel=0.03) and f"{found:.3g}" in warning
 
 
+@pytest.mark.slow
 def test_an_edited_program_has_its_own_draws_reweighted(tmp_path):
     late = studies.fit(tmp_path, "sir", two_estimates())
     source = late.source.text.replace("1e-9 * exp", "1e-8 * exp")
@@ -45,6 +47,7 @@ def test_an_edited_program_has_its_own_draws_reweighted(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_target_year_that_does_not_matter_is_measured_in_silence(template_fit):
     fit = template_fit("pella_tomlinson", "sir")
     assert not fit.warnings
@@ -71,6 +74,7 @@ def lucky_index():
     return studies.whaled_stock([1985, 1992, 1999], [1995], sd=0.01)
 
 
+@pytest.mark.slow
 def test_a_short_index_gives_no_false_precision(tmp_path):
     shortcut = studies.fit(tmp_path, "sir", lucky_index())
     assert "only 3 points" in shortcut.warnings[-1] and '"integrated"' in shortcut.warnings[-1]
@@ -85,6 +89,7 @@ def test_a_short_index_gives_no_false_precision(tmp_path):
     assert stats.iqr(sir.draws("r")) > 4 * stats.iqr(shortcut.draws("r"))
 
 
+@pytest.mark.slow
 def test_under_mle_the_error_is_estimated_and_a_short_index_warns(tmp_path):
     shortcut, estimated = (
         studies.fit(tmp_path, "mle", index_error=e) for e in ("estimated", "integrated")
@@ -110,6 +115,7 @@ def weights(*fits):
     return rorqual.pool(dict(enumerate(fits)), "marginal-likelihood").weights["weight"].to_numpy()
 
 
+@pytest.mark.slow
 def test_the_width_of_the_targets_range_earns_no_weight(tmp_path):
     catches = studies.whaled_stock()["catches"]
     narrow, wide = (
@@ -123,6 +129,7 @@ def test_the_width_of_the_targets_range_earns_no_weight(tmp_path):
     assert weights(narrow, wide) == pytest.approx([0.5, 0.5], abs=0.005)
 
 
+@pytest.mark.slow
 def test_weights_match_an_integral_over_a_grid(tmp_path):
     """Scenarios that differ in target year and catches, each flat on log N in its own year."""
     fits, evidence = [], []
@@ -140,6 +147,7 @@ def test_weights_match_an_integral_over_a_grid(tmp_path):
     assert weights(*fits) == pytest.approx(np.array(evidence) / sum(evidence), abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", ["estimated", "integrated"])
 def test_more_catchabilities_earn_no_weight(tmp_path, error):
     tables = studies.whaled_stock()
@@ -149,6 +157,7 @@ def test_more_catchabilities_earn_no_weight(tmp_path, error):
         weights(one, studies.fit(tmp_path, "sir", tables, index_error=error))
 
 
+@pytest.mark.slow
 def test_a_known_error_weighs_the_same_as_a_tight_prior_on_it(tmp_path):
     tables = studies.whaled_stock()
     tables["indices"] = pd.DataFrame(tables["indices"]).assign(cv=0.12)

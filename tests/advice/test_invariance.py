@@ -39,6 +39,7 @@ def assert_same_estimates(one, other, labels):
     np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_peel_is_the_fit_of_the_cut_tables(model, template_fit, tmp_path):
     whole = template_fit(model)
     last = whole.problem.last_data_year - 6
@@ -85,6 +86,7 @@ SEVERAL = {
 }
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_series_blocks_and_keys_changes_nothing(model, tmp_path):
     plain = configure(copy_of(model, tmp_path / "plain"), SEVERAL.get(model, {}))
     if (file := plain / "indices.csv").exists():
@@ -101,6 +103,7 @@ def test_the_order_of_rows_series_blocks_and_keys_changes_nothing(model, tmp_pat
         np.testing.assert_allclose(advice(one), advice(other), rtol=0.01, atol=0.011)
 
 
+@pytest.mark.slow
 def test_data_that_are_not_fitted_change_no_estimate_and_no_projection(model, tmp_path):
     plain = configure(copy_of(model, tmp_path / "plain"), {"settings.catch_gaps": "zero"})
     one = rorqual.fit(plain, method="mle")

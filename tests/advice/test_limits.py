@@ -47,6 +47,7 @@ def first_limit(source, rule="cla", **options):
     return rorqual.limits(source, rule=rule, **options).limits["limit"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_reference_cases(case):
     *inputs, expected = CASES[case]
@@ -68,6 +69,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [*"ABE", *OTHERS])
 def test_halving_the_step_moves_no_limit(case):
     inputs = arrays(*(CASES | OTHERS)[case][:2])
@@ -207,6 +209,7 @@ def test_each_stock_has_its_own_limit_or_its_own_refusal(tmp_path):
     assert "stock 'outer' count only mature females" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_saved_fit_adds_its_replacement_yield_and_a_projection(
     template_fit, tmp_path, rorqual_cli
 ):
@@ -228,6 +231,7 @@ def test_a_saved_fit_adds_its_replacement_yield_and_a_projection(
     assert page.count("<img") == 4 and "your own tuning: quantile 0.5000" in page
 
 
+@pytest.mark.slow
 def test_the_replacement_yield_of_an_age_model_keeps_it_level(template_fit):
     fit = template_fit("scaa")
     catch = rorqual.limits(fit, rule="pbr").replacement_yield["estimate"]
@@ -256,6 +260,7 @@ def two_stocks(model):
     return one, one.with_changes(tables, settings={"stock_of": homes})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
 def test_each_stock_of_an_age_model_has_its_replacement_yield_and_projection(model, monkeypatch):
     monkeypatch.setattr("rorqual.api.limits._DRAWS", 200)

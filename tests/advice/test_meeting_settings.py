@@ -36,6 +36,7 @@ def two_series(without):
     return pd.concat([hunt[~hunt["year"].isin(without)], hunt.assign(series="nets", catch=2)])
 
 
+@pytest.mark.slow
 def test_limits_refuse_a_misspelt_index_and_a_hole_and_note_an_early_end():
     with pytest.raises(rorqual.InputError, match="did you mean 'aerial'"):
         rorqual.limits(template("adapt_vpa", settings={"surveys": {"relative": ["Aerial"]}}))
@@ -95,6 +96,7 @@ def test_a_depletion_near_one_has_an_interval_that_may_pass_it():
     assert len(near) and ((near["upper"] - near["lower"]) / near["sd"]).between(3.8, 4.1).all()
 
 
+@pytest.mark.slow
 def test_loo_leaves_a_correlated_survey_out_of_every_term():
     tables = whaled_stock(survey_years=(1995, 2000, 2005, 2012))
     years, covariance = tables["abundance"]["year"], 0.15**2 * (0.3 * np.eye(4) + 0.7)
@@ -111,6 +113,7 @@ def test_loo_leaves_a_correlated_survey_out_of_every_term():
         assert fit.log_likelihood["abundance"][0, 0, i] == pytest.approx(given, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_whose_scale_is_a_prior_has_no_retrospective_pass_but_a_replacement_yield():
     ours = study({"abundance": None}, {"target": "lognormal(8.8, 0.1)"}, target_year=1995)
     fit = rorqual.fit(ours, method="mle")
@@ -123,6 +126,7 @@ def test_a_fit_whose_scale_is_a_prior_has_no_retrospective_pass_but_a_replacemen
     assert found.replacement_yield["lower"] < by_hand < found.replacement_yield["upper"]
 
 
+@pytest.mark.slow
 def test_a_pool_of_a_constant_and_a_changing_k_is_projected():
     keys = {"priors": {"capacity_ratio": "uniform(0.7, 1)"}, "capacity_years": [1970, 2015]}
     fits = [rorqual.fit(study(**own), method="sir") for own in ({}, keys)]
@@ -139,6 +143,7 @@ def test_a_cut_prior_is_shown_as_cut_and_said_to_be_pressed():
     assert "uniform(-0.1, 0.1)" not in fit._repr_html_().replace("uniform(-0.1, 0.1) T[", "")
 
 
+@pytest.mark.slow
 def test_the_replacement_yield_of_a_catch_of_males_is_not_given():
     catches = pd.read_csv(template_of("scaa") / "catches.csv")
     catches.loc[catches["year"] > 2012, "female"] = 0

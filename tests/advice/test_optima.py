@@ -9,9 +9,9 @@ import advice_studies as studies
 import rorqual
 from editing import configure
 from rorqual.engines import optimiser
+from rorqual.inference.modes import Spread
 from rorqual.inference.run import prepare, run
 from rorqual.models import find_model
-from rorqual.models.pella_tomlinson.review import missed_mass
 from rorqual.study.priors import parse_prior
 
 
@@ -20,6 +20,7 @@ def capped(scenario, cap):
 
 
 @pytest.mark.parametrize("cap", [0.6, 1.2])
+@pytest.mark.slow
 def test_a_wide_range_gives_the_optimum_of_a_narrow_one(tmp_path, cap):
     narrow = studies.fit(tmp_path, "mle")
     wide = run(capped(narrow.scenario, cap), "mle")
@@ -28,6 +29,7 @@ def test_a_wide_range_gives_the_optimum_of_a_narrow_one(tmp_path, cap):
     )
 
 
+@pytest.mark.slow
 def test_stock_d_keeps_its_optimum_and_its_interval_keeps_to_the_range():
     scenario = rorqual.load_study("humpback-2006").scenario()
     usual, wide = run(scenario, "mle"), run(capped(scenario, 1), "mle")
@@ -37,6 +39,7 @@ def test_stock_d_keeps_its_optimum_and_its_interval_keeps_to_the_range():
     assert usual.statistics("MSYR")["upper"] == pytest.approx(0.126 * 2.39 / 3.39)
 
 
+@pytest.mark.slow
 def test_an_error_wider_than_the_range_is_a_warning(tmp_path):
     best = studies.fit(tmp_path, "mle").statistics("r")
     low, high = (best["estimate"] + side * best["sd"] / 4 for side in (-1, 1))
@@ -45,6 +48,7 @@ def test_an_error_wider_than_the_range_is_a_warning(tmp_path):
     assert [fit.statistics("r")[end] for end in ("lower", "upper")] == pytest.approx([low, high])
 
 
+@pytest.mark.slow
 def test_a_users_own_bounds_hold_their_interval(stock):
     source = rorqual.fit(stock, method="mle").source.text
     line = "real<lower=0, upper=1> excess = fmax(r - 0.035, 0);"
@@ -57,6 +61,7 @@ def test_a_users_own_bounds_hold_their_interval(stock):
     assert excess["sd"] > excess["estimate"] > excess["lower"] == 0
 
 
+@pytest.mark.slow
 def test_a_search_that_cannot_end_is_stopped_and_says_so(stock, monkeypatch):
     calls = []
 
@@ -71,6 +76,7 @@ def test_a_search_that_cannot_end_is_stopped_and_says_so(stock, monkeypatch):
     assert any("limit of the optimiser's work" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_points_that_the_solver_gives_up_on_are_reported():
     scenario = capped(rorqual.load_study("humpback-2006").scenario(), 1.5)
     fit = run(
@@ -79,12 +85,13 @@ def test_points_that_the_solver_gives_up_on_are_reported():
     assert any("solver reached the limit of its work" in warning for warning in fit.warnings)
 
 
-def test_chains_that_miss_part_of_the_posterior_have_not_converged():
+@pytest.mark.slow
+def test_chains_that_miss_part_of_the_posterior_are_noticed():
     scenario = capped(rorqual.load_study("humpback-2006").scenario(), 0.2)
     sampler = find_model(scenario.model).importance(prepare(scenario, "nuts"))
     fit = run(scenario, "sir")
-    draws = {name: fit.draws(name) for name in ("r", "K", "N_min")}
-    assert missed_mass(sampler, draws) == []
-    slow = draws["r"] < np.quantile(draws["r"], 0.85)
-    (finding,) = missed_mass(sampler, {name: values[slow] for name, values in draws.items()})
-    assert finding.failure and "never reached" in finding.message
+    glimpse, whole = Spread.glimpsed(sampler, fit), Spread.of(fit)
+    assert glimpse.missed_by(whole) is None
+    slow = fit.draws("r") < np.quantile(fit.draws("r"), 0.85)
+    chains = Spread({name: values[slow] for name, values in whole.values.items()})
+    assert "never reached" in glimpse.missed_by(chains)

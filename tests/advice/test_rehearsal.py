@@ -33,6 +33,7 @@ def rehearsed(fit, catch):
     return rehearsal.rehearse(fit, future, fit.mode[None], [np.full(20, catch)], 1)
 
 
+@pytest.mark.slow
 def test_a_mortality_that_lasts_is_refused_with_both_figures(tmp_path):
     fit = with_shocks(tmp_path, "log_shock[40:] = rep_vector(-0.02, n_years - 40);")
     with pytest.raises(rorqual.InputError, match=REFUSED) as refusal:
@@ -51,11 +52,13 @@ def test_a_mortality_that_lasts_is_refused_with_both_figures(tmp_path):
     assert found.replacement_yield is found.projection is None and REFUSED in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", ["30", "61", "n_years - 21"])
 def test_one_bad_year_is_projected(tmp_path, year):
     assert rehearsed(with_shocks(tmp_path, f"log_shock[{year}] = -0.1;"), 30.0) == []
 
 
+@pytest.mark.slow
 def test_a_mortality_by_the_users_yearly_data_is_judged_by_its_last_years(tmp_path):
     data = (
         "#include pella_tomlinson/data.stan",
@@ -79,6 +82,7 @@ def test_yearly_noise_that_is_not_projected_is_refused(tmp_path, prior, monkeypa
         rehearsed(with_shocks(tmp_path, "log_shock += 0.01 * luck;", *more), 0.0)
 
 
+@pytest.mark.slow
 def test_a_catch_that_costs_more_in_the_fit_is_refused(tmp_path):
     fit = edited(tmp_path, "pella_tomlinson", "removals += share", "removals += 1.2 * share")
     assert rehearsed(fit, 0.0) == []
@@ -86,6 +90,7 @@ def test_a_catch_that_costs_more_in_the_fit_is_refused(tmp_path):
         rehearsed(fit, 30.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["pella_tomlinson", "scaa", "adapt_vpa"])
 def test_the_bundled_programs_pass(template_fit, model):
     assert rehearsed(template_fit(model), 40.0) == []
@@ -113,6 +118,7 @@ def test_an_edit_to_the_shared_step_of_a_vpa_is_projected(tmp_path):
     assert rehearsed(fit, 40.0) == []
 
 
+@pytest.mark.slow
 def test_a_lost_safeguard_and_unseen_data_are_named_by_the_fit_and_each_check(tmp_path):
     new_study(tmp_path, "pella_tomlinson", None, with_stan=True)
     main, reporting = tmp_path / "pella_tomlinson.stan", tmp_path / "pella_tomlinson/reporting.stan"
@@ -125,6 +131,7 @@ def test_a_lost_safeguard_and_unseen_data_are_named_by_the_fit_and_each_check(tm
         assert "has no solver_miss" in said and "stan_data.calves" in said
 
 
+@pytest.mark.slow
 def test_growth_with_no_density_dependence_has_no_msyl(tmp_path):
     edit = "r * (1 - pow(level, shape))", "r + 0 * level"
     fit = edited(tmp_path, "pella_tomlinson", *edit, file="functions/production.stan")
@@ -132,6 +139,7 @@ def test_growth_with_no_density_dependence_has_no_msyl(tmp_path):
     assert any("has no peak" in warning for warning in fit.warnings)
 
 
+@pytest.mark.slow
 def test_an_edited_program_is_not_pinned_in_another_year(tmp_path):
     """The Jacobian of a pinned year assumes the bundled dynamics."""
     new_study(tmp_path, "pella_tomlinson", None, with_stan=True)

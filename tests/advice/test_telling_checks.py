@@ -20,6 +20,7 @@ def verdicts(fit, only, **options):
     return rorqual.check(fit, only, **options).verdicts.set_index("subject")
 
 
+@pytest.mark.slow
 def test_an_index_is_hindcast_with_the_later_absolute_estimate_kept(tmp_path):
     tables = studies.whaled_stock(range(1985, 2001, 3), [2012])
     fit = studies.fit(tmp_path, "mle", tables)
@@ -31,6 +32,7 @@ def test_an_index_is_hindcast_with_the_later_absolute_estimate_kept(tmp_path):
     assert predicted.loc[2000, "predicted"] == pytest.approx(q * numbers, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_stock_d_has_a_hindcast_and_no_pass_from_its_five_residuals():
     found = verdicts(rorqual.fit("humpback-2006", method="sir"), ["hindcast", "residuals"])
     assert "over 4 predictions" in found.loc["Surveys", "detail"]
@@ -38,6 +40,7 @@ def test_stock_d_has_a_hindcast_and_no_pass_from_its_five_residuals():
     assert "cannot fail by construction" in found.loc["Indices: IWC", "detail"]
 
 
+@pytest.mark.slow
 def test_surveys_after_the_last_catch_are_hindcast_in_an_age_model(template_fit):
     scenario = template_fit("scaa").scenario
     for name in ("catches", "catch_at_age"):
@@ -46,6 +49,7 @@ def test_surveys_after_the_last_catch_are_hindcast_in_an_age_model(template_fit)
     assert len(table) == 3 and table["year"].min() > 2006
 
 
+@pytest.mark.slow
 def test_a_small_rho_is_no_pass_where_the_peels_could_not_move_it(tmp_path):
     pinned = studies.fit(tmp_path, "mle", studies.whaled_stock(range(1985, 2016), [2005]))
     row = verdicts(pinned, "retrospective").iloc[0]
@@ -56,6 +60,7 @@ def test_a_small_rho_is_no_pass_where_the_peels_could_not_move_it(tmp_path):
     assert set(checks.verdicts["verdict"]) == {"not computable"} and not checks.passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("held", "count", "verdict"),
     [
@@ -100,6 +105,7 @@ def test_prior_sensitivity_matches_a_refit_under_the_other_prior(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_rich_data_pass_prior_sensitivity_and_the_report_shows_the_priors(template_fit, tmp_path):
     fit = template_fit("pella_tomlinson", "sir")
     assert set(verdicts(fit, "prior-sensitivity")["verdict"]) == {"pass"}

@@ -15,6 +15,7 @@ from rorqual.study.config import Sampler
 from simulators import calibration_designs as designs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "least", "most"), [("clean", 0, 1), ("drift", 3, 4), ("unreported catch", 3, 4)]
 )
@@ -24,6 +25,7 @@ def test_faults_are_flagged_and_clean_data_mostly_are_not(template_fit, fault, l
     assert least <= found.count("fail") <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["pella_tomlinson", "scaa", "adapt_vpa"])
 def test_a_replicate_lands_near_its_truth_but_not_on_it(template_fit, model):
     fit = template_fit(model)
@@ -32,6 +34,7 @@ def test_a_replicate_lands_near_its_truth_but_not_on_it(template_fit, model):
     assert all(1e-4 < abs(estimate - truth) / sd < 4 for _, truth, estimate, sd, _, _ in rows)
 
 
+@pytest.mark.slow
 def test_a_replicate_by_short_chains_gives_the_interval_of_long_ones(monkeypatch):
     fit, samplers = run(rorqual.load_study("humpback-2006").scenario()), []
 

@@ -12,6 +12,7 @@ from rorqual.models.base import Finding
 from rorqual.report.check_results import page_section
 
 
+@pytest.mark.slow
 def test_checks_are_saved_with_their_fit_and_leave_with_it(rorqual_cli, stock, tmp_path):
     out, page = tmp_path / "out", tmp_path / "out" / "report.html"
     options = ["--only", "residuals,hindcast", "--only", "residuals", "--peels", 3]
@@ -32,6 +33,7 @@ def test_checks_are_saved_with_their_fit_and_leave_with_it(rorqual_cli, stock, t
     assert not list(out.glob(".refits/*"))
 
 
+@pytest.mark.slow
 def test_checks_of_one_fit_add_up_and_those_of_another_are_not_shown(template_fit, tmp_path):
     fit = template_fit("pella_tomlinson")
     rorqual.check(fit, "residuals").save(tmp_path, report=False)
@@ -51,6 +53,7 @@ def test_a_check_that_cannot_be_made_is_refused_before_the_fit(rorqual_cli, tmp_
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_default_run_says_why_a_check_is_not_computable():
     fit = humpback("base")
     chosen = suite.choose(plan.Plan.of(fit.scenario, "sir", fit.problem, 5, None, None), None)
@@ -60,6 +63,7 @@ def test_a_default_run_says_why_a_check_is_not_computable():
     assert verdict.verdict == "not computable" and "absolute abundance" in verdict.detail
 
 
+@pytest.mark.slow
 def test_compare_and_pool_saved_fits(rorqual_cli, tmp_path):
     fit, out = humpback("base"), tmp_path / "out"
     fit.save(tmp_path / "a", report=False)
@@ -83,6 +87,7 @@ def test_compare_fits_the_scenarios_of_a_study(rorqual_cli, stock, tmp_path):
     assert table["estimate"].iloc[1] > 1.1 * table["estimate"].iloc[0]
 
 
+@pytest.mark.slow
 def test_every_output_of_a_fit_that_did_not_converge_says_so(rorqual_cli, template_fit, tmp_path):
     fit = replace(template_fit("pella_tomlinson"), findings=[Finding("It failed.", failure=True)])
     fit.save(tmp_path / "fit", report=False)

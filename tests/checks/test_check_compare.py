@@ -80,6 +80,7 @@ def test_a_pool_is_the_mixture_of_its_parts(pair):
     assert depletion == pytest.approx(pool.draws("depletion[1999]"))
 
 
+@pytest.mark.slow
 def test_marginal_likelihood_weights_match_the_posterior_of_one_wider_prior(pair):
     """Two halves of a uniform prior are weighed as the whole posterior divides between them."""
     whole = pair["base"]

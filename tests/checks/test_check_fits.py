@@ -36,6 +36,7 @@ def test_a_peel_of_no_years_reproduces_the_fit(template_fit, model):
     assert fit_id(fit) == before
 
 
+@pytest.mark.slow
 def test_the_peels_of_the_vpa_are_its_published_retrospective_scenarios():
     checks = rorqual.check(rorqual.fit("minke-vpa-2005"), "retrospective", peels=[2, 5, 8])
     peels, ends = checks.tables["retrospective_peels"], checks.tables["retrospective"]
@@ -118,6 +119,7 @@ def test_jitter_fails_a_fit_that_is_not_at_the_best_optimum(template_fit, monkey
     assert verdicts(rorqual.check(worse, "convergence"))["Jittered starts"] == "fail"
 
 
+@pytest.mark.slow
 def test_short_chains_fail_and_their_draws_regenerate_the_outputs(stock):
     study = configure(stock, {"sampler.draws": 20, "sampler.warmup": 50, "sampler.chains": 2})
     fit = rorqual.fit(study, method="nuts")
@@ -154,6 +156,7 @@ def test_replicated_age_samples_scatter_as_their_sizes_say(template_fit):
     assert stats.kstest(replicated.ravel(), "norm").pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

@@ -34,6 +34,7 @@ def test_a_projection_matches_the_recursion_written_out():
     assert row["year"] == 2025 and row["total_catch_wanted"] == sum(schedule.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["pella_tomlinson", "scaa", "adapt_vpa"])
 def test_an_impossible_catch_is_not_taken_and_nothing_goes_negative(template_fit, model):
     fit = template_fit(model)

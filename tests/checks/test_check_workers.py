@@ -32,6 +32,7 @@ def local(fit):
         return self_test(fit)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(fit, local, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -53,6 +54,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(fit, local, tmp_pa
     pd.testing.assert_frame_equal(table, local, check_exact=True)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_with_the_same_numbers(fit, local, tmp_path):
     def interrupt(what, done, total):
         if done == 4:

@@ -28,6 +28,7 @@ def test_list(rorqual_cli):
     assert status == 2 and "did you mean 'humpback-2006'" in error
 
 
+@pytest.mark.slow
 def test_fit_writes_the_contracted_files(rorqual_cli, stock, tmp_path):
     out = tmp_path / "résultats ici"
     status, printed, _ = rorqual_cli("fit", stock, "--method", "sir", "--seed", 3, "--out", out)
@@ -41,6 +42,7 @@ def test_fit_writes_the_contracted_files(rorqual_cli, stock, tmp_path):
     assert run["settings"]["shape"] == 2.39 and set(run["hashes"]) == {"data", "stan_source"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
@@ -77,6 +79,7 @@ def test_bad_options_are_status_2(rorqual_cli, stock, arguments):
     assert status == 2 and error.startswith("Error: ") and error.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_fit_that_did_not_converge_says_so_everywhere(rorqual_cli, stock):
     out = stock / "out"
     rorqual_cli("fit", stock, *QUICK, "--out", out)
@@ -107,6 +110,7 @@ def test_a_users_own_file_is_never_overwritten(rorqual_cli, stock):
     assert (stock / "summary.csv.bak").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_a_new_study_runs_as_it_stands(rorqual_cli, model, tmp_path):
     folder = tmp_path / "new"

@@ -153,6 +153,7 @@ def test_a_save_that_is_killed_is_undone_by_the_next_reader(fits, tmp_path):
     assert rorqual.load_fit(f"{moments[-1]}.unsaved").seed == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("moment", "seed"), [("write", 1), ("rename", 2)])
 def test_ctrl_c_during_a_save_is_heard_and_leaves_one_whole_fit(fits, tmp_path, moment, seed):
     fits[0].save(tmp_path)

@@ -17,6 +17,7 @@ def as_in_a_terminal():
         signal.signal(number, signal.SIG_DFL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("send", "number"),
     [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.killpg, signal.SIGHUP)],
@@ -41,6 +42,7 @@ def test_ctrl_c_stops_every_worker_and_keeps_earlier_results(tmp_path, send, num
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("comparison.csv", "earlier")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 def test_a_request_to_end_stops_the_sampler(stock, tmp_path, engine):
     configure(

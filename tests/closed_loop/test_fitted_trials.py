@@ -60,6 +60,7 @@ def at_the_estimate(monkeypatch):
     monkeypatch.setattr(projection, "prove", lambda *arguments: [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*GENERAL, *library_names()])
 def test_under_a_constant_catch_the_loop_is_the_projection(name, template_fit, at_the_estimate):
     fit = template_fit(name) if name in GENERAL else rorqual.fit(LIBRARY / name, method="mle")
@@ -84,6 +85,7 @@ def test_under_a_constant_catch_the_loop_is_the_projection(name, template_fit, a
         assert paths["stock_taken"][2] == pytest.approx(wanted["projected_stock_catch"][0])
 
 
+@pytest.mark.slow
 def test_a_saved_fit_gives_the_numbers_of_project(tmp_path):
     production().save(tmp_path, report=False)
     result = run(tmp_path, {"rule": "constant", "catch": 150}, 60, protection_years=2)
@@ -102,6 +104,7 @@ def test_the_first_limits_are_those_of_limits():
         assert catches["lower"].iloc[-1] < catches["upper"].iloc[-1]
 
 
+@pytest.mark.slow
 def test_a_pool_shares_the_replicates_by_weight(tmp_path):
     slow = posterior(priors={"r": "uniform(0, 0.002)"})
     rorqual.pool({"a": production(), "b": slow}, [3, 1]).save(tmp_path, report=False)

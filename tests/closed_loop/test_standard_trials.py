@@ -52,6 +52,7 @@ def test_the_stock_follows_the_numpy_reference(settings):
     assert path(result, "depletion")[0] == pytest.approx(0.45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rule", "trial", "replicates"),
     [
@@ -154,6 +155,7 @@ def test_tuning_finds_a_known_value():
         run({"rule": "pbr", "tune": {"trial": "t", "goal": 0.99}}, trial)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trial", [D1 | {"depletion": 0.3, "msyl": 0.4}, LOGISTIC])
 def test_a_collapsed_stock_gives_zeros(trial):
     rules = {"all": {"rule": "constant", "catch": 1e9}, "cla": CLA, "pbr": PBR}

@@ -28,6 +28,7 @@ def test_a_constant_has_no_diagnostics():
     assert np.isnan(chain_diagnostics(np.ones((2, 100, 1)))["r_hat"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "sampler", "message"),
     [
@@ -41,6 +42,7 @@ def test_a_poor_run_is_not_converged(stock, method, sampler, message):
     assert not fit.converged and any(message in text for text in fit.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["nuts", "sir"])
 def test_the_seed_alone_decides_the_numbers(stock, method, monkeypatch):
     configure(stock, {"sampler": {"draws": 50, "warmup": 50, "sir_points": 1024}})

@@ -105,6 +105,7 @@ def test_the_search_finds_the_settings_with_the_bundled_step(template_fit, msyr,
 RECRUITS = {"change_years": [1970, 2000, 2010], "adult_age": 5, "sigma": 0.05}
 
 
+@pytest.mark.slow
 def test_an_edited_vpa_step_is_the_same_as_other_catches_and_mortality(tmp_path):
     """Survivors times 0.98 and catches that cost double: M + 0.02 and a table of twice as many."""
     edit = VPA_STEP, "return (numbers - caught)", "return 0.98 * (numbers - 2 * caught)"
@@ -145,6 +146,7 @@ def test_the_vpa_is_simulated_with_an_edited_survey_error(tmp_path):
     assert 50 < (new["estimate"] / old["estimate"]).median() < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
 def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model, monkeypatch):
     study = edited(tmp_path, model, f"{model}.stan", "\nmodel {", "\nmodel {\n  target += 1;")
@@ -169,6 +171,7 @@ def test_another_age_error_is_not_simulated_as_a_multinomial(tmp_path, model, mo
     assert table.loc[table["data"] == "ages", "scatter_p"].max() == 1 / 51
 
 
+@pytest.mark.slow
 def test_the_vpa_is_simulated_with_its_own_proportions(tmp_path):
     file = "functions/area_proportions.stan"
     study = edited(tmp_path, "adapt_vpa", file, "* (u - 1));", "* (u - 1.01));")
@@ -202,6 +205,7 @@ def test_stans_new_samples_and_proportions_have_the_moments_of_the_likelihood(te
     assert [first.mean(), first.std()] == pytest.approx(wanted, rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "numbers"),
     [("adapt_vpa", "stock_total[1, calves_year]'"), ("scaa", "mature_females[1, calves_year]'")],

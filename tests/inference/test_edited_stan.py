@@ -40,6 +40,7 @@ def editable(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_the_documented_edits_run(template_fit, model, tmp_path):
     fit = rorqual.fit(with_student_t(tmp_path, model), method="mle")
@@ -51,6 +52,7 @@ def test_the_documented_edits_run(template_fit, model, tmp_path):
     assert 1e-6 < shift / original.loc[label, "sd"] < 1
 
 
+@pytest.mark.slow
 def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
     study = configure(
         with_calves(tmp_path),
@@ -64,6 +66,7 @@ def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
     assert fit.draws("nu").std() > 0
 
 
+@pytest.mark.slow
 def test_an_edited_include_changes_the_fit_by_every_method(editable, template_fit):
     replace_in(
         editable / "pella_tomlinson.stan", "// The Pella", "// Only a comment.\n// The Pella"
@@ -76,8 +79,8 @@ def test_an_edited_include_changes_the_fit_by_every_method(editable, template_fi
     assert doubled == pytest.approx(
         2 * template_fit("pella_tomlinson").statistics("r")["estimate"], rel=1e-5
     )
-    weighed = rorqual.fit(configure(editable, {"sampler.sir_points": 2048}), method="sir")
-    assert weighed.engine == "embedded"
+    weighed = rorqual.fit(configure(editable, {"sampler.sir_points": None}), method="sir")
+    assert weighed.converged and weighed.engine == "embedded"
     assert weighed.statistics("r")["estimate"] == pytest.approx(
         2 * template_fit("pella_tomlinson", "sir").statistics("r")["estimate"], rel=0.03
     )

@@ -34,6 +34,7 @@ def old_study(tmp_path, model, edited=True):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_path, monkeypatch):
     monkeypatch.setenv("RORQUAL_CORES", "1")
@@ -56,6 +57,7 @@ def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_
         np.testing.assert_allclose(values, first[1], rtol=0.01, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", [False, True])
 @pytest.mark.parametrize("model", model_names())
 def test_an_old_program_kept_without_its_includes_finds_those_of_its_time(model, edited, tmp_path):
@@ -75,6 +77,7 @@ def test_an_old_program_refuses_a_later_family_of_prior(tmp_path):
         rorqual.fit(study, method="mle")
 
 
+@pytest.mark.slow
 def test_an_unedited_copy_has_todays_methods_and_settings(tmp_path):
     study = old_study(tmp_path, "pella_tomlinson", edited=False)
     fit = rorqual.fit(configure(study, {"settings.index_error": "integrated"}), method="sir")
@@ -89,6 +92,7 @@ def test_a_setting_that_an_old_program_cannot_honour_is_refused_by_name(tmp_path
         rorqual.fit(study, method="mle")
 
 
+@pytest.mark.slow
 def test_an_old_program_that_cannot_split_a_catch_says_so(tmp_path):
     fit = rorqual.fit(with_old_program(two_fleets(tmp_path), "adapt_vpa"))
     warning = rorqual.project(fit, 500, draws=20).decisions["warning"][0]
@@ -97,6 +101,7 @@ def test_an_old_program_that_cannot_split_a_catch_says_so(tmp_path):
         rorqual.project(fit, 500, shares={"coastal": 1, "pelagic": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
 def test_old_and_new_likelihoods_are_compared_on_one_scale(model):
     saved = rorqual.load_fit(FORMAT_1 / model / "fit")
@@ -104,6 +109,7 @@ def test_old_and_new_likelihoods_are_compared_on_one_scale(model):
     np.testing.assert_allclose(_pointwise(saved), _pointwise(today), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "name"), [("adapt_vpa", "fleet_share"), ("scaa", "search_for_msy")]
 )

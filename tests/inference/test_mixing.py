@@ -56,6 +56,7 @@ def test_a_good_run_has_no_findings():
     assert mixing().findings() == [] and mixing().second_try() == {}
 
 
+@pytest.mark.slow
 def test_one_chain_outside_the_priors_costs_no_draws(stock, tmp_path, monkeypatch):
     sample = Embedded.sample
 

@@ -30,6 +30,7 @@ def long_fit(stock, monkeypatch):
     return configure(stock, {"sampler": {"chains": 2, "warmup": 40, "draws": 60}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_terminal_shows_the_chains_and_a_log_does_not_at_first(
     long_fit, engine, capfd, monkeypatch
@@ -45,6 +46,7 @@ def test_a_terminal_shows_the_chains_and_a_log_does_not_at_first(
     np.testing.assert_array_equal(watched.draws("r"), logged.draws("r"))
 
 
+@pytest.mark.slow
 def test_the_command_shows_them_beside_its_spinner(long_fit, rorqual_cli, monkeypatch, tmp_path):
     arguments = ("fit", long_fit, "--no-report", "--out", tmp_path / "out")
     assert "Iterations" not in "".join(rorqual_cli(*arguments)[1:])
@@ -87,6 +89,7 @@ def test_a_quick_fit_shows_nothing_and_other_threads_still_print(capsys, monkeyp
     assert (lines, capsys.readouterr().out) == ([], "the user's own\n")
 
 
+@pytest.mark.slow
 def test_a_log_gets_lines_from_a_long_fit_and_an_early_warning(long_fit, rorqual_cli, monkeypatch):
     for name in ("LOG_PATIENCE", "LOG_INTERVAL", "FORECAST_AFTER", "SLOW"):
         monkeypatch.setattr(chain_progress, name, 0)

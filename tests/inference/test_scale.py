@@ -22,6 +22,7 @@ def first(fit, name):
     return next(label for label in fit.table.index if name in (label, label.partition("[")[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("size", ["times 1,000", 50, 5_000_000])
 def test_results_scale_with_the_counts(template_fit, model, size):

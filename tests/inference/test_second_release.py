@@ -29,6 +29,7 @@ def without_includes(model, folder, main):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_saved_fits_and_checks_open_and_give_todays_advice(model, template_fit, monkeypatch):
     monkeypatch.setenv("RORQUAL_CORES", "1")
@@ -43,6 +44,7 @@ def test_saved_fits_and_checks_open_and_give_todays_advice(model, template_fit, 
     np.testing.assert_allclose(advice(saved), advice(template_fit(model)), rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_an_edited_copy_gives_what_it_gave(model):
     fit = rorqual.fit(STORED / model / "study", method="mle")
@@ -51,6 +53,7 @@ def test_an_edited_copy_gives_what_it_gave(model):
     assert np.isfinite(advice(fit)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", [True, False])
 @pytest.mark.parametrize("model", model_names())
 def test_a_main_file_kept_alone_finds_the_includes_of_its_time(model, edited, tmp_path):

@@ -19,6 +19,7 @@ from rorqual.models import model_names
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "method"),
     [(model, "mle") for model in model_names()] + [("pella_tomlinson", m) for m in ("nuts", "sir")],
@@ -34,6 +35,7 @@ def test_a_saved_fit_loads_whole(template_fit, model, method, tmp_path):
         assert json.dumps(encode(getattr(loaded, name))) == json.dumps(encode(getattr(fit, name)))
 
 
+@pytest.mark.slow
 def test_it_loads_in_a_new_process_without_its_study(stock, tmp_path):
     fit = rorqual.fit(stock, method="mle")
     fit.save(tmp_path / "saved", report=False)
@@ -57,6 +59,7 @@ def test_arviz_reads_the_file_with_length_one_dimensions_labelled(template_fit, 
         assert data.sample_stats["diverging"].dtype == bool
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["adapt_vpa", "scaa"])
 def test_a_posterior_with_age_samples_is_saved_with_its_replicates(model, tmp_path):
     new_study(tmp_path, model, None, with_stan=False)
@@ -69,6 +72,7 @@ def test_a_posterior_with_age_samples_is_saved_with_its_replicates(model, tmp_pa
     assert np.corrcoef(replicated.mean(("chain", "draw")), observed)[0, 1] > 0.7
 
 
+@pytest.mark.slow
 def test_one_area_one_stock_and_one_survey_keep_their_labels(tmp_path):
     rorqual.fit("minke-vpa-2005", "area-iv").save(tmp_path / "vpa", report=False)
     assert arviz.from_netcdf(tmp_path / "vpa/fit.nc").posterior["area"].values.tolist() == ["IV"]

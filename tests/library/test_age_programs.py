@@ -31,6 +31,7 @@ def projected(fit, catch, years=12):
     return projection.run_option(part, future.terms.first_year, np.full(years, catch), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", age_pairs.CASES)
 def test_the_estimates_and_errors_are_the_general_programs(case):
     pair, plain, general = both(case)

@@ -50,6 +50,7 @@ def bound(study, engine="embedded"):
     return problem, program, two_points(scenario, problem, program)
 
 
+@pytest.mark.slow
 def test_a_copy_is_one_stan_file_and_a_study_that_validates(name, tmp_path):
     files = new_study(tmp_path, name, None, with_stan=False)
     assert [file.name for file in files if file.suffix not in (".csv", ".toml")] == [f"{name}.stan"]
@@ -89,6 +90,7 @@ def test_both_engines_have_one_density(name):
     assert np.array(slope) == pytest.approx(np.array(other_slope), rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_rows_changes_nothing(name):
     study = rorqual.load_study(LIBRARY / name)
     shuffled = {k: frame.sample(frac=1, random_state=1) for k, frame in tables_of(name).items()}
@@ -98,6 +100,7 @@ def test_the_order_of_the_rows_changes_nothing(name):
     )
 
 
+@pytest.mark.slow
 def test_a_peel_is_the_fit_of_tables_cut_by_hand(name):
     study, last = rorqual.load_study(LIBRARY / name), estimate(name).problem.last_data_year - 3
     cut = {
@@ -128,6 +131,7 @@ def test_what_a_hindcast_holds_out_has_no_effect(name):
         assert np.diff(levels[0]) == pytest.approx(np.diff(levels[1]), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_checks_see_every_table(name):
     fit = estimate(name)
     wanted = [own for own in fit.problem.observations if own.name != "catches"]
@@ -151,6 +155,7 @@ def test_the_self_test_draws_every_table_anew(name):
     assert again.converged
 
 
+@pytest.mark.slow
 def test_the_projection_follows_the_fit(name, monkeypatch):
     monkeypatch.setattr(rehearsal, "_NOISY_DRAWS", 150)
     fit = estimate(name)

@@ -107,6 +107,7 @@ def test_sir_refuses_a_flat_prior(tmp_path):
         rorqual.fit(mean_study(tmp_path, code=code), method="sir")
 
 
+@pytest.mark.slow
 def test_a_mode_that_the_chains_miss_is_found(tmp_path):
     code = MEAN.replace("real level;", "real<lower=-30, upper=30> level;").replace(
         "level, spread)", "abs(level), spread / 9)"
@@ -201,6 +202,7 @@ def test_outputs_carry_labels_and_a_table_without_log_lik_is_reported(everything
     pd.testing.assert_frame_equal(rorqual.load_fit(tmp_path / "fit").summary(), fit.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "change", "message"),
     [

@@ -103,6 +103,7 @@ def test_free_mixing_with_nothing_to_inform_it_is_warned_of(mixing):
         assert ("The mixing is free" in " ".join(fit.warnings)) == is_loose
 
 
+@pytest.mark.slow
 def test_bad_mixing_data_are_named(mixing):
     pairs = mixing.tables["recaptures"]
     too_many = {
@@ -170,6 +171,7 @@ def test_trend_gives_the_exact_normal_answer():
         rorqual.project(fit, 0, depletion=0.5)
 
 
+@pytest.mark.slow
 def test_future_covariates_come_from_the_table_or_the_projection_is_refused(monkeypatch):
     monkeypatch.setattr("rorqual.advice.rehearsal._NOISY_DRAWS", 60)
     stock = vital_rates.simulate(np.random.default_rng(7))

@@ -46,6 +46,7 @@ def growth(now, values, year):
     return rate - (values.get("event_deaths", 0) if year <= 2023 else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", re.findall(r"^### (.*)", PLAIN, re.MULTILINE))
 def test_a_recipe_fits_and_projects_by_its_own_step(folder, title):
     (with_calves if title == "Calf counts" else lambda at: apply_recipe(at, "", title))(folder)
@@ -78,6 +79,7 @@ def test_normal_errors_give_normal_residuals_and_compare_with_lognormal(folder):
     assert table["parameters"].tolist() == [4, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "wanted"), [(1, {"pass", "warn"}), (2, {"fail"})])
 def test_calves_that_double_fail_the_residual_check_and_the_hindcast(folder, factor, wanted):
     configure(with_calves(folder, factor), {"optimiser.starts": 1})
@@ -157,6 +159,7 @@ def test_a_projection_that_leaves_the_step_is_refused(folder):
         rorqual.project(rorqual.fit(folder, method="mle"), 10, draws=100)
 
 
+@pytest.mark.slow
 def test_a_general_program_takes_a_declared_table(stock):
     new_study(stock / "own", "pella_tomlinson", None, with_stan=True)
     folder = apply_recipe(stock / "own", "pella_tomlinson", "A table of your own")

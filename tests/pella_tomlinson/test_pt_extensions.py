@@ -146,10 +146,12 @@ def with_noise():
     return noisy(0.05, 250)
 
 
+@pytest.mark.slow
 def test_as_the_process_sd_goes_to_zero_the_posterior_is_the_deterministic_one(deterministic):
     assert_same_quantiles(noisy(1e-5, 1200), deterministic, ["r", "K", "N_min", "depletion[2015]"])
 
 
+@pytest.mark.slow
 def test_process_error_widens_a_projection_as_a_hand_loop_does(with_noise, deterministic):
     rng = np.random.default_rng(1)
     r, capacity, sd, numbers = (
@@ -177,7 +179,7 @@ def test_the_deviations_are_reported_and_reach_the_checks(with_noise):
     _, point = self_test.tasks(with_noise, 1, 1)[0]
     scenario, truth = self_test.simulate(with_noise, point, 1)
     assert np.isclose(with_noise.draws("N[2015]"), truth["N[2015]"], rtol=1e-5).any()
-    for variant in (scenario, hindcast._held_out(scenario, 2012, True)):
+    for variant in (scenario, hindcast.held_out(scenario, 2012, "", True)):
         assert prepare(variant, "nuts").data["n_process"] == 1
     with pytest.raises(rorqual.InputError, match=r"mle cannot honour priors\.process_sd"):
         rorqual.check(with_noise, "profile")

@@ -17,6 +17,7 @@ def assert_same_posterior(nuts, sir, labels):
             assert abs(share - p) < 4 * np.sqrt(p * (1 - p) / size), (label, p)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["base", "g_felix"])
 def test_nuts_and_sir_agree_on_the_reference_cases(scenario):
     nuts, sir = (rorqual.fit("humpback-2006", scenario, method) for method in ("nuts", "sir"))
@@ -26,6 +27,7 @@ def test_nuts_and_sir_agree_on_the_reference_cases(scenario):
     assert set(nuts.summary().index) == set(sir.summary().index)
 
 
+@pytest.mark.slow
 def test_nuts_and_sir_agree_with_every_kind_of_uncertainty(modern_stock):
     nuts, sir = (rorqual.fit(modern_stock, method=method) for method in ("nuts", "sir"))
     labels = ["r", "K", "shape", "MSY", "MSYL", "MSYR", "catch_position[early]"]
@@ -34,6 +36,7 @@ def test_nuts_and_sir_agree_with_every_kind_of_uncertainty(modern_stock):
     )
 
 
+@pytest.mark.slow
 def test_a_floor_is_exact_under_both_methods(stock, template_fit):
     free = template_fit("pella_tomlinson", "sir").draws("N_min")
     floor = float(np.median(free))
@@ -103,6 +106,7 @@ def test_a_solver_that_misses_fails_the_fit(modern_stock):
     assert not fit.converged and any("solver for K missed" in text for text in fit.warnings)
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_least_threshold_that_clears_the_floor(tmp_path):
     from rorqual.api.scaffold import new_study
 

@@ -29,6 +29,7 @@ def test_settings_that_clash_are_refused(stock, keys, message):
     assert message in str(error.value)
 
 
+@pytest.mark.slow
 def test_gaps_are_zero_only_when_the_study_says_so(stock):
     lines = (stock / "catches.csv").read_text().splitlines()
     (stock / "catches.csv").write_text("\n".join([*lines[:30], "1989,0", "1990,0", *lines[32:]]))

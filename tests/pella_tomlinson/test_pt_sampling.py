@@ -43,6 +43,7 @@ def fits():
     return [rorqual.fit(recovered(), method=method) for method in ("nuts", "sir")]
 
 
+@pytest.mark.slow
 def test_a_recovered_stock_samples_well_under_the_same_prior(fits):
     nuts, sir = fits
     assert nuts.problem.data["pinned_year"] < 55 and nuts.sample_stats["n_steps"].mean() < 8
@@ -88,6 +89,7 @@ def test_chains_that_stay_on_one_side_of_recovery_have_not_converged(fits):
     assert "of the posterior lies at values of N_min" in stuck.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_stock_that_no_survey_saw_rise_is_said_to_have_two_modes():
     fit = rorqual.fit(recovered(first_seen=4, sampler={"chains": 2, "draws": 100}))
     assert not fit.converged and any("two modes" in warning for warning in fit.warnings)
@@ -110,6 +112,7 @@ def test_a_start_for_the_target_is_still_honoured():
         rorqual.fit(study, method="mle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("has_index", "runs"), [(False, 1), (True, 2)])
 def test_too_few_steps_are_made_good_or_else_sampled_again(has_index, runs, monkeypatch):
     """Without an index the density does not feel the solver's miss."""

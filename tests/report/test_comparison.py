@@ -40,6 +40,7 @@ def published_stock(stock, template_fit, monkeypatch):
     return configure(stock, keys)
 
 
+@pytest.mark.slow
 def test_each_verdict(rorqual_cli, published_stock, template_fit):
     status, printed, _ = rorqual_cli("reproduce", published_stock, "--out", published_stock / "out")
     table = pd.read_csv(published_stock / "out" / "comparison.csv")
@@ -60,6 +61,7 @@ def test_each_verdict(rorqual_cli, published_stock, template_fit):
     assert "no quantity 'N[1000]'" in table["note"].iloc[-1]
 
 
+@pytest.mark.slow
 def test_every_difference_has_a_note_and_inputs_are_counted_apart(published_stock):
     table = pd.read_csv(published_stock / "published.csv")
     K = table.at[1, "published"] / 1.011
@@ -92,6 +94,7 @@ def test_published_values_do_not_reach_the_fit(published_stock, template_fit):
     assert with_values.equals(template_fit("pella_tomlinson").summary())
 
 
+@pytest.mark.slow
 def test_a_run_that_did_not_converge_is_flagged(rorqual_cli, published_stock):
     configure(published_stock, {"method": "sir", "sampler.sir_points": 64})
     status, printed, _ = rorqual_cli("reproduce", published_stock, "--out", published_stock / "out")

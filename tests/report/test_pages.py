@@ -45,6 +45,7 @@ def inspect_page(browser, file):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
 def test_the_report_of_a_fit(browser, template_fit, rorqual_cli, model, tmp_path):
     template_fit(model).save(tmp_path, report=False)
@@ -54,12 +55,14 @@ def test_the_report_of_a_fit(browser, template_fit, rorqual_cli, model, tmp_path
     assert (tmp_path / "report.html").stat().st_size < 3e6
 
 
+@pytest.mark.slow
 def test_the_report_of_reproduce(browser, tmp_path):
     reproduction = rorqual.reproduce("minke-scaa-2016", out=tmp_path)
     assert "Table 1: 48 agree" in inspect_page(browser, tmp_path / "report.html")
     assert len(rorqual.plots.published(reproduction).axes[0].lines[1].get_xdata()) == 6
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(browser, stock):
     rows = (f"{2000 + 2 * i},{name},{40 + i**2 % 7}" for name in HOSTILE for i in range(5))
     (stock / "indices.csv").write_text("\n".join(["year,series,value", *rows]))
@@ -86,6 +89,7 @@ def test_users_text_stays_text(browser, stock):
     assert "'=1+1" in cells and not [cell for cell in cells if cell.startswith(("=", "@"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
 def test_figures_save_in_each_format(template_fit, suffix, tmp_path):
     fits = [template_fit("pella_tomlinson", method) for method in ("mle", "sir")]

@@ -33,6 +33,7 @@ def template_parameters(problem, K):
     return {"log_K_ratio": np.log(K / problem.data["K_guess"]), "a50": [3, 7], "width": [1, 1.5]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "msyr", "K", "stock_of"),
     [
@@ -100,6 +101,7 @@ def test_age_groups_weights_and_surveys_of_ages_1_plus_match_the_reference(tmp_p
     np.testing.assert_allclose(stan["nll"], [*expected, 0], rtol=1e-9, atol=1e-20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("msyl", [0.4, 0.6, 0.9])
 def test_A_and_z_follow_an_estimated_msyr(tmp_path, msyl):
     study = edited_template(tmp_path, {"msyr": None, "msyl": msyl}, {"msyr": "uniform(0, 0.2)"})

@@ -57,6 +57,7 @@ def index_of(truth, years, q, cv, rng, counted="ages_1_plus"):
     return rows.assign(value=q * rows.pop("estimate"), series="sightings")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inner", [3000, 500], ids=["supplied", "short"])
 def test_log_density_with_every_extension_matches_the_reference(tmp_path, inner):
     rng, sd, K = np.random.default_rng(1), 0.3, {"inner": inner, "outer": 4000}
@@ -106,6 +107,7 @@ def test_log_density_with_every_extension_matches_the_reference(tmp_path, inner)
     assert change == pytest.approx(-0.5 * (np.sum(shocks**2) + 2**2 + 1**2), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_ageing_error_is_recovered_with_the_matrix_and_biased_without(tmp_path):
     rng, (matrix, table) = np.random.default_rng(2), reads_young()
     truth = population({"all": 4000}, read_as=matrix)
@@ -145,6 +147,7 @@ def test_a_trend_and_q_are_recovered_and_simulated_again(tmp_path):
     assert len(record.estimates) == 3 and "Relative indices are left out." in record.notes
 
 
+@pytest.mark.slow
 def test_deviations_in_births_are_recovered(tmp_path):
     rng, sd, years = np.random.default_rng(4), 0.4, YEARS[-14:]
     deviations = rng.normal(-(sd**2) / 2, sd, len(years))
@@ -207,6 +210,7 @@ def test_each_stock_is_projected_as_the_reference_runs_on(tmp_path):
 INDEX = pd.DataFrame({"year": YEARS[-3:], "value": [3, 4, 5], "cv": 0.2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -230,6 +234,7 @@ def test_what_cannot_be_honoured_is_refused(tmp_path, changes, message):
         prepared(edited_template(tmp_path, **changes))
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_released_program_honours_or_refuses_each(tmp_path):
     old = load_source(RELEASED)
     old = {"scaa.stan": replace(old, text=old.text.replace("\nmodel {", "\nmodel { target += 0;"))}

@@ -20,6 +20,7 @@ def template_fit():
     return fit(TEMPLATE)
 
 
+@pytest.mark.slow
 def test_a_stock_pair_in_three_regions_is_recovered(tmp_path):
     rng = np.random.default_rng(4)
     stock_of = {"north": "inner", "south": "inner", "east": "outer"}
@@ -80,6 +81,7 @@ def test_a_stock_pair_in_three_regions_is_recovered(tmp_path):
     assert (found["sd"] < 0.15 * found["estimate"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.005, 1000])
 def test_results_do_not_depend_on_the_size_of_the_stock(tmp_path, template_fit, factor):
     catches, surveys = template_table("catches"), template_table("abundance")
@@ -138,6 +140,7 @@ def test_simulated_data_keep_the_design_and_give_back_the_truth(tmp_path):
     np.testing.assert_allclose(refit.estimates["a50"][0], [4, 8], rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
 def test_nuts_converges_close_to_the_optimum(template_fit, engine):
     result = fit(TEMPLATE, method="nuts", engine=engine)

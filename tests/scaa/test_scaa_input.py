@@ -101,6 +101,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("edits", "message"), REFUSED.values(), ids=REFUSED)
 def test_bad_input_is_refused_with_its_place_and_cause(tmp_path, edits, message):
     with pytest.raises(InputError, match=message):

@@ -47,6 +47,7 @@ def test_the_catches_are_table_a1_with_the_declared_repairs(name):
     assert catches_used(name).corrwith(catches_used(f"C{name[1:]}")).min() > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", RUNS)
 def test_table_1_is_reproduced(name, engine):
@@ -70,6 +71,7 @@ def test_the_engines_agree(name):
     np.testing.assert_allclose(ours["sd"][1:], theirs["sd"][1:], rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_the_coastal_step_is_named_as_unidentified_and_the_rest_keep_their_errors():
     result = fitted("C01_1")
     assert result.diagnostics["unidentified"] == ["a50[research OW]", "width[research OW]"]
@@ -84,6 +86,7 @@ def test_the_offshore_catches_never_see_most_of_a_separate_offshore_stock():
     assert summary.loc["unseen_share[OW]", "upper"] < 0.15
 
 
+@pytest.mark.slow
 def test_twenty_starts_reach_one_optimum_or_the_fit_says_that_they_did_not():
     scenario = rorqual.load_study(STUDY).scenario("C01_4")
     result = run(replace(scenario, optimiser=Optimiser(starts=20)), "mle", "embedded")
@@ -93,6 +96,7 @@ def test_twenty_starts_reach_one_optimum_or_the_fit_says_that_they_did_not():
     assert any(f"{missed} of 20 starts" in text for text in result.warnings) == (missed > 0)
 
 
+@pytest.mark.slow
 def test_selectivity_by_sex_fits_better_and_printed_mortality_worse():
     assert estimate("selectivity_by_sex", "total_nll") < estimate("C01_1", "total_nll") - 8
     assert any("extrapolation" in text for text in fitted("selectivity_by_sex").warnings)

@@ -73,6 +73,7 @@ def essence(table, spec):
     return frame.sort_values(list(frame.columns), ignore_index=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_clean_refused_or_named_in_a_warning(name, tmp_path):
     model, table, frame, values = TABLES[name]

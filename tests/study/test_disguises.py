@@ -63,6 +63,7 @@ def case(rng, table):
     return clean["year"], parts + intruders[rng.integers(4)], parts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["catches", "indices", "abundance"])
 def test_no_silent_change(table, tmp_path):
     rng, outcomes = np.random.default_rng(list(table.encode())), Counter()
@@ -83,6 +84,7 @@ def test_no_silent_change(table, tmp_path):
     assert min(outcomes[kind] for kind in ("clean", "refused", "warned")) > 0
 
 
+@pytest.mark.slow
 def test_plain_tables_are_read(tmp_path):
     """Under names that mean nothing, parts that their total confirms need not even a warning."""
     rng = np.random.default_rng(1)

@@ -62,6 +62,7 @@ FRAMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FRAMES)
 def test_frames_give_the_files_numbers_and_save_to_them(name, tmp_path):
     model, table, frame = FRAMES[name]
@@ -73,6 +74,7 @@ def test_frames_give_the_files_numbers_and_save_to_them(name, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_new_study_fits_saves_checks_and_reloads(template_fit, tmp_path, monkeypatch):
     monkeypatch.chdir(template_of(PT))
     tables = {name: table.copy() for name, table in TABLES.items()} | {"indices": "indices.csv"}
@@ -87,6 +89,7 @@ def test_a_new_study_fits_saves_checks_and_reloads(template_fit, tmp_path, monke
     assert len(rorqual.check(again, "retrospective", peels=1).verdicts)
 
 
+@pytest.mark.slow
 def test_the_remedy_for_a_frame_is_python():
     tables = TABLES | {"catches": CATCHES.rename(columns={"catch": "Landed"})}
     with pytest.raises(rorqual.InputError, match="DataFrame 'catches'") as error:
@@ -103,6 +106,7 @@ def test_labels_stay_text_and_decimals_stay_decimals(tmp_path):
     assert "\n'=1+1," in (tmp_path / "indices.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_changed_copy_of_a_bundled_study(tmp_path):
     study = rorqual.load_study("humpback-2006")
     before = scenario_digest(study.scenario())
@@ -145,6 +149,7 @@ def test_save_overwrites_nothing(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 def test_loo_covers_every_kind_of_observation(template_fit):
     from rorqual.inference.arviz_io import arviz, psis_loo
 

@@ -134,6 +134,7 @@ def expected(model, table, name):
     return clean(model, table == "indices" and name != "accents")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READ)
 def test_layouts_that_are_read(name, tmp_path):
     model, table, rows = READ[name]
@@ -168,6 +169,7 @@ WARNED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("name", WARNED)
 def test_headings_become_series_with_a_warning(name, form, tmp_path):
@@ -180,6 +182,7 @@ def test_headings_become_series_with_a_warning(name, form, tmp_path):
     assert same_numbers(numbers(study), expected(PT, table, name))
 
 
+@pytest.mark.slow
 def test_cells_that_a_workbook_merges(tmp_path):
     study = study_with(tmp_path, PT, "xlsx", catches=WARNED["merged down"][1])
     book = openpyxl.load_workbook(study / "catches.xlsx")
@@ -253,6 +256,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFUSED)
 def test_the_line_in_a_refusal_gives_the_clean_numbers(name, tmp_path):
     model, table, rows, cause = REFUSED[name]
@@ -263,6 +267,7 @@ def test_the_line_in_a_refusal_gives_the_clean_numbers(name, tmp_path):
     assert warnings_of(study) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "file", "right", "wrong", "advice"),
     [
@@ -297,6 +302,7 @@ def test_ages_that_are_shares(whole, places, tmp_path):
     assert same_numbers(numbers(paste(study, message)), clean(SCAA))
 
 
+@pytest.mark.slow
 def test_a_far_year_that_the_study_vouches_for(tmp_path):
     early = pd.concat([pd.DataFrame({"year": [1890], "catch": [7]}), CATCHES])
     study = configure(study_with(tmp_path, PT, catches=early), {"settings.catch_gaps": "zero"})
@@ -420,6 +426,7 @@ def test_the_ends_of_a_range_are_not_refused(tmp_path):
     assert warnings_of(study) == [] and numbers(study)["n_ranges"] == 1
 
 
+@pytest.mark.slow
 def test_validate_and_the_report_show_each_column(tmp_path, rorqual_cli):
     table = years(IV=IV, V=V, Total=CATCH, Oil=OTHER, Notes="<b>")
     study = study_with(tmp_path / "s", PT, catches=table)

@@ -161,6 +161,7 @@ READ = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READ)
 def test_read_as_it_stands(name, tmp_path):
     read, messages = examine(build(tmp_path, READ[name]))
@@ -337,6 +338,7 @@ WARNED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*REFUSED, *WARNED])
 def test_every_line_gives_what_it_promises(name, tmp_path):
     tables, cause, expected = (REFUSED | WARNED)[name]
@@ -350,6 +352,7 @@ def test_every_line_gives_what_it_promises(name, tmp_path):
     assert first + follow(study, message, table) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_se_of_the_log_becomes_the_cv(tmp_path):
     study = build(tmp_path, WARNED["the SE of the log"][0])
     read, messages = examine(paste(study, examine(study)[1][0]))
@@ -369,6 +372,7 @@ MATRICES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MATRICES)
 def test_matrices_as_programs_write_them(name, tmp_path):
     read, messages = examine(build(tmp_path, {"abundance_covariance": MATRICES[name]}))
@@ -392,6 +396,7 @@ def test_covariances_with_no_series_do_not_follow_the_selection(tmp_path):
         assert "add a column 'series'" in message and (read is not None) == is_fitted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "table"), [(PT, "abundance"), (PT, "indices"), (VPA, "surveys"), (SCAA, "abundance")]
 )
@@ -405,6 +410,7 @@ def test_a_repeated_survey_is_one_more_observation(model, table, tmp_path):
     assert counts and all(problem.data[key] == clean(model)[key] + 1 for key in counts)
 
 
+@pytest.mark.slow
 def test_low_and_high_catches_with_no_header(tmp_path):
     ends = {"settings.catch_range.all": {"low": "low", "high": "high"}}
     ends |= {"priors.catch_position.all": "uniform(0, 1)"}
@@ -434,6 +440,7 @@ def test_every_column_of_a_schedule_is_an_option(options, tmp_path):
         assert {name: list(catch) for name, catch in wanted.items()} == options
 
 
+@pytest.mark.slow
 def test_a_projection_shows_the_warnings_of_its_schedule(template_fit, tmp_path):
     (file := tmp_path / "plan.csv").write_text("year,catch,bycatch\n2021,10,5\n2022,20,5\n")
     notes = rorqual.project(template_fit(PT), file).notes

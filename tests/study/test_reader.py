@@ -148,6 +148,7 @@ def test_sizes_past_the_limits_are_refused(tmp_path):
     assert "more than 50 names" in problem("year,series,catch\n" + many)
 
 
+@pytest.mark.slow
 @given(
     cents=st.lists(st.integers(0, 10**10), min_size=1, max_size=6),
     delimiter=st.sampled_from(",;\t"),
@@ -191,6 +192,7 @@ def test_any_bytes_give_a_table_or_a_message(tmp_path_factory, content, table):
         assert read.problems == []
 
 
+@pytest.mark.slow
 @given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r"), max_size=30))
 def test_any_note_leaves_the_table_readable(tmp_path_factory, note):
     quoted = note.replace('"', '""')

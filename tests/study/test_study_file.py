@@ -84,6 +84,7 @@ def test_validate_reports_every_problem_once(stock):
     assert all(cause in problem for cause, problem in zip(causes, problems, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_studies_are_valid(name):
     assert validate(name).problems == []
