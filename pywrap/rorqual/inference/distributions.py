@@ -41,8 +41,7 @@ def _centre(result: Result, program: Program) -> np.ndarray:
     values = np.hstack([own.reshape(len(own), -1) for own in few])
     gaps = (values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)
     best = step * np.nansum(gaps**2, axis=1).argmin()
-    columns = [np.ravel(draws[name][best], order="F") for name in program.parameters]
-    return program.unconstrain(np.concatenate(columns))
+    return program.points({name: draws[name][[best]] for name in program.parameters})[0]
 
 
 class _Probe:

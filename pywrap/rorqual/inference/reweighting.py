@@ -9,6 +9,8 @@ import numpy as np
 MATERIAL_SHIFT, MATERIAL_SHARE = 0.25, 0.01
 # Reweighted draws that are worth fewer than this say nothing for sure.
 LEAST_ESS = 100
+# With more, an importance sample is seldom worth anything.
+MOST_DIMENSIONS = 20
 
 
 def effective_size(log_weights: np.ndarray) -> float:

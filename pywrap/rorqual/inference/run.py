@@ -54,8 +54,9 @@ def choose_method(scenario: Scenario, method: str | None) -> str:
 
 def as_fitted(scenario: Scenario) -> Scenario:
     """The scenario resolved: what the fit, each refit, the limits and a projection all take."""
-    model = find_model(scenario.model)
-    scenario = without_unedited_copies(scenario)
+    model, scenario = find_model(scenario.model), without_unedited_copies(scenario)
+    if scenario.settings.last_data_year is None:
+        return scenario
     return cut_tables(scenario, model.schema_of(scenario), model.choose)
 
 

@@ -7,12 +7,10 @@ from collections.abc import Callable
 from rorqual.inference.fit import FitData
 from rorqual.inference.mixing import REMEDIES
 from rorqual.inference.modes import Spread
+from rorqual.inference.reweighting import MOST_DIMENSIONS
 from rorqual.models.base import Finding, Importance
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import FitError, InputError, NeededToFit
-
-# With more, an importance sample is seldom worth anything.
-_MOST_DIMENSIONS = 20
 
 
 def leaves_method_open(scenario: Scenario) -> bool:
@@ -23,7 +21,7 @@ def leaves_method_open(scenario: Scenario) -> bool:
 
 def will_converge(importance: Importance, by_sir: Callable[[], FitData]) -> bool:
     try:
-        return importance.dimensions <= _MOST_DIMENSIONS and by_sir().converged
+        return importance.dimensions <= MOST_DIMENSIONS and by_sir().converged
     except (FitError, InputError):
         return False
 
@@ -32,7 +30,7 @@ def second_opinion(
     fit: FitData, importance: Importance, by_sir: Callable[[], FitData], may_switch: bool
 ) -> FitData:
     """The fit by NUTS, with all that sir shows of it; or else sir's own."""
-    if importance.dimensions > _MOST_DIMENSIONS:
+    if importance.dimensions > MOST_DIMENSIONS:
         return fit
     chains = Spread.of(fit)
     doubt = _doubt(fit, importance, chains) if fit.converged else None

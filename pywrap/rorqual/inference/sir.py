@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 from scipy.stats import qmc
 
 from rorqual.inference import setup
@@ -58,7 +57,6 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
         raise FitError(_why_no_weight(importance, sample.points))
     points, log_weights = sample.points, sample.log_weights
     weights = np.exp(log_weights - log_weights.max())
-    log_mean = float(log_weights.max() + np.log(weights.mean()))
     weights /= weights.sum()
     chosen = resample(points[:, 0], weights, wanted, rng)
     draws = {name: value[None] for name, value in importance.outputs(points[chosen], rng).items()}
@@ -100,7 +98,7 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
             "draws": len(chosen),
             "ess": ess,
             "max_weight": float(weights.max()),
-            "log_marginal_likelihood": importance.log_evidence(log_mean, pooled),
+            "log_marginal_likelihood": importance.log_evidence(_log_mean(log_weights), pooled),
         },
         findings=findings,
     )
@@ -111,7 +109,11 @@ def log_mass(weigh: Weigh, dimensions: int, effort: Effort) -> float:
     log_weights = _weigh(weigh, dimensions, effort, None, np.random.default_rng(0)).log_weights
     if (ess := effective_size(log_weights)) < LEAST_ESS:
         raise FitError(f"the importance sample is worth only {ess:.0f} draws")
-    return float(special.logsumexp(log_weights) - np.log(len(log_weights)))
+    return _log_mean(log_weights)
+
+
+def _log_mean(log_weights: np.ndarray) -> float:
+    return float(log_weights.max() + np.log(np.exp(log_weights - log_weights.max()).mean()))
 
 
 def _weigh(

@@ -11,14 +11,13 @@ from rorqual.engines.program import Program
 from rorqual.inference import setup
 from rorqual.inference.bounds import two_sided
 from rorqual.inference.labels import some
+from rorqual.inference.reweighting import MOST_DIMENSIONS
 from rorqual.inference.sir import COSTLY, log_mass
 from rorqual.inference.vetting import log_likelihood
 from rorqual.models.base import Problem, Values
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import FitError, NeededToFit
 
-# With more, an importance sample is seldom worth anything.
-MOST_DIMENSIONS = 20
 _TAILS = stats.t(3)
 _LARGEST_MISS = 1e-4
 # For a missed mode: points tried, climbs from the best of them, and the share that matters.

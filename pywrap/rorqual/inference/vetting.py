@@ -66,8 +66,7 @@ def vet(scenario: Scenario, problem: Problem, program: Program) -> list[str]:
 
 class _Trial:
     def __init__(self, scenario: Scenario, problem: Problem, program: Program) -> None:
-        self._scenario, self._problem, self._engine = scenario, problem, program.engine
-        self.program = program
+        self._scenario, self._problem, self.program = scenario, problem, program
         self.file = self.program.source.files[0]
         self._points = two_points(scenario, problem, self.program)
         self._before = self._levels(self.program)
@@ -92,7 +91,7 @@ class _Trial:
             changed = self._problem.data | {name: np.where(rows.reshape(old.shape), new, old)}
             try:
                 program = setup.build(
-                    self._scenario, replace(self._problem, data=changed), self._engine
+                    self._scenario, replace(self._problem, data=changed), self.program.engine
                 )
                 after = self._levels(program)
             except RorqualError:

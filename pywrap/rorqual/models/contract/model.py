@@ -61,14 +61,10 @@ class Program(Extensible):
 
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
         fitted, needs = runner.fit(scenario), needs_of(scenario)
-        steps = fitted.problem.data.get("solver_steps")
+        steps = fitted.problem.data.get("solver_steps", 0)
         may_repeat = steps and review.worst_miss(fitted) and "solver_steps" not in needs.settings
         has_failed = any(finding.failure for finding in fitted.findings)
-        if (
-            steps
-            and may_repeat
-            and not (has_failed and runner.has_stand_in(scenario, fitted.problem))
-        ):
+        if may_repeat and not (has_failed and runner.has_stand_in(scenario, fitted.problem)):
             more = min(2 * int(steps) + 4, _MOST_STEPS)
             fitted = runner.fit(scenario.with_settings(solver_steps=more))
         fitted.findings += review.findings(needs, fitted)
