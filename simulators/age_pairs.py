@@ -1,6 +1,5 @@
 """The plain VPA and catch-at-age programs, each paired with its general one on the same data."""
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -166,15 +165,13 @@ def scaa_paper() -> Pair:
 CASES = {f.__name__: f for f in (vpa_template, vpa_paper, scaa_template, scaa_paper)}
 
 
-def fit_both(pair: Pair, method: str, engine: str = "embedded") -> tuple[list[Any], list[float]]:
-    """The plain fit and the general one, and the CPU seconds of each."""
-    fits, seconds = [], []
-    plain = pair.plain.with_changes(**pair.by_method.get(method, {}))
-    for study, own_engine in ((plain, engine), (pair.general, "embedded")):
-        began = time.process_time()
-        fits.append(run(study.scenario(), method, own_engine, len(fits) + 1))
-        seconds.append(time.process_time() - began)
-    return fits, seconds
+def fit_plain(pair: Pair, method: str, engine: str = "embedded") -> Any:
+    study = pair.plain.with_changes(**pair.by_method.get(method, {}))
+    return run(study.scenario(), method, engine, seed=1)
+
+
+def fit_general(pair: Pair, method: str) -> Any:
+    return run(pair.general.scenario(), method, "embedded", seed=2)
 
 
 def gaps(pair: Pair, plain: Any, general: Any) -> pd.DataFrame:

@@ -3,11 +3,9 @@
     python -m benchmarks.calibration.checks self-test|intervals|ranks|detection|memory [options]
 
 Finished replicates are kept under --out, so a run resumes and a longer one builds on a shorter.
---write puts the rows in that page.
 """
 
-import argparse
-import time
+import os
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +16,7 @@ import psutil
 from scipy import stats
 
 import rorqual
-from benchmarks.evidence import show_table
+from benchmarks import evidence
 from rorqual.api.scaffold import template_of
 from rorqual.checks import self_test
 from rorqual.checks.replicates import Journal, Origin, Replicates, failures
@@ -43,8 +41,8 @@ def fitted(study):
     return rorqual.fit(study, method="mle", engine="embedded")
 
 
-def show(options, header, rows):
-    show_table("checks.md", options.run, header, rows, options.write, by_first_cell=True)
+def show(name, header, rows):
+    evidence.show_table(name, (dict(zip(header, row, strict=True)) for row in rows), in_part=True)
 
 
 def self_tests(options):
@@ -65,7 +63,7 @@ def self_tests(options):
             for row in self_test.judge(fit, records).tables["self_test"].itertuples()
         ]
         show(
-            options,
+            "self-test",
             ["Model", "Converged", "Quantity", "Median bias", "Coverage of the 95% interval"],
             rows,
         )
@@ -96,7 +94,7 @@ def intervals(options):
     sampled = pd.DataFrame([record for record in nuts.values() if "failure" not in record])
     kinds = {
         "Hessian, estimate ± 1.96 SE": symmetric,
-        "Hessian, on the log scale (as in `summary.csv`)": on_log,
+        "Hessian, on the log scale, as in `summary.csv`": on_log,
         "NUTS": sampled,
     }
     rows = [
@@ -109,8 +107,7 @@ def intervals(options):
         )
         for name, t in kinds.items()
     ]
-    show(options, ["Interval", "Data sets", "Median bias", "Coverage", "Mean width"], rows)
-    print(sampled[["r_hat", "ess_bulk", "diverged"]].describe().to_string())
+    show("intervals", ["Interval", "Data sets", "Median bias", "Coverage", "Mean width"], rows)
 
 
 def ranks(options):
@@ -123,7 +120,7 @@ def ranks(options):
         counts = (np.histogram(table[label], np.linspace(0, 1, 11))[0] for label in RANKED)
         p_values = (f"{stats.chisquare(own).pvalue:.2f}" for own in counts)
         row = (f"`{method}`", f"{len(table)} of {len(records)}", *p_values)
-        show(options, ["Method", "Fitted", *(f"`{label}`" for label in RANKED)], [row])
+        show("ranks", ["Method", "Fitted", *(f"`{label}`" for label in RANKED)], [row])
 
 
 def detection(options):
@@ -143,39 +140,41 @@ def detection(options):
             count = f"{len(table)} of {len(records)}"
             rows.append((MODELS[model], fault, count, *(f"{share:.0%}" for share in shares)))
         header = ["Model", "Data", "Fitted", "Any fails", "Any fails or warns"]
-        show(options, header + [f"`{name}` fails" for name in FLAGGING], rows)
+        show("detection", header + [f"`{name}` fails" for name in FLAGGING], rows)
 
 
 def memory(options):
-    """Run with RORQUAL_CORES=1, so that this process does the refits."""
+    os.environ["RORQUAL_CORES"] = "1"  # so that this process does the refits
+    held = {}
 
     def progress(what, done, total):
-        if done and done % (total // 4) == 0:
-            print(f"{done} replicates: {psutil.Process().memory_info().rss / 1e6:.0f} MB")
+        if done and done % max(total // 4, 1) == 0:
+            held[f"After {done}"] = f"{psutil.Process().memory_info().rss / 1e6:.0f} MB"
 
-    for model in options.models:
-        fit = fitted(template_of(model))
-        rorqual.check(fit, "self-test", replicates=options.replicates, progress=progress)
+    fit = fitted(template_of("scaa"))
+    rorqual.check(fit, "self-test", replicates=options.replicates, progress=progress)
+    evidence.show_table("check-memory", [{"Self-test": MODELS["scaa"], **held}])
 
 
+# Each with its usual number of replicates.
 RUNS = {
-    "self-test": self_tests,
-    "intervals": intervals,
-    "ranks": ranks,
-    "detection": detection,
-    "memory": memory,
+    "self-test": (self_tests, 100),
+    "intervals": (intervals, 100),
+    "ranks": (ranks, 100),
+    "detection": (detection, 10),
+    "memory": (memory, 100),
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = evidence.parser(__doc__)
     parser.add_argument("run", choices=RUNS)
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--replicates", type=int)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--methods", nargs="+", choices=("sir", "nuts"), default=("sir", "nuts"))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cluster")
-    parser.add_argument("--write", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("rorqual-results/calibration"))
-    arguments, start = parser.parse_args(), time.perf_counter()
-    RUNS[arguments.run](arguments)
-    print(f"{time.perf_counter() - start:.0f} s")
+    arguments = parser.parse_args()
+    work, usual = RUNS[arguments.run]
+    arguments.replicates = arguments.replicates or usual
+    work(arguments)

@@ -1,13 +1,12 @@
 """How often the posterior's 95% interval holds the true r, by the length of the index.
 
-    python -m benchmarks.calibration.index_coverage [--replicates 500] [--method sir|nuts]
+    python -m benchmarks.calibration.index_coverage [--replicates 200] [--method sir|nuts]
 
 Each stock has the template's catches and survey years. Under "template" it has the template's r,
 3,700 animals in 2019, and an index error between 0.05 and 0.3. Under "any r", r is drawn from its
 prior.
 """
 
-import argparse
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +15,7 @@ import pandas as pd
 from scipy import optimize
 
 import rorqual
+from benchmarks import evidence
 from rorqual.api.scaffold import template_of
 from rorqual.inference.run import run
 from rorqual.support.parallel import workers
@@ -59,17 +59,16 @@ def replicate(scenario, method, task):
         "error": error,
         "points": points,
         "coverage": found["lower"] <= r <= found["upper"],
-        "width": found["upper"] - found["lower"],
         "converged": fit.converged,
     }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=500)
+    parser = evidence.parser(__doc__)
+    parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--method", choices=("sir", "nuts"), default="sir")
     parser.add_argument("--truths", nargs="+", default=("template", "any r"))
-    parser.add_argument("--errors", nargs="+", default=("integrated", "estimated"))
+    parser.add_argument("--errors", nargs="+", default=("integrated",))
     parser.add_argument("--points", nargs="+", type=int, default=(3, 5, 19))
     options = parser.parse_args()
     base = rorqual.load_study(template_of("pella_tomlinson")).scenario()
@@ -86,4 +85,16 @@ if __name__ == "__main__":
     ]
     with workers() as pool:
         rows = [row for _, row in pool.map(partial(replicate, base, options.method), tasks)]
-    print(pd.DataFrame(rows).groupby(["truth", "error", "points"]).mean().round(3).to_string())
+    groups = pd.DataFrame(rows).groupby(["truth", "error", "points"])
+    shown = (
+        {
+            "Truth": truth,
+            "`index_error`": error,
+            "Index points": points,
+            "Stocks": len(own),
+            "Coverage of r": f"{own['coverage'].mean():.1%}",
+            "Worth 1,000 draws": f"{own['converged'].mean():.0%}",
+        }
+        for (truth, error, points), own in groups
+    )
+    evidence.show_table("index-coverage", shown)

@@ -1,48 +1,58 @@
 """How often a library program's 90% intervals hold the truth, over simulated stocks.
 
-python -m benchmarks.calibration.library_coverage NAME [--stocks 80] [--first 0] [--write]
+python -m benchmarks.calibration.library_coverage [NAME...] [--stocks N]
 
 Each stock comes from simulators/NAME.py. It is fitted by two chains of 400 draws, to save time:
 too few to pass as converged, so every fit is counted.
---write puts its row in docs/evidence/plain-programs.md.
 """
 
-import argparse
 import importlib
-import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.evidence import show_table
+from benchmarks import evidence
 from rorqual.inference.run import run
+from rorqual.support.parallel import workers
+
+# The other programs are held to their general ones.
+STOCKS = {
+    "age_structured": 80,
+    "mixing_stocks": 80,
+    "trend": 80,
+    "two_sex_vpa": 80,
+    "vital_rates": 200,
+}
+
+
+def covered(name: str, seed: int) -> dict[str, bool]:
+    simulate = importlib.import_module(f"simulators.{name}").simulate
+    stock = simulate(np.random.default_rng([2026, seed]))
+    study = stock.study(level=0.9, sampler={"chains": 2, "draws": 400})
+    table = run(study.scenario(), "nuts", "embedded", seed + 1, follow_ups=False).table
+    return {
+        label: table.at[label, "lower"] <= truth <= table.at[label, "upper"]
+        for label, truth in stock.truth.items()
+    }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("name")
-    parser.add_argument("--stocks", type=int, default=80)
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--write", action="store_true")
+    parser = evidence.parser(__doc__)
+    parser.add_argument("names", nargs="*", default=list(STOCKS))
+    parser.add_argument("--stocks", type=int)
     options = parser.parse_args()
-    simulate = importlib.import_module(f"simulators.{options.name}").simulate
-    rows, began = [], time.process_time()
-    for seed in range(options.first, options.first + options.stocks):
-        stock = simulate(np.random.default_rng([2026, seed]))
-        study = stock.study(level=0.9, sampler={"chains": 2, "draws": 400})
-        fit = run(study.scenario(), "nuts", "embedded", seed + 1, follow_ups=False)
-        for label, truth in stock.truth.items():
-            lower, upper = fit.table.loc[label, ["lower", "upper"]]
-            rows.append((label, lower <= truth <= upper))
-    table = pd.DataFrame(rows, columns=["quantity", "covered"])
-    each = table.groupby("quantity", sort=False)["covered"].mean()
-    header = ["Program", "Stocks", "Covered in all", "By quantity"]
-    by_quantity = ", ".join(f"`{label}` {share:.0%}" for label, share in each.items())
-    row = [f"`{options.name}`", options.stocks, f"{table['covered'].mean():.1%}", by_quantity]
-    print(f"{time.process_time() - began:.0f} CPU seconds")
-    show_table(
-        "plain-programs.md", "library-coverage", header, [row], options.write, by_first_cell=True
-    )
+    for name in options.names:
+        seeds = range(options.stocks or STOCKS.get(name, 80))
+        with workers() as pool:
+            each = pd.DataFrame(row for _, row in pool.map(partial(covered, name), seeds)).mean()
+        row = {
+            "Program": f"`{name}`",
+            "Stocks": len(seeds),
+            "Covered in all": f"{each.mean():.1%}",
+            "By quantity": ", ".join(f"`{label}` {share:.0%}" for label, share in each.items()),
+        }
+        evidence.show_table("library-coverage", [row], in_part=True)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,11 @@
 """Breaks the product in places that matter to advice, and sees whether a test fails.
 
-python -m benchmarks.calibration.mutations [NUMBER...] [--write]
+python -m benchmarks.calibration.mutations [NUMBER...]
 
 Each fault of mutations.toml is made in a scratch copy of the checkout, and only the tests named
-for it are run. They must first pass with no fault. --write puts the rows in docs/evidence/tests.md.
+for it are run. They must first pass with no fault.
 """
 
-import argparse
 import os
 import re
 import shutil
@@ -16,9 +15,9 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from benchmarks.evidence import show_table
+from benchmarks import evidence
+from benchmarks.evidence import CHECKOUT
 
-CHECKOUT = Path(__file__).parents[2]
 COPIED = ("pywrap", "stan_models", "data", "docs", "simulators", "tests")
 FAULTS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 
@@ -50,9 +49,8 @@ def caught_by(copy: Path, fault: dict) -> str | None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = evidence.parser(__doc__)
     parser.add_argument("numbers", nargs="*", default=list(FAULTS))
-    parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     if unknown := set(options.numbers) - set(FAULTS):
         parser.error(f"no fault is numbered {', '.join(sorted(unknown))}")
@@ -72,9 +70,9 @@ def main() -> None:
         for number, fault in faults.items():
             if not (failure := caught_by(copy, fault)):
                 missed.append(number)
-            row = (number, fault["fault"], f"`{failure}`" if failure else "NONE")
-            header = ["No.", "Fault", "Caught by"]
-            show_table("tests.md", "mutations", header, [row], options.write, by_first_cell=True)
+            by = f"`{failure}`" if failure else "**None**"
+            row = {"No.": number, "Fault": fault["fault"], "Caught by": by}
+            evidence.show_table("mutations", [row], in_part=True)
     print(f"{len(faults) - len(missed)} of {len(faults)} were caught.")
     sys.exit(f"Missed: {', '.join(missed)}" if missed else 0)
 

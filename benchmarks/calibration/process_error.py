@@ -1,13 +1,10 @@
 """The figures on process error in docs/evidence/pella-tomlinson.md.
 
-    python -m benchmarks.calibration.process_error speed|calibration [--replicates 150]
+    python -m benchmarks.calibration.process_error speed|calibration [--replicates 90]
 
 Finished replicates are kept under --out, so a run resumes and a longer one builds on a shorter.
 """
 
-import argparse
-import resource
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +13,8 @@ import pandas as pd
 from scipy import stats
 
 import rorqual
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed, peak_memory
 from rorqual.checks.replicates import Journal
 from rorqual.inference.run import run
 from rorqual.support.parallel import workers
@@ -27,24 +26,28 @@ FUTURES = 200
 
 
 def timed(study):
-    start = time.process_time()
-    return rorqual.fit(study, engine="embedded"), time.process_time() - start
+    return cpu_timed(rorqual.fit, study, engine="embedded")
 
 
 def speed(options):
     timed("humpback-2006")
+    rows = []
     for greatest_sd in (SD, 0.08):
         rng = np.random.default_rng(options.seed)
         before = timed("humpback-2006")[1]
         fit, took = timed(stock.study(stock.truth(rng, greatest_sd), rng, greatest_sd))
         stock_d, d = (before + timed("humpback-2006")[1]) / 2, fit.diagnostics
-        print(
-            f"SD up to {greatest_sd}: R-hat {d['max_r_hat']:.4f}, ESS {d['min_ess_bulk']:.0f}, "
-            f"{d['divergences']} divergences, {fit.problem.data['solver_steps']} steps, "
-            f"{took:.0f} s, {took / stock_d:.1f} times stock D, "
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB; {fit.warnings}",
-            flush=True,
+        rows.append(
+            {
+                "Process SD up to": greatest_sd,
+                "R-hat": f"{d['max_r_hat']:.3f}",
+                "Least bulk ESS": f"{d['min_ess_bulk']:,.0f}",
+                "Divergences": d["divergences"],
+                "CPU time, over stock D's": f"{took / stock_d:.1f}",
+                "Memory": peak_memory(),
+            }
         )
+    evidence.show_table("process-speed", rows)
 
 
 def replicate(task):
@@ -74,18 +77,25 @@ def calibration(options):
         for position, record in pool.map(replicate, waiting):
             journal.add(str(waiting[position]), record)
     table = pd.DataFrame([journal.get(str(task)) for task in tasks])
-    for label in RANKED:
-        counts = np.histogram(table[label], np.linspace(0, 1, 11))[0]
-        print(f"{label}: {counts}, chi-square p = {stats.chisquare(counts).pvalue:.2f}")
-    for name in ("process error", "deterministic"):
-        print(f"{name}: coverage {table[name].mean():.1%} (SE {table[name].sem():.1%})")
+    counts = {label: np.histogram(table[label], np.linspace(0, 1, 11))[0] for label in RANKED}
+    p_values = {f"`{k}`": f"{stats.chisquare(own).pvalue:.2f}" for k, own in counts.items()}
+    evidence.show_table("process-ranks", [{"Stocks": len(table), **p_values}])
+    rows = (
+        {
+            "Model": name.capitalize(),
+            "True futures held": f"{table[name].mean():.1%}",
+            "Standard error": f"{table[name].sem():.1%}",
+        }
+        for name in ("process error", "deterministic")
+    )
+    evidence.show_table("process-futures", rows)
 
 
 if __name__ == "__main__":
     runs = {"speed": speed, "calibration": calibration}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = evidence.parser(__doc__)
     parser.add_argument("run", choices=runs)
-    parser.add_argument("--replicates", type=int, default=150)
+    parser.add_argument("--replicates", type=int, default=90)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("rorqual-results/process-error"))
     arguments = parser.parse_args()

@@ -1,9 +1,8 @@
 """How often the VPA's 95% intervals hold the truth, on stocks simulated without Rorqual's code.
 
-Usage: python -m benchmarks.calibration.vpa_coverage DESIGN... [--replicates N]
+Usage: python -m benchmarks.calibration.vpa_coverage [DESIGN...] [--replicates 100]
 """
 
-import argparse
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import rorqual
+from benchmarks import evidence
 from rorqual.support.parallel import workers
 from simulators.vpa_reference import msy_rate_by_projection
 from simulators.vpa_studies import CURVE, misreading, simulate_curve_stock, simulate_stock
@@ -24,7 +24,6 @@ DESIGNS = {
     "joint": ({"stock_recruit": CURVE | {"joint": True}}, "mle"),
     "joint-nuts": ({"stock_recruit": CURVE | {"joint": True}}, "nuts"),
     "two-step": ({"stock_recruit": CURVE | {"sigma": 0.05}}, "mle"),
-    "two-step-smooth": ({"stock_recruit": CURVE | {"sigma": 0.005}}, "mle"),
 }
 # Enough for an interval's ends to be good to a tenth of a posterior SD, though not to pass as
 # converged; so these fits are all counted.
@@ -44,32 +43,36 @@ def replicate(design: str, msyr: float, seed: int) -> list[dict]:
     truths |= {f"abundance[{year}]": stock.abundance[year] for year in (1990, 2005, 2019)}
     with tempfile.TemporaryDirectory() as folder:
         file = stock.write(Path(folder), settings) / "study.toml"
-        file.write_text(file.read_text() + SHORT_CHAINS * (method == "nuts"))
+        if method == "nuts":
+            file.write_text(file.read_text() + SHORT_CHAINS)
         fit = rorqual.fit(folder, method=method, engine="embedded")
     return [
-        {"quantity": label, "truth": truth, "converged": fit.converged, **fit.statistics(label)}
+        {"quantity": label, "truth": truth, **fit.statistics(label)}
         for label, truth in truths.items()
     ]
 
 
-def summary(rows: pd.DataFrame) -> pd.Series:
+def summary(design: str, rows: pd.DataFrame) -> dict[str, object]:
     """A fit that gives no interval counts as a miss."""
-    return pd.Series(
-        {
-            "converged": rows["converged"].mean(),
-            "coverage": rows["truth"].between(rows["lower"], rows["upper"]).mean(),
-            "no interval": rows["lower"].isna().mean(),
-            "median truth": rows["truth"].median(),
-            "median estimate": rows["estimate"].median(),
-            "median width": (rows["upper"] - rows["lower"]).median(),
-        }
-    )
+    rows = rows.assign(is_held=rows["truth"].between(rows["lower"], rows["upper"]))
+    (label, own), (_, mortality), *years = rows.groupby("quantity", sort=False)
+    return {
+        "Design": f"`{design}`",
+        "Stocks": len(own),
+        "M held": f"{mortality['is_held'].mean():.0%}",
+        "M over truth": f"{(mortality['estimate'] / mortality['truth']).median():.2f}",
+        "Abundance held": evidence.span((year["is_held"].mean() for _, year in years), ".0%"),
+        "Other quantity": f"`{label}`",
+        "Held": f"{own['is_held'].mean():.0%}",
+        "Over truth": f"{(own['estimate'] / own['truth']).median():.2f}",
+        "No interval": f"{own['lower'].isna().mean():.0%}",
+    }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="+", choices=DESIGNS)
-    parser.add_argument("--replicates", type=int, default=200)
+    parser = evidence.parser(__doc__)
+    parser.add_argument("designs", nargs="*", default=list(DESIGNS))
+    parser.add_argument("--replicates", type=int, default=100)
     options = parser.parse_args()
     true_msyr = msy_rate_by_projection(1.0, 2.39, 0.12, CURVE["adult_age"], 20)
     for name in options.designs:
@@ -77,5 +80,4 @@ if __name__ == "__main__":
             seeds = range(1, options.replicates + 1)
             found = pool.map(partial(replicate, name, true_msyr), seeds)
             table = pd.DataFrame([row for _, rows in found for row in rows])
-        print(f"\n{name}, {options.replicates} replicates")
-        print(table.groupby("quantity").apply(summary).round(4).to_string(), flush=True)
+        evidence.show_table("vpa-coverage", [summary(name, table)], in_part=True)

@@ -1,15 +1,15 @@
 """What grouping ages by three costs, on simulated stocks whose truth is known.
 
-Usage: python -m benchmarks.calibration.vpa_grouping [REPLICATES]
+Usage: python -m benchmarks.calibration.vpa_grouping [--replicates 50]
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks import evidence
 from simulators.vpa_studies import Stock, fit, series, simulate_stock
 
 # The cohorts that are sampled in at least five years.
@@ -24,19 +24,17 @@ def errors(stock: Stock, folder: Path) -> dict[str, float]:
         series(fitted, "recruits", YEARS, column) for column in ("estimate", "lower", "upper")
     )
     return {
-        "converged": fitted.converged,
-        "mean M": mortality["estimate"],
+        "Mean M": mortality["estimate"],
         "RMSE of M": (mortality["estimate"] - stock.mortality) ** 2,
-        "coverage of M": mortality["lower"] < stock.mortality < mortality["upper"],
-        "bias of log recruitment": np.log(estimate / truth).mean(),
+        "Coverage of M": mortality["lower"] < stock.mortality < mortality["upper"],
         "RMSE of log recruitment": (np.log(estimate / truth) ** 2).mean(),
-        "coverage of recruitment": ((lower < truth) & (truth < upper)).mean(),
+        "Coverage of recruitment": ((lower < truth) & (truth < upper)).mean(),
     }
 
 
 def main(replicates: int) -> None:
     stocks = [simulate_stock(seed) for seed in range(1, replicates + 1)]
-    forms = {"single ages": stocks, "groups of three": [stock.grouped(3) for stock in stocks]}
+    forms = {"Single ages": stocks, "Groups of three": [stock.grouped(3) for stock in stocks]}
     with tempfile.TemporaryDirectory() as folder:
         table = pd.DataFrame(
             {
@@ -45,8 +43,14 @@ def main(replicates: int) -> None:
             }
         )
     table[table.index.str.startswith("RMSE")] **= 0.5
-    print(f"{replicates} stocks with M = {stocks[0].mortality}\n{table.round(4)}")
+    rows = (
+        {"": name} | {k: format(x, ".0%" if "Coverage" in name else ".4f") for k, x in row.items()}
+        for name, row in table.iterrows()
+    )
+    evidence.show_table("grouping-truth", rows)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 50)
+    parser = evidence.parser(__doc__)
+    parser.add_argument("--replicates", type=int, default=50)
+    main(parser.parse_args().replicates)

@@ -1,10 +1,10 @@
 """The evidence for each named cause of a difference from the two VPA papers.
 
-    python -m benchmarks.papers.audit_causes [--write]
+    python -m benchmarks.papers.audit_causes [--name-causes]
 
 A trial does what the cause says that the paper did, and sets the result beside the printed value.
 It fails if published.csv names a cause for a value that its trial does not bring within tolerance.
-`--write` names the cause for each differing value that it does.
+`--name-causes` names the cause for each differing value that it does.
 """
 
 import csv
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import rorqual
+from benchmarks import evidence
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import run
 from rorqual.study.published import matches, read_published
@@ -132,6 +133,9 @@ def write(study: str, causes: dict[int, str]) -> None:
 
 
 def main() -> None:
+    parser = evidence.parser(__doc__)
+    parser.add_argument("--name-causes", action="store_true")
+    options, effects = parser.parse_args(), []
     for study in STUDIES:
         table = pd.concat(trials(study))
         before, after = (
@@ -143,15 +147,20 @@ def main() -> None:
         )
         shown = ["trial_of", "scenario", "quantity", "statistic", "published", "ours", "trial"]
         print(table.loc[~(before & after), [*shown, "effect"]].round(3).to_string(index=False))
-        print(table.groupby("trial_of")["effect"].value_counts().unstack(fill_value=0), "\n")
+        effects += [
+            {"Trial": f"`{cause}`", "Study": f"`{study}`"}
+            | {kind.capitalize(): (own == kind).sum() for kind in ("mends", "spoils")}
+            for cause, own in table.groupby("trial_of")["effect"]
+        ]
         # A trial that spoils more than it mends is shown, but the study does not name it.
         is_cause = table["trial_of"].isin(list(STUDIES[study].config.comparison.causes))
         mended = table[is_cause & after & ~before].set_index("row")["trial_of"].to_dict()
         named = read_published(STUDIES[study]).query("cause != ''").set_index("row")["cause"]
-        if "--write" in sys.argv:
+        if options.name_causes:
             write(study, mended)
         elif unproved := [row for row, cause in named.items() if mended.get(row) != cause]:
             sys.exit(f"{study}: no trial bears out the cause in rows {unproved} of published.csv")
+    evidence.show_table("cause-trials", effects)
 
 
 if __name__ == "__main__":

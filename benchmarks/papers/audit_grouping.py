@@ -1,15 +1,15 @@
 """How far grouping the ages by three moves each printed value of the two VPA papers.
 
-python -m benchmarks.papers.audit_grouping [--replicates N] [--sd SD] [--only DESIGN...] [--write]
+python -m benchmarks.papers.audit_grouping [--replicates N] [--sd SD] [--leeway]
 
 Each design is a printed run. Its fit is taken as the truth, with noise on each cohort, and new
 data are drawn at single ages. They are fitted twice: as the papers did, at single ages and with no
 smoothing, and as we must, in groups of three. No published value plays a part in that.
 
-`--write` puts the 95th percentile of each move into the column `leeway` of published.csv.
+By default only the two base cases are run. `--leeway` runs every design, and puts the 95th
+percentile of each move into the column `leeway` of published.csv.
 """
 
-import argparse
 import csv
 from dataclasses import replace
 from pathlib import Path
@@ -18,10 +18,12 @@ import numpy as np
 import pandas as pd
 
 import rorqual
+from benchmarks import evidence
 from rorqual.inference.draws import program_of
 from rorqual.inference.fit import FitData
 from rorqual.inference.run import as_fitted, run
 from rorqual.models import find_model
+from rorqual.models.adapt_vpa.overdispersion import with_factors
 from rorqual.study.published import matches, read_published
 from rorqual.study.scenario import Scenario
 from rorqual.study.study import Study
@@ -59,6 +61,17 @@ RECRUITMENT_SD = round(0.3 / np.sqrt(6), 2)
 RELATIVE = ["recruitment_ratio[*]", "A", "gamma", "K*", "selectivity[*]", "q[*]"]
 # A move that fewer converged pairs give is not written.
 FEWEST_PAIRS = 10
+SHOWN = {
+    "M": ("M", "estimate"),
+    "The CV of M": ("M", "cv"),
+    "The trend in recruitment": ("recruitment_trend", "estimate"),
+    "The trend in abundance": ("abundance_trend", "estimate"),
+    "Recruits in 1983 over 1968, as a share of itself": ("recruitment_ratio[1983]", "estimate"),
+    "The same for 1998": ("recruitment_ratio[1998]", "estimate"),
+    "The likelihood of the surveys": ("nll_indices", "estimate"),
+    "The likelihood of the proportions": ("nll[proportions]", "estimate"),
+    "Area IV's mean proportion": ("mean_proportion[IV]", "estimate"),
+}
 
 
 def single_ages(scenario: Scenario) -> Scenario:
@@ -68,7 +81,7 @@ def single_ages(scenario: Scenario) -> Scenario:
     rows = groups.assign(catch=groups["catch"] / width).loc[groups.index.repeat(width)]
     age = rows["age_min"] + rows.groupby(level=0).cumcount()
     rows = rows.assign(age=age.astype(str), age_min=age, age_max=age)
-    return scenario.with_table("catch_at_age", rows).with_settings(recruitment_smoothing="none")
+    return scenario.with_table("catch_at_age", rows)
 
 
 def grouped(single: Scenario, like: Scenario) -> Scenario:
@@ -102,13 +115,18 @@ def moves(scenario: Scenario, wanted: pd.DataFrame, replicates: int, sd: float) 
     """Grouped less single, with a row for each replicate; for RELATIVE, over the single."""
     fit = run(scenario)
     scenario = with_u1_held(as_fitted(scenario), fit)
+    # A fit to single ages gives the proportions about which their errors are drawn.
+    spread = run(single_ages(scenario), follow_ups=False)
+    expected = program_of(spread).values(spread.mode)["ages_expected"]
+    problem = with_factors(spread.problem, fit.problem.constants["overdispersion"])
+    problem = replace(problem, constants=fit.problem.constants)
+    single = single_ages(scenario).with_settings(recruitment_smoothing="none")
     program, rows = program_of(fit), []
     for seed in range(1, replicates + 1):
         rng, truth = np.random.default_rng(seed), program.values(fit.mode, seed)
         truth["recruits"] = truth["recruits"] * rng.lognormal(0, sd, truth["recruits"].shape)
-        drawn, _ = find_model(scenario.model).simulate(
-            single_ages(scenario), fit.problem, truth, rng
-        )
+        truth["ages_expected"] = expected
+        drawn, _ = find_model(scenario.model).simulate(single, problem, truth, rng)
         try:
             pair = run(drawn), run(grouped(drawn, scenario))
         except rorqual.FitError:
@@ -150,21 +168,18 @@ def write_leeway(study: Study, reach: pd.Series) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = evidence.parser(__doc__)
     parser.add_argument("--replicates", type=int, default=20)
     parser.add_argument("--sd", type=float, default=RECRUITMENT_SD)
-    parser.add_argument("--only", nargs="+", default=["*"], help="as in minke-vpa-2005:base")
     parser.add_argument("--cache", type=Path, help="a folder that keeps each design's moves")
-    parser.add_argument("--write", action="store_true")
+    parser.add_argument("--leeway", action="store_true")
     options = parser.parse_args()
-    if options.write and options.only != ["*"]:
-        parser.error("--write needs every design")
     found = {}
     for name, designs in DESIGNS.items():
         study = rorqual.load_study(name)
         printed = read_published(study).query("compare")
         of_design = printed["scenario"].map(lambda scenario, name=name: design_of(name, scenario))
-        for design in (own for own in designs if matches(f"{name}:{own}", options.only)):
+        for design in designs if options.leeway else ["base"]:
             wanted = printed.loc[of_design == design, ["quantity", "statistic"]].drop_duplicates()
             stem = f"{name}-{design}-{options.replicates}-{options.sd}.pickle"
             if options.cache and (options.cache / stem).exists():
@@ -179,8 +194,14 @@ def main() -> None:
             print(f"{name}: {design}\n{summary.round(4).to_string()}\n", flush=True)
             for key, row in summary[summary["pairs"] >= FEWEST_PAIRS].iterrows():
                 found[name, design, *key] = row["95%"]
-        if options.write:
+        if options.leeway:
             write_leeway(study, pd.Series(found))
+    rows = (
+        {"In the base case": title}
+        | {name[-4:]: f"{found[name, 'base', *key]:.2g}" for name in DESIGNS}
+        for title, key in SHOWN.items()
+    )
+    evidence.show_table("grouping-moves", rows)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,8 @@
 Usage: python -m benchmarks.papers.scaa_residuals
 """
 
-import time
-
 import rorqual
+from benchmarks import evidence
 from rorqual.checks.residuals import residual_tests
 from rorqual.inference.run import run
 
@@ -15,14 +14,14 @@ COMMERCIAL, RESEARCH = (
 )
 TREND = {"trend": "estimated", "trend_age": 10}
 TRIALS = {
-    "as published": {},
-    "ageing CV 0.1": {"settings": {"ageing_cv": 0.1}},
-    "ageing CV 0.2": {"settings": {"ageing_cv": 0.2}},
-    "trend past age 10": {"settings": {"selectivity": [COMMERCIAL, RESEARCH | TREND]}},
-    "that, for each sex": {
+    "None": {},
+    "`ageing_cv` of 0.1": {"settings": {"ageing_cv": 0.1}},
+    "`ageing_cv` of 0.2": {"settings": {"ageing_cv": 0.2}},
+    "A trend past age 10": {"settings": {"selectivity": [COMMERCIAL, RESEARCH | TREND]}},
+    "That, for each sex": {
         "settings": {"selectivity": [COMMERCIAL, RESEARCH | TREND | {"by": ["region", "sex"]}]}
     },
-    "a new OW curve and trend from 2002": {
+    "A new OW curve and trend from 2002": {
         "settings": {
             "selectivity": [
                 COMMERCIAL,
@@ -32,24 +31,21 @@ TRIALS = {
             ]
         }
     },
-    "deviations in births": {"method": "nuts", "priors": {"birth_sd": "uniform(0, 1)"}},
+    "Deviations in births": {"method": "nuts", "priors": {"birth_sd": "uniform(0, 1)"}},
 }
 
+
+def row(name: str, changes: dict) -> dict[str, str]:
+    fit = run(STUDY.with_changes(**changes).scenario(), engine="embedded")
+    tests = residual_tests(fit, set()).tables["residual_tests"]
+    cells = {"Change": name, "Converged": evidence.yes_no(fit.converged)}
+    for sex in ("females", "males"):
+        own = tests[tests["series"].str.contains(f"OW {sex}")].iloc[0]
+        cells[f"SDSR, {sex}"] = f"{own['sdsr']:.2f}"
+        cells[f"Trend, {sex}"] = f"{own['trend']:+.2f}"
+    return cells
+
+
 if __name__ == "__main__":
-    for name, changes in TRIALS.items():
-        start = time.process_time()
-        fit = run(STUDY.with_changes(**changes).scenario(), engine="embedded")
-        seconds, table = time.process_time() - start, fit.table
-        print(f"{name}: converged {fit.converged} in {seconds:.1f} s")
-        for label in table.index[table.index.str.match(r"total_nll|trend|birth_sd|K")]:
-            print(
-                f"  {label}:",
-                "{estimate:.6g} ({lower:.3g} to {upper:.3g})".format(**table.loc[label]),
-            )
-        if fit.method == "nuts":
-            print(
-                {key: fit.diagnostics[key] for key in ("max_r_hat", "min_ess_bulk", "divergences")}
-            )
-        for verdict in residual_tests(fit, set()).verdicts:
-            if " OW " in verdict.subject:
-                print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")
+    evidence.parser(__doc__).parse_args()
+    evidence.show_table("scaa-residuals", (row(*trial) for trial in TRIALS.items()))

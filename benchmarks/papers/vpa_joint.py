@@ -3,15 +3,14 @@
 Usage: python -m benchmarks.papers.vpa_joint
 """
 
-import resource
-import time
 from typing import Any
 
 import rorqual
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed
 from rorqual.study.study import Study
 
 STUDY = rorqual.load_study("minke-vpa-2006")
-SHOWN = ("MSYR", "M", "K2_over_K1", "K3_over_K2")
 CURVE = STUDY.scenario("joint-i").settings.stock_recruit.model_dump(exclude_defaults=True)
 CHANGES: dict[str, dict[str, Any]] = {
     "recruitment_sd = 0.15": {"settings": {"stock_recruit": CURVE | {"recruitment_sd": 0.15}}},
@@ -26,32 +25,28 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def show(name: str, study: Study, scenario: str, baseline: float = 0) -> float:
-    start = time.process_time()
-    fit = rorqual.fit(study, scenario, "nuts", engine="embedded")
-    seconds, found = time.process_time() - start, fit.diagnostics
-    rows = fit.summary().reindex(SHOWN).dropna(subset="estimate")
-    print(
-        name,
-        *(
-            f"{r.Index} {r.estimate:.3g} ({r.lower:.3g} to {r.upper:.3g})"
-            for r in rows.itertuples()
-        ),
-        f"converged {fit.converged}, R-hat {found['max_r_hat']:.3f}, ESS "
-        f"{found['min_ess_bulk']:.0f}, {found['divergences']} divergent",
-        f"{seconds:.0f} s" + (f", {seconds / baseline:.1f} times the base's" if baseline else ""),
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f} MB so far",
-        sep="; ",
-        flush=True,
-    )
-    return seconds
+def timed(study: Study, scenario: str) -> tuple[rorqual.Fit, float]:
+    return cpu_timed(rorqual.fit, study, scenario, "nuts", engine="embedded")
+
+
+def row(name: str, study: Study, scenario: str, base_seconds: float) -> dict[str, str]:
+    fit, seconds = timed(study, scenario)
+    return {
+        "Run": name,
+        "MSYR": evidence.interval(fit.statistics("MSYR")),
+        "M": evidence.interval(fit.statistics("M")),
+        "Converged": evidence.yes_no(fit.converged),
+        "CPU time, over the base case's": f"{seconds / base_seconds:.1f}",
+    }
 
 
 if __name__ == "__main__":
+    evidence.parser(__doc__).parse_args()
     rorqual.fit(STUDY, engine="embedded")  # so that no fit below pays for the translation
-    base = show("base", STUDY, "base")
-    for scenario in ("joint-i", "joint-p", "joint-i-jarpa-only"):
-        show(scenario, STUDY, scenario, base)
+    base = timed(STUDY, "base")[1]
+    scenarios = ("joint-i", "joint-p", "joint-i-jarpa-only")
+    rows = [row(f"`{scenario}`", STUDY, scenario, base) for scenario in scenarios]
     for change, keys in CHANGES.items():
-        keys = {"settings": {"stock_recruit": CURVE}} | keys
-        show(f"I stock, {change}", STUDY.with_changes(**keys), "base")
+        changed = STUDY.with_changes(**{"settings": {"stock_recruit": CURVE}} | keys)
+        rows.append(row(f"I stock, {change}", changed, "base", base))
+    evidence.show_table("vpa-joint", rows)

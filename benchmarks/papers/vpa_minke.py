@@ -1,58 +1,69 @@
-"""The minke figures in docs/evidence/adapt-vpa.md: intervals for M, and two sensitivities.
+"""The minke VPAs: intervals for M by both methods, and two sensitivities.
 
 Usage: python -m benchmarks.papers.vpa_minke
 """
 
-import time
+from collections.abc import Iterator
 
 import rorqual
-from rorqual.inference.fit import FitData
+from benchmarks import evidence
+from benchmarks.evidence import interval
 from rorqual.inference.run import run
-from rorqual.study.scenario import Scenario
+from rorqual.study.published import read_published
 
 AREAS, STOCKS = (rorqual.load_study(f"minke-vpa-{year}") for year in (2005, 2006))
+CASES = {
+    "Areas IV and V": AREAS.scenario(),
+    "I stock": STOCKS.scenario(),
+    "P stock": STOCKS.scenario("p-stock"),
+    "Mixing": STOCKS.scenario("mixing"),
+}
+CURVE = {"A": ".2f", "gamma": ".2f", "K1": ",.0f", "K2": ",.0f", "K3": ",.0f", "MSYR": ".3f"}
+Rows = Iterator[dict[str, object]]
 
 
-def timed(scenario: Scenario, method: str = "mle") -> tuple[FitData, float]:
-    start = time.process_time()
-    return run(scenario, method, "embedded"), time.process_time() - start
-
-
-def interval(fit: FitData, label: str) -> str:
-    return "{estimate:.3f} ({lower:.3f} to {upper:.3f})".format(**fit.statistics(label))
-
-
-def intervals() -> None:
-    for study, name in ((AREAS, "base"), (STOCKS, "base"), (STOCKS, "p-stock"), (STOCKS, "mixing")):
-        (ml, ml_seconds), (nuts, seconds) = (
-            timed(study.scenario(name), m) for m in ("mle", "nuts")
-        )
-        checks = {
-            key: nuts.diagnostics[key] for key in ("max_r_hat", "min_ess_bulk", "divergences")
-        }
-        print(f"{study.name} {name}: mle {ml_seconds:.1f} s, nuts {seconds:.1f} s of CPU; {checks}")
+def intervals() -> Rows:
+    for name, scenario in CASES.items():
+        ml, nuts = (run(scenario, method, "embedded") for method in ("mle", "nuts"))
         for label in (label for label in ml.problem.headline if label.startswith("M")):
-            print(f"  {label}: Hessian {interval(ml, label)}, posterior {interval(nuts, label)}")
+            yield {
+                "Case": name if label == "M" else f"{name}, `{label}`",
+                "Hessian": interval(ml.statistics(label)),
+                "Posterior": interval(nuts.statistics(label)),
+                "Largest R-hat": f"{nuts.diagnostics['max_r_hat']:.3f}",
+                "Least bulk ESS": f"{nuts.diagnostics['min_ess_bulk']:,.0f}",
+                "Divergences": nuts.diagnostics["divergences"],
+            }
 
 
-def smoothing() -> None:
+def smoothing() -> Rows:
     for sd in (0.15, 0.3, 1.0):
-        fit = timed(AREAS.scenario().with_settings(recruitment_smoothing=sd))[0]
-        ratio = interval(fit, "recruitment_ratio[1998]")
-        print(f"smoothing {sd}: M {fit.statistics('M')['estimate']:.4f}, 1998 over 1968 {ratio}")
+        fit = run(AREAS.scenario().with_settings(recruitment_smoothing=sd), "mle", "embedded")
+        yield {
+            "`recruitment_smoothing`": sd,
+            "M": f"{fit.statistics('M')['estimate']:.4f}",
+            "Recruits in 1998, over 1968": interval(
+                fit.statistics("recruitment_ratio[1998]"), ".2f"
+            ),
+        }
 
 
-def sigma() -> None:
+def sigma() -> Rows:
+    printed = read_published(STOCKS).query("statistic == 'estimate'")
     for name in ("recruit-i", "recruit-i-jarpa-only"):
-        scenario = STOCKS.scenario(name)
-        for value in (0.005, 0.01, 0.02, 0.05, 0.1):
+        scenario, found = STOCKS.scenario(name), {}
+        for value in (0.005, 0.01, 0.05, 0.1):
             options = scenario.settings.stock_recruit.model_copy(update={"sigma": value})
-            summary = timed(scenario.with_settings(stock_recruit=options))[0].summary()
-            shown = summary.loc[["A", "gamma", "K1", "K2", "K3", "MSYR"], "estimate"]
-            print(f"{name}, sigma {value}: {shown.round(3).to_dict()}")
+            fit = run(scenario.with_settings(stock_recruit=options), "mle", "embedded")
+            found[str(value)] = fit.table["estimate"]
+        found["printed"] = printed[printed["scenario"] == name].set_index("quantity")["published"]
+        for title, values in found.items():
+            cells = {label: format(values[label], form) for label, form in CURVE.items()}
+            yield {"Scenario": f"`{name}`", "`sigma`": title, **cells}
 
 
 if __name__ == "__main__":
-    intervals()
-    smoothing()
-    sigma()
+    evidence.parser(__doc__).parse_args()
+    evidence.show_table("vpa-smoothing", smoothing())
+    evidence.show_table("vpa-sigma", sigma())
+    evidence.show_table("vpa-intervals", intervals())

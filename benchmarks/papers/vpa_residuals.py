@@ -4,6 +4,7 @@ Usage: python -m benchmarks.papers.vpa_residuals
 """
 
 import rorqual
+from benchmarks import evidence
 from rorqual.checks.residuals import residual_tests
 from rorqual.inference.run import run
 
@@ -15,31 +16,32 @@ TRENDS = {
     "scientific": LOGISTIC | {"trend": "estimated", "trend_age": 15},
 }
 TRIALS = {
-    "as published": {},
-    "ageing CV 0.1": {"ageing_cv": 0.1},
-    "ageing CV 0.2": {"ageing_cv": 0.2},
-    "logistic": {"selectivity": {"commercial": LOGISTIC | {"width": 2.0}, "scientific": LOGISTIC}},
-    "logistic with trends": {"selectivity": TRENDS},
-    "that, and ageing CV 0.1": {"selectivity": TRENDS, "ageing_cv": 0.1},
+    "None": {},
+    "`ageing_cv` of 0.1": {"ageing_cv": 0.1},
+    "`ageing_cv` of 0.2": {"ageing_cv": 0.2},
+    "Logistic": {"selectivity": {"commercial": LOGISTIC | {"width": 2.0}, "scientific": LOGISTIC}},
+    "Logistic with trends": {"selectivity": TRENDS},
+    "That, and `ageing_cv` of 0.1": {"selectivity": TRENDS, "ageing_cv": 0.1},
 }
 
+
+def row(name: str, settings: dict) -> dict[str, str]:
+    blocks = BASE.settings.selectivity | {
+        block: BASE.settings.selectivity[block].model_copy(update=changes)
+        for block, changes in settings.get("selectivity", {}).items()
+    }
+    fit = run(BASE.with_settings(**settings | {"selectivity": blocks}), engine="embedded")
+    tests = residual_tests(fit, set()).tables["residual_tests"].query("data == 'ages'")
+    of = {block: tests[tests["series"].str.contains(block)].iloc[0] for block in blocks}
+    return {
+        "Change": name,
+        "Converged": evidence.yes_no(fit.converged),
+        **{f"SDSR, {block}": f"{own['sdsr']:.2f}" for block, own in of.items()},
+        "Autocorrelation, scientific": f"{of['scientific']['autocorrelation']:+.2f}",
+        "M": f"{fit.statistics('M')['estimate']:.3f}",
+    }
+
+
 if __name__ == "__main__":
-    for name, settings in TRIALS.items():
-        blocks = {
-            block: BASE.settings.selectivity[block].model_copy(update=changes)
-            for block, changes in settings.get("selectivity", {}).items()
-        }
-        scenario = BASE.with_settings(
-            **settings | {"selectivity": BASE.settings.selectivity | blocks}
-        )
-        fit = run(scenario, engine="embedded")
-        print(f"{name}: converged {fit.converged}", *fit.warnings, sep="\n  ")
-        table = fit.table
-        for label in table.index[table.index.str.match(r"M$|overdispersion|selectivity_logistic")]:
-            print(
-                f"  {label}:",
-                "{estimate:.3g} ({lower:.3g} to {upper:.3g})".format(**table.loc[label]),
-            )
-        for verdict in residual_tests(fit, set()).verdicts:
-            if verdict.subject.startswith("Mean age"):
-                print(f"  {verdict.subject}: {verdict.verdict}. {verdict.detail}")
+    evidence.parser(__doc__).parse_args()
+    evidence.show_table("vpa-residuals", (row(*trial) for trial in TRIALS.items()))

@@ -1,7 +1,7 @@
 """The SIR of Johnston & Butterworth (2006) in plain vectorised NumPy: the baseline for speed."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ def _removals(
         for k, own in settings.struck_and_lost.items()
     ]
 
+    @cache  # or each bisection would work it out again
     def killed(year: int) -> Any:
         catch = low.get(year, 0.0)
         if width := high.get(year, 0.0) - catch:

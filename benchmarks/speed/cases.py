@@ -2,7 +2,6 @@
 
 import json
 import logging
-import resource
 import subprocess
 import sys
 import tempfile
@@ -95,7 +94,7 @@ def nuts_to_1000(name: str, repeats: int) -> Figures:
                 break
             draws = max(draws + 100, int(draws * 1000 / ess) // 100 * 100)
         seconds.append(took)
-    return {"seconds": median(seconds), "ess": ess, "K": fit.statistics("K")["estimate"]}
+    return {"seconds": median(seconds), "K": fit.statistics("K")["estimate"]}
 
 
 def default_fit(name: str, repeats: int) -> Figures:
@@ -135,14 +134,13 @@ def mle(name: str, repeats: int) -> Figures:
     figures = _as_tmb_does(name, repeats, "embedded")
     scenario = replace(load(name), optimiser=Optimiser(starts=1))
     problem = prepare(scenario, "mle")
-    whole = [timed(lambda: run(load(name), "mle", "embedded"))[0] for _ in range(repeats)]
     source, edits = bundled_source(problem.stan_file), []
-    for _ in range(repeats):
+    for _ in range(5):
         # A new edit each time, so that no translation of it is in the cache.
         text = source.text.replace("\nmodel {", f"\nmodel {{ target += {time.time()};")
         edited = replace(scenario, edited={problem.stan_file: replace(source, text=text)})
         edits.append(timed(lambda edited=edited: run(edited, "mle", "embedded"))[0])
-    return figures | {"whole_seconds": median(whole), "edit_seconds": median(edits)}
+    return figures | {"edit_seconds": median(edits)}
 
 
 def tmb(name: str, repeats: int) -> Figures:
@@ -218,9 +216,4 @@ def gradient(name: str, repeats: int) -> Figures:
 
 if __name__ == "__main__":
     case, subject, count = sys.argv[1:]
-    figures = globals()[case](subject, int(count))
-    own, children = (
-        resource.getrusage(who).ru_maxrss / 1000
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    print(json.dumps(figures | {"peak": own, "peak_of_children": children}))
+    print(json.dumps(globals()[case](subject, int(count))))

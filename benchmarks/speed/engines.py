@@ -1,40 +1,31 @@
 """The two engines on each bundled study's base scenario: agreement, and CPU time once compiled."""
 
-import os
-
 import rorqual
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed
 
 STUDIES = ("humpback-2006", "minke-vpa-2005", "minke-vpa-2006", "minke-scaa-2016")
 
 
-def cpu_seconds() -> float:
-    return sum(os.times()[:4])
+def row(study: str) -> dict[str, str]:
+    def fit(method: str, engine: str) -> tuple[rorqual.Fit, float]:
+        return cpu_timed(rorqual.fit, study, method=method, engine=engine)
 
-
-def timed_fit(study: str, method: str, engine: str) -> tuple[rorqual.Fit, float]:
-    start = cpu_seconds()
-    fit = rorqual.fit(study, method=method, engine=engine)
-    return fit, cpu_seconds() - start
-
-
-def main() -> None:
-    print("| Study | Estimates, in standard errors | Standard errors | `mle` | `nuts` |")
-    print("|---|--:|--:|--:|--:|")
-    for study in STUDIES:
-        ours, theirs = (timed_fit(study, "mle", e)[0].summary() for e in ("embedded", "cmdstan"))
-        # Not those that are fixed, or all but zero, whose error is rounding.
-        judged = ours["sd"] > 1e-6 * ours["estimate"].abs() + 1e-9
-        gap = ((theirs["estimate"] - ours["estimate"]) / ours["sd"])[judged].abs().max(skipna=False)
-        ratio = (theirs["sd"] / ours["sd"] - 1)[judged].abs().max(skipna=False)
-        slower = [
-            timed_fit(study, method, "cmdstan")[1] / timed_fit(study, method, "embedded")[1]
-            for method in ("mle", "nuts")
-        ]
-        print(
-            f"| `{study}` | {gap:.0e} | {ratio:.0e} | {slower[0]:.1f} | {slower[1]:.1f} |",
-            flush=True,
-        )
+    ours, theirs = (fit("mle", engine)[0].summary() for engine in ("embedded", "cmdstan"))
+    # Not those that are fixed, or all but zero, whose error is rounding.
+    judged = ours["sd"] > 1e-6 * ours["estimate"].abs() + 1e-9
+    gap = ((theirs["estimate"] - ours["estimate"]) / ours["sd"])[judged].abs().max(skipna=False)
+    ratio = (theirs["sd"] / ours["sd"] - 1)[judged].abs().max(skipna=False)
+    mle, nuts = (fit(m, "cmdstan")[1] / fit(m, "embedded")[1] for m in ("mle", "nuts"))
+    return {
+        "Study": f"`{study}`",
+        "Estimates differ, in standard errors": f"{gap:.0e}",
+        "Standard errors differ, as a share": f"{ratio:.0e}",
+        "CPU time, CmdStan over embedded: `mle`": f"{mle:.1f}",
+        "`nuts`": f"{nuts:.1f}",
+    }
 
 
 if __name__ == "__main__":
-    main()
+    evidence.parser(__doc__).parse_args()
+    evidence.show_table("speed-engines", map(row, STUDIES))

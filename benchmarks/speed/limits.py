@@ -3,11 +3,10 @@
 python -m benchmarks.speed.limits
 """
 
-import resource
-import time
-
 import numpy as np
 
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed, peak_memory
 from rorqual.advice import cla
 from simulators.cla_reference import limit_on_grid
 
@@ -16,22 +15,22 @@ SURVEYS = np.array([80, 88, 96]), np.array([18_000, 21_000, 20_000.0]), np.diag(
 
 
 def timed(work, repeats):
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        limit = work()
-        seconds.append(time.process_time() - start)
-    return limit, np.median(seconds)
+    limits, seconds = zip(*(cpu_timed(work) for _ in range(repeats)), strict=True)
+    return limits[0], np.median(seconds)
 
 
 if __name__ == "__main__":
+    evidence.parser(__doc__).parse_args()
     tuning = cla.Tuning()
     ours, fast = timed(
         lambda: cla.posterior(CATCHES, *SURVEYS, tuning).quantile(tuning.quantile), 21
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    memory = peak_memory()
     theirs, slow = timed(lambda: limit_on_grid(CATCHES, *SURVEYS, tuning.quantile, 300), 3)
-    print(
-        f"{ours:.2f} in {fast:.3f} s and {peak:.0f} MB; the grid gives {theirs:.2f} in {slow:.2f} s"
-    )
-    print(f"{fast / slow:.3f} of the grid's time")
+    row = {
+        "Limit": f"{ours:.2f}",
+        "On the grid": f"{theirs:.2f}",
+        "Time, over the grid's": f"{fast / slow:.3f}",
+        "Memory": memory,
+    }
+    evidence.show_table("limit-speed", [row])

@@ -1,18 +1,19 @@
 """plain_production beside the general program: the same answers, and at what cost.
 
-python -m benchmarks.speed.plain_production [--engine embedded] [--seed 1] [--no-panel]
+python -m benchmarks.speed.plain_production [--seed 1]
 
 The panel's stocks are taken without depensation or uncertain catches, which it lacks.
 """
 
-import argparse
-import os
 from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import rorqual
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed
 from rorqual.study.study import Study
 from simulators import panel
 
@@ -37,10 +38,9 @@ def plain_twin(general: Study) -> Study:
 
 
 def _timed(study: Study, engine: str, seed: int) -> tuple[rorqual.Fit, float]:
-    """With the CPU time for each thousand effective draws, CmdStan's own processes included."""
-    before = sum(os.times()[:4])
-    fit = rorqual.fit(study, engine=engine, seed=seed)
-    return fit, 1000 * (sum(os.times()[:4]) - before) / _ess(fit)[:2].min()
+    """With the CPU time for each thousand effective draws."""
+    fit, seconds = cpu_timed(rorqual.fit, study, engine=engine, seed=seed)
+    return fit, 1000 * seconds / _ess(fit)[:2].min()
 
 
 def _ess(fit: rorqual.Fit) -> np.ndarray:
@@ -71,26 +71,35 @@ def compare(general: Study, engine: str, seed: int) -> dict:
     }
 
 
+def row(title: str, found: list[dict]) -> dict[str, object]:
+    table = pd.DataFrame(found)
+    ratios = table["cpu_ratio"]
+    reach = f" ({evidence.span(ratios, '.1f')})" if found[1:] else ""
+    return {
+        "Stocks": title,
+        "Converged": f"{table['converged'].sum()} of {len(table)}",
+        "By `sir`": (table["method"] == "sir").sum(),
+        "`mle`, in standard errors": f"{table['ml_gap_in_se'].max():.0e}",
+        "Posterior means, in Monte Carlo errors": f"{table['mean_gap_in_mcse'].max():.1f}",
+        "CPU time for each effective draw, over the general program's": (
+            f"{ratios.median():.1f}{reach}"
+        ),
+    }
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--engine", default="embedded")
+    parser = evidence.parser(__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--no-panel", action="store_true")
-    options = parser.parse_args()
-    studies = {"stock D": rorqual.load_study("humpback-2006")}
-    for place, design in enumerate([] if options.no_panel else panel.designs(options.seed)):
+    seed, stock_d = parser.parse_args().seed, rorqual.load_study("humpback-2006")
+    rows, found = [], []
+    for engine in ("embedded", "cmdstan"):
+        compare(stock_d, engine, seed)  # so that nothing is still to load or compile
+        rows.append(row(f"Stock D, {engine}", [compare(stock_d, engine, seed)]))
+    for place, design in enumerate(panel.designs(seed)):
         simple = replace(design, depensation=0.0, uncertain_catch=False)
         with mock.patch.object(panel, "design_of", return_value=simple):
-            studies[f"panel {place}"] = panel.study(str(place), options.seed)
-    compare(studies["stock D"], options.engine, options.seed)  # so that nothing is still to load
-    ratios = []
-    for name, study in studies.items():
-        row = compare(study, options.engine, options.seed)
-        ratios.append(row["cpu_ratio"])
-        shown = (f"{k} {v:.2g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
-        print(f"{name}: {', '.join(shown)}", flush=True)
-    if not options.no_panel:
-        print(f"The panel's median ratio: {np.median(ratios[1:]):.2g}")
+            found.append(compare(panel.study(str(place), seed), "embedded", seed))
+    evidence.show_table("plain-production", [*rows, row("The panel, embedded", found)])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@
 It needs Linux, CmdStan, and R with TMB and jsonlite. Run it on a machine that is otherwise idle.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -19,11 +18,13 @@ from typing import Any
 
 import psutil
 
+from benchmarks import evidence
+from benchmarks.evidence import show_table, span
 from simulators import panel as stocks
 
-HUMPBACK = [f"humpback-2006:{name}" for name in ("base", "g_felix", "g_stevick")]
-AGE_STRUCTURED = ["minke-vpa-2005", "minke-scaa-2016"]
-MODELS = ["pella_tomlinson", "adapt_vpa", "scaa"]
+HUMPBACK = {"Stock D": "humpback-2006:base", "Stock G": "humpback-2006:g_felix"}
+AGE_STRUCTURED = {"VPA": "minke-vpa-2005", "Catch-at-age": "minke-scaa-2016"}
+MODELS = {"Pella-Tomlinson": "pella_tomlinson", "VPA": "adapt_vpa", "Catch-at-age": "scaa"}
 
 
 def measure(case: str, subject: str, repeats: int) -> dict[str, Any]:
@@ -34,100 +35,115 @@ def measure(case: str, subject: str, repeats: int) -> dict[str, Any]:
     return json.loads(printed.splitlines()[-1])
 
 
-def show(work: str, ratio: float, detail: str) -> None:
-    print(f"{work}: {ratio:.3g} times\n    {detail}", flush=True)
-
-
-def versus(ours: dict[str, Any], theirs: dict[str, Any], peak: str = "peak") -> str:
-    return (
-        f"{ours['seconds']:.3g} s in {ours['peak']:.0f} MB, "
-        f"against {theirs['seconds']:.3g} s in {theirs[peak]:.0f} MB"
-    )
+def versus(work: str, ours: float, theirs: float) -> dict[str, str]:
+    """From seconds."""
+    ratio = theirs / ours
+    return {
+        "Work": work,
+        "Rorqual": f"{ours:.3g} s",
+        "Baseline": f"{theirs:.3g} s",
+        "Times as fast": f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}",
+    }
 
 
 def sir(repeats: int) -> None:
-    for name in HUMPBACK:
-        paper, ours, nuts = (
-            measure(c, name, repeats) for c in ("paper_sir", "sir", "nuts_to_1000")
-        )
+    """The paper's algorithm is timed once, since it is long and does not vary."""
+    rows = []
+    for title, name in HUMPBACK.items():
+        paper = measure("paper_sir", name, 1)
+        ours, nuts = (measure(case, name, repeats) for case in ("sir", "nuts_to_1000"))
         errors = [a / b for a, b in zip(ours["errors"], paper["errors"], strict=True)]
-        error = (
-            f"Monte Carlo error {geometric_mean(errors):.2f} of its (at worst {max(errors):.2f})"
-        )
-        ratio = paper["seconds"] / ours["seconds"]
-        show(f"{name}, sir over the paper's SIR", ratio, f"{versus(ours, paper)}; {error}")
-        ratio = paper["seconds"] / nuts["seconds"]
-        show(f"{name}, nuts over the paper's SIR", ratio, versus(nuts, paper))
+        error = f"{geometric_mean(errors):.2f} (at worst {max(errors):.2f})"
+        rows += [
+            versus(f"{title}, `sir`", ours["seconds"], paper["seconds"])
+            | {"Monte Carlo error, over the baseline's": error},
+            versus(f"{title}, `nuts`", nuts["seconds"], paper["seconds"]),
+        ]
+    show_table("speed-sir", rows)
 
 
 def panel(repeats: int, seed: int) -> None:
-    ratios = {}
+    runs = {}
     for name in ("gap", *map(str, range(stocks.SIZE))):
         paper = measure("paper_sir", f"panel:{seed}:{name}", 1)
         ours = measure("nuts_to_1000", f"panel:{seed}:{name}", repeats)
-        ratios[name] = paper["seconds"] / ours["seconds"]
-        detail = (
-            f"{versus(ours, paper)}; ESS {ours['ess']:.0f}; median K {ours['K']:.0f} and "
-            f"{paper['K']:.0f}; {stocks.design_of(name, seed)}"
-        )
-        show(f"stock {name}, nuts over the paper's SIR", ratios[name], detail)
-    del ratios["gap"]
-    worst = f"the worst is {min(ratios.values()):.3g}"
-    show(f"the median of the panel of seed {seed}", median(ratios.values()), worst)
+        runs[name] = ours["seconds"], paper["seconds"], abs(ours["K"] / paper["K"] - 1)
+        print(name, stocks.design_of(name, seed), runs[name], flush=True)
+    gap = runs.pop("gap")
+    ranked = sorted(runs.values(), key=lambda run: run[1] / run[0])
+    shown = {
+        "48 years of catch, then 35 to its one estimate": gap,
+        "The panel's best": ranked[-1],
+        "Its median (the lower of two)": ranked[len(ranked) // 2 - 1],
+        "Its worst": ranked[0],
+        "All 12": (*(sum(run[at] for run in ranked) for at in (0, 1)), max(r[2] for r in ranked)),
+    }
+    rows = (
+        versus(work, ours, theirs) | {"Largest gap in median K": f"{apart:.1%}"}
+        for work, (ours, theirs, apart) in shown.items()
+    )
+    show_table("speed-panel", rows)
 
 
 def hard(repeats: int, seed: int) -> None:
     """Each repeat is of another stock, since they differ far more than two runs on one do."""
-    stock_d = measure("default_fit", HUMPBACK[0], repeats)["seconds"]
-    for name in ("long", "recovered"):
+    stock_d, rows = measure("default_fit", HUMPBACK["Stock D"], repeats)["seconds"], []
+    titles = {
+        "recovered": "Back near K in the target year",
+        "long": "200 years, a catch range and two loss factors",
+    }
+    for name, title in titles.items():
         fits = [measure("default_fit", f"panel:{seed + i}:{name}", 1) for i in range(repeats)]
         ratios = [fit["seconds"] / stock_d for fit in fits]
-        detail = (
-            f"from {min(ratios):.3g} to {max(ratios):.3g} times its {stock_d:.3g} s; "
-            f"{sum(fit['converged'] for fit in fits)} of {repeats} converged"
+        rows.append(
+            {
+                "Stocks": title,
+                "Converged": f"{sum(fit['converged'] for fit in fits)} of {repeats}",
+                "Time, over stock D's": f"{median(ratios):.1f} ({span(ratios, '.1f')})",
+            }
         )
-        show(f"the {name} stock's default fit, over stock D's", median(ratios), detail)
+    show_table("speed-hard", rows)
 
 
 def tmb(repeats: int) -> None:
-    for name in AGE_STRUCTURED:
+    rows = []
+    for title, name in AGE_STRUCTURED.items():
         compiled, theirs, embedded = (
             measure(case, name, max(repeats, 15)) for case in ("compiled_mle", "tmb", "mle")
         )
-        for engine, ours in (("embedded", embedded), ("cmdstan", compiled)):
+        for engine, ours in (("embedded", embedded), ("CmdStan", compiled)):
             gaps = [abs(ours["estimates"][k] / v - 1) for k, v in theirs["estimates"].items()]
             if abs(ours["objective"] - theirs["objective"]) > 1e-3 or max(gaps) > 1e-3:
                 sys.exit(f"{name}: TMB reached another optimum: {theirs}")
-            detail = (
-                f"{versus(ours, theirs, 'peak_of_children')} (with its compiler); optima agree to "
-                f"{max(gaps):.0e}"
-            )
-            ratio = theirs["seconds"] / ours["seconds"]
-            show(f"{name}, mle on {engine} over TMB", ratio, detail)
-        rebuild, edit = theirs["compile_seconds"] + theirs["seconds"], embedded["edit_seconds"]
-        detail = (
-            f"{edit:.3g} s against {rebuild:.3g} s; the study's whole fit takes "
-            f"{embedded['whole_seconds']:.3g} s"
-        )
-        show(f"{name}, edit to estimate over TMB", rebuild / edit, detail)
+            row = versus(f"{title}, {engine}", ours["seconds"], theirs["seconds"])
+            rows.append(row | {"Estimates agree to": f"{max(gaps):.0e}"})
+        rebuild = theirs["compile_seconds"] + theirs["seconds"]
+        rows.append(versus(f"{title}, after an edit", embedded["edit_seconds"], rebuild))
+    show_table("speed-tmb", rows)
 
 
 def nuts(repeats: int) -> None:
-    for name in AGE_STRUCTURED:
-        ours, theirs = (measure(case, name, repeats) for case in ("nuts", "default_nuts"))
-        rate, default = ours["ess_per_second"], theirs["ess_per_second"]
-        detail = f"least ESS a second {rate:.3g} in {ours['peak']:.0f} MB, against {default:.3g}"
-        show(f"{name}, nuts over CmdStan's defaults", rate / default, detail)
+    """CmdStan's defaults are slow, so they run once."""
+    rows = []
+    for title, name in AGE_STRUCTURED.items():
+        runs = measure("nuts", name, repeats), measure("default_nuts", name, 1)
+        rows.append(versus(title, *(1000 / run["ess_per_second"] for run in runs)))
+    show_table("speed-nuts", rows)
 
 
 def years(repeats: int) -> None:
-    for model in MODELS:
+    rows = []
+    for title, model in MODELS.items():
         short, long = (measure("gradient", f"{model}:{times}", repeats) for times in (1, 10))
-        detail = f"{1e6 * short['seconds']:.0f} to {1e6 * long['seconds']:.0f} microseconds"
-        work = f"{model}, ten times the years"
-        show(f"{work}, a gradient's time", long["seconds"] / short["seconds"], detail)
-        detail = f"the built program adds {short['megabytes']:.1f} to {long['megabytes']:.1f} MB"
-        show(f"{work}, memory", long["megabytes"] / short["megabytes"], detail)
+        memory = f"{short['megabytes']:.1f} to {long['megabytes']:.1f} MB"
+        rows.append(
+            {
+                "Ten times the years": title,
+                "A gradient's time": f"{long['seconds'] / short['seconds']:.1f} times",
+                "Memory of the built program": memory,
+            }
+        )
+    show_table("speed-years", rows)
 
 
 def command(*arguments: str) -> tuple[float, float]:
@@ -150,45 +166,54 @@ def command(*arguments: str) -> tuple[float, float]:
 
 
 def commands(repeats: int) -> None:
+    """`reproduce` runs once, since it is already the sum of many fits."""
+    rows = []
     with tempfile.TemporaryDirectory() as out:
-        embedded = ("--engine", "embedded", "--out", out)
-        fit = ("fit", "minke-vpa-2006", *embedded)
-        for arguments in [("--help",), (*fit, "--no-report"), fit]:
-            seconds, peaks = zip(*(command(*arguments) for _ in range(repeats)), strict=True)
-            words = " ".join(word for word in arguments if word not in embedded)
-            print(f"rorqual {words}: {median(seconds):.3g} s, {max(peaks):.0f} MB")
+        fit = ("fit", "minke-vpa-2006")
+        for words in [("--help",), (*fit, "--no-report"), fit, ("reproduce",)]:
+            more = (
+                () if "--help" in words else ("--engine", "embedded", "--out", f"{out}/{words[0]}")
+            )
+            runs = [command(*words, *more) for _ in range(1 if "reproduce" in words else repeats)]
+            seconds, peaks = zip(*runs, strict=True)
+            rows.append(
+                {
+                    "Command": f"`rorqual {' '.join(words)}`",
+                    "Time": f"{median(seconds):.2g} s",
+                    "Largest process": f"{max(peaks):.0f} MB",
+                }
+            )
+    show_table("speed-commands", rows)
 
 
-def checks(repeats: int, seed: int) -> None:
+def checks(repeats: int) -> None:
     """Once each. A check makes the fit too, and both commands write their report."""
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        studies = {"stock D": HUMPBACK[0].partition(":")[0]}
-        for model in MODELS:
-            studies[f"the {model} template"] = place = f"{folder}/{model}"
+        studies = {"Stock D": "humpback-2006"}
+        for title, model in MODELS.items():
+            studies[f"{title} template"] = place = f"{folder}/{model}"
             command("new", place, "--model", model)
-        for name in ("gap", *map(str, range(stocks.SIZE))):
-            studies[f"stock {name}"] = place = f"{folder}/{name}"
-            stocks.study(name, seed).save(place)
         for index, (title, study) in enumerate(studies.items()):
             (fit, _), (check, peak) = (
                 command(verb, study, "--engine", "embedded", "--out", f"{folder}/{verb}{index}")
                 for verb in ("fit", "check")
             )
-            detail = f"{check:.3g} s in {peak:.0f} MB, against {fit:.3g} s"
-            show(f"{title}, rorqual check over rorqual fit", check / fit, detail)
-
-
-def reproduce(repeats: int) -> None:
-    """Once, since it is already the sum of many fits."""
-    with tempfile.TemporaryDirectory() as out:
-        seconds, peak = command("reproduce", "--engine", "embedded", "--out", out)
-    print(f"rorqual reproduce: {seconds:.3g} s; the largest process holds {peak:.0f} MB")
+            rows.append(
+                {
+                    "Study": title,
+                    "`rorqual check`": f"{check:.0f} s",
+                    "Over `rorqual fit`": f"{check / fit:.1f}",
+                    "Largest process": f"{peak:.0f} MB",
+                }
+            )
+    show_table("speed-checks", rows)
 
 
 if __name__ == "__main__":
-    seeded = (panel, hard, checks)
-    groups = {g.__name__: g for g in (sir, tmb, nuts, years, *seeded, reproduce, commands)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    seeded = (panel, hard)
+    groups = {g.__name__: g for g in (sir, tmb, nuts, years, *seeded, commands, checks)}
+    parser = evidence.parser(__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--seed", type=int, default=2, help="of the panel; seed 1 served to tune")
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))

@@ -5,16 +5,15 @@ python -m benchmarks.speed.trials_speed [--replicates 6]
 For each trial, both are asked for a limit from the same histories.
 """
 
-import argparse
 import os
-import resource
-import time
 from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rorqual
+from benchmarks import evidence
+from benchmarks.timing import cpu_timed, peak_memory
 from rorqual.advice import cla
 from rorqual.closed_loop import loop, running_cla
 from rorqual.closed_loop.plan import Cla, Iwc
@@ -38,12 +37,6 @@ def task_of(keys, replicates):
     trial = Iwc(**{"stock": "iwc", "msyr": 0.01} | keys)
     stock = standard_stock(trial, 100)
     return loop.Task("", "", trial, Cla(rule="cla"), stock, range(replicates), 1)
-
-
-def seconds(work, *arguments):
-    start = time.process_time()
-    found = work(*arguments)
-    return found, time.process_time() - start
 
 
 def limits_asked(task):
@@ -78,22 +71,20 @@ def plain_limits(known):
     ]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=6)
-    count = parser.parse_args().replicates
-    for name, keys in TRIALS.items():
-        task = task_of(keys, count)
-        asked = limits_asked(task)
-        plain, slow = seconds(lambda asked: np.array([plain_limits(k) for k, _ in asked]), asked)
-        errors = (np.array([limits for _, limits in asked]) - plain) / plain.mean()
-        fast = seconds(loop.run_task, replace(task, replicates=range(200)))[1] / 200
-        print(
-            f"{name}: {1000 * fast:.1f} ms against {1000 * slow / count:.0f} ms, or "
-            f"{fast / slow * count:.4f}. As shares of the mean limit, the bias is "
-            f"{errors.mean():+.2%}, the mean error {abs(errors).mean():.2%} and the "
-            f"worst {abs(errors).max():.1%}"
-        )
+def row(name, count):
+    task = task_of(TRIALS[name], count)
+    asked = limits_asked(task)
+    plain, slow = cpu_timed(lambda: np.array([plain_limits(known) for known, _ in asked]))
+    errors = (np.array([limits for _, limits in asked]) - plain) / plain.mean()
+    fast = cpu_timed(loop.run_task, replace(task, replicates=range(200)))[1] / 200
+    return {
+        "Trial": name,
+        "Time": f"{1000 * fast:.1f} ms",
+        "Of the plain loop's": f"{fast / slow * count:.3f}",
+        "Bias": f"{errors.mean():+.2%}",
+        "Mean error": f"{abs(errors).mean():.2%}",
+        "Worst": f"{abs(errors).max():.1%}",
+    }
 
 
 def scaling():
@@ -102,13 +93,15 @@ def scaling():
         "trials": {"a": {"stock": "iwc", "msyr": 0.01} | TRIALS["D1"]},
     }
     rorqual.trials(keys, replicates=25)  # for the imports
-    few, many = (seconds(lambda n: rorqual.trials(keys, replicates=n), n)[1] for n in (400, 4000))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    print(f"Ten times the replicates cost {many / few:.1f} times the time, in {peak:.0f} MB")
+    for count in (400, 4000):
+        seconds = cpu_timed(rorqual.trials, keys, replicates=count)[1]
+        yield {"Replicates": f"{count:,}", "CPU time": f"{seconds:.1f} s", "Memory": peak_memory()}
 
 
 if __name__ == "__main__":
-    os.environ["RORQUAL_CORES"] = "1"
+    parser = evidence.parser(__doc__)
+    parser.add_argument("--replicates", type=int, default=6)
+    replicates, os.environ["RORQUAL_CORES"] = parser.parse_args().replicates, "1"
     with threadpool_limits(1):
-        scaling()  # first, so that the peak of memory is its own
-        main()
+        evidence.show_table("trials-scaling", scaling())  # first, for its own peak of memory
+        evidence.show_table("trials-speed", (row(name, replicates) for name in TRIALS))

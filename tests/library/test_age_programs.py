@@ -22,7 +22,7 @@ from simulators import age_pairs, plain_scaa, two_sex_vpa
 @cache
 def both(case):
     pair = age_pairs.CASES[case]()
-    return pair, *age_pairs.fit_both(pair, "mle")[0]
+    return pair, age_pairs.fit_plain(pair, "mle"), age_pairs.fit_general(pair, "mle")
 
 
 def projected(fit, catch, years=12):
