@@ -16,21 +16,28 @@ transformed data {
 #include adapt_vpa/transformed_data.stan
 }
 parameters {
-  vector<lower=M_bounds[1], upper=M_bounds[2]>[n_stocks * n_M_estimated] M_estimated;
+  vector<lower=M_bounds[1], upper=M_bounds[2]>[n_stocks * n_M_estimated] M_estimated; // Level of M
+  // ... @unit per year @scale log
   // The part of each cohort that is never caught, in the central year, over typical_cohort.
-  vector[n_estimated] log_survivors;
-  vector<lower=step_lower, upper=step_upper>[n_steps] selectivity_step;
-  vector<lower=slope_lower, upper=slope_upper>[n_slopes] selectivity_slope;
+  vector[n_estimated] log_survivors; // Log survivors @hidden
+  vector<lower=step_lower, upper=step_upper>[n_steps] selectivity_step; // Step of selectivity
+  // ... @scale log
+  vector<lower=slope_lower, upper=slope_upper>[n_slopes] selectivity_slope; // Slope of selectivity
+  // ... @unit per year of age
   vector<lower=logistic_lower, upper=logistic_upper>[n_logistic] selectivity_logistic;
-  vector<lower=0>[n_q] q;
-  vector[n_means] mean_log_ratio;            // of each area to the stock's last
-  vector[n_departures] proportion_departure; // of the yearly log-ratios from the mean, scaled
+  // ... Logistic selectivity
+  vector<lower=0>[n_q] q; // Survey bias, q @scale log
+  vector[n_means] mean_log_ratio; // Log-ratio of each area to the stock's last @hidden
+  vector[n_departures] proportion_departure; // Departure of a yearly log-ratio, scaled @hidden
   vector<lower=concentration_bounds[1],
-         upper=concentration_bounds[2]>[n_concentrations] concentration_estimated;
-  // The stock-recruit curves of a joint fit. A lies this share of the way through its range.
-  vector<lower=0, upper=1>[n_curves] A_share;
+         upper=concentration_bounds[2]>[n_concentrations] concentration_estimated; // Concentration
+  // ... @hidden
+  // The stock-recruit curves of a joint fit.
+  vector<lower=0, upper=1>[n_curves] A_share; // A, as a share of its range @scale logit
   vector<lower=gamma_bounds[1], upper=gamma_bounds[2]>[n_curves] gamma;
-  vector<lower=K_bounds[1], upper=K_bounds[2]>[n_curves] K1, K2, K3;
+  // ... Curvature of the rise in K @scale log
+  vector<lower=K_bounds[1], upper=K_bounds[2]>[n_curves] K1, K2, K3; // @unit adult females
+  // ... @scale log
 }
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
@@ -182,8 +189,9 @@ generated quantities {
   for (i in 1:n_genetics) {
     genetics_rep[i] = genetic_rng(genetics_expected[i], weighted_genetic_sd[i]);
   }
-  vector[(n_drawn > 0) * n_cells] ages_rep;
-  matrix[(n_drawn > 0) * n_stocks * n_years, n_areas] proportion_rep; // a stock's years together
+  vector[(n_drawn > 0) * n_cells] ages_rep; // @hidden
+  matrix[(n_drawn > 0) * n_stocks * n_years, n_areas] proportion_rep; // A stock's years together
+  // ... @hidden
   if (n_drawn > 0) {
     ages_rep = age_samples_rng(ages_expected, drawn_first, drawn_size);
     for (s in 1:n_stocks) {

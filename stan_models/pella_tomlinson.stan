@@ -18,41 +18,49 @@ transformed data {
 #include pella_tomlinson/transformed_data.stan
 }
 parameters {
-  real<lower=prior_lower(r_prior), upper=prior_upper(r_prior)> r;
-  real<lower=log_pinned_bounds[1], upper=log_pinned_bounds[2]> log_N_pinned; // in pinned_year
+  real<lower=prior_lower(r_prior), upper=prior_upper(r_prior)> r; // Intrinsic growth rate r
+  // ... @unit per year
+  real<lower=log_pinned_bounds[1], upper=log_pinned_bounds[2]> log_N_pinned;
+  // ... Log of abundance in the pinned year @hidden
   vector<lower=prior_lowers(shape_prior), upper=prior_uppers(shape_prior)>[n_shape] free_shape;
+  // ... @hidden
   // Catches.
   vector<lower=prior_lowers(position_prior), upper=prior_uppers(position_prior)>[n_ranges]
-      catch_position;
+      catch_position; // Position in the catch range @scale logit
   vector<lower=prior_lowers(loss_prior), upper=prior_uppers(loss_prior)>[n_losses] loss_factor;
+  // ... Struck-and-lost factor @scale log
   // Surveys. q_departure is that of log q from its best value, in standard errors.
   vector<lower=prior_lowers(additional_prior), upper=prior_uppers(additional_prior)>[n_additional]
-      additional_cv;
+      additional_cv; // Additional CV @scale log
   vector<lower=prior_lowers(index_sd_prior), upper=prior_uppers(index_sd_prior)>[n_integrated]
-      free_index_sd;
-  vector<lower=prior_lowers(q_prior), upper=prior_uppers(q_prior)>[n_q] free_q;
-  vector[n_departures] q_departure;
+      free_index_sd; // @hidden
+  vector<lower=prior_lowers(q_prior), upper=prior_uppers(q_prior)>[n_q] free_q; // @hidden
+  vector[n_departures] q_departure; // @hidden
   // A start below K, a K that changes, and process error (Romero et al. 2022).
   vector<lower=prior_lowers(initial_prior), upper=prior_uppers(initial_prior)>[n_initial]
-      free_start;
+      free_start; // @hidden
   vector<lower=prior_lowers(ratio_prior), upper=prior_uppers(ratio_prior)>[n_ratios] capacity_ratio;
+  // ... K over the first K @scale log
   vector<lower=prior_lowers(process_prior), upper=prior_uppers(process_prior)>[n_process]
-      free_noise;
-  vector[n_process * (n_years - 1)] standard_shock;
+      free_noise; // @hidden
+  vector[n_process * (n_years - 1)] standard_shock; // Process deviation, in SDs @hidden
 }
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
 
   // Dynamics: equation 1, with the K that takes the stock through its pinned numbers.
   real shape = n_shape ? (prior_is_on_msyl ? shape_for_msyl(free_shape[1]) : free_shape[1])
-                       : fixed_shape;
-  real initial_depletion = n_initial ? free_start[1] : 1;
+                       : fixed_shape; // Shape @scale log
+  real initial_depletion = n_initial ? free_start[1] : 1; // Depletion in the first year
+  // ... @unit share of K @range 0 inf
   real process_sd = n_process ? (prior_is_on_variance ? sqrt(free_noise[1]) : free_noise[1]) : 0;
-  vector[n_years - 1] log_shock = rep_vector(0, n_years - 1);
-  vector[n_all_years] K_ratio = rep_vector(1, n_all_years);
-  vector[n_years] removals = rep_vector(0, n_years);
-  real K;
-  vector[n_years] N;
+  // ... SD of the process error @unit log scale
+  vector[n_years - 1] log_shock = rep_vector(0, n_years - 1); // Process deviation @unit log scale
+  vector[n_all_years] K_ratio = rep_vector(1, n_all_years); // @hidden
+  vector[n_years] removals = rep_vector(0, n_years); // Animals killed @unit animals @range 0 inf
+  // ... @file
+  real K; // Carrying capacity K @unit animals @scale log
+  vector[n_years] N; // Abundance @unit animals @scale log
   if (n_process) {
     log_shock = process_sd * standard_shock;
   }
@@ -75,9 +83,9 @@ transformed parameters {
     K = solved[1];
     N = tail(solved, n_years);
   }
-  real N_min = min(head(N, future_start));
-  real log_N_target = log_N_pinned;
-  real log_N_inside = log_N_pinned; // the nearest value that the target's prior allows
+  real N_min = min(head(N, future_start)); // Lowest abundance @unit animals @scale log
+  real log_N_target = log_N_pinned; // Log of abundance in the target year @file
+  real log_N_inside = log_N_pinned; // The nearest value that the target's prior allows @hidden
   if (pinned_year < target_year) {
     log_N_target = log(fmax(N[target_year], least_numbers));
     log_N_inside = within(log_N_target, log_target_bounds);
@@ -92,7 +100,7 @@ transformed parameters {
                                abundance_covariance, abundance_correlated);
 
   // Indices: equations 2 to 5. The paper puts q and sigma at their maximum likelihood values.
-  vector[n_series] q;
+  vector[n_series] q; // Catchability q @scale log
   vector[n_index] index_expected = fmax(N[index_year], least_numbers);
   vector[n_index] index_sigma
       = sd_of_log(index_cv, append_row(0, additional_cv)[index_extra], sd_is_exact);
@@ -157,15 +165,16 @@ model {
 }
 generated quantities {
   // Reference points, at the K of the year after the data.
-  vector[n_years] capacity = K * head(K_ratio, n_years);
-  real MSYL;
-  real MSY;
+  vector[n_years] capacity = K * head(K_ratio, n_years); // Carrying capacity @unit animals
+  // ... @scale log
+  real MSYL; // MSY level @unit share of K @scale logit
+  real MSY; // Maximum sustainable yield @unit animals per year @scale log
   {
     vector[2] best = maximum_yield(capacity[future_start], r, shape, depensation);
     MSYL = best[1];
     MSY = best[2];
   }
-  real MSYR = MSY / (MSYL * capacity[future_start]);
+  real MSYR = MSY / (MSYL * capacity[future_start]); // MSY rate @unit per year @range 0 inf
 
   vector[n_abundance] abundance_rep = correlated_rng(
       abundance_expected, abundance_sigma, error_shape, abundance_covariance, abundance_correlated);

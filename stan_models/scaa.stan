@@ -34,22 +34,28 @@ transformed data {
   real shortfall_sd = 0.01; // of the log of catch taken over catch wanted
 }
 parameters {
-  vector[n_stocks] log_K_ratio; // log of K over its guess
+  vector[n_stocks] log_K_ratio; // Log of K over a rough guess @hidden
   vector<lower=prior_lower(a50_prior), upper=prior_upper(a50_prior)>[n_a50] a50;
+  // ... Age at half selection @unit years
   vector<lower=prior_lower(width_prior), upper=prior_upper(width_prior)>[n_width] width;
+  // ... Width of the selectivity curve @unit years @scale log
   vector<lower=prior_lower(trend_prior), upper=prior_upper(trend_prior)>[n_trend] trend;
+  // ... Trend in log selectivity @unit a year of age
   vector<lower=prior_lower(msyr_prior), upper=prior_upper(msyr_prior)>[estimate_msyr] msyr;
-  vector[n_indices] log_q;
+  // ... Harvest proportion at MSY @unit a year @scale log
+  vector[n_indices] log_q; // Log of q @hidden
   vector<lower=prior_lower(birth_sd_prior),
          upper=prior_upper(birth_sd_prior)>[estimate_birth_sd] birth_sd;
-  matrix[n_stocks, n_birth_years] birth_shock; // standard normal
+  // ... SD of the deviations in births @unit log scale
+  matrix[n_stocks, n_birth_years] birth_shock; // Standardised deviation @hidden
 }
 transformed parameters {
   vector[0] error_shape = rep_vector(0, 0); // see functions/surveys.stan
 
-  row_vector[n_stocks] K = (K_guess .* exp(log_K_ratio))'; // unexploited mature females
-  real A = fixed_A_z[1];                                   // resilience
-  real z = fixed_A_z[2];                                   // degree of compensation
+  row_vector[n_stocks] K = (K_guess .* exp(log_K_ratio))'; // Unexploited mature females
+  // ... @unit animals @scale log
+  real A = fixed_A_z[1]; // Resilience @scale log
+  real z = fixed_A_z[2]; // Degree of compensation @range 0 inf
   if (estimate_msyr) {
     vector[2] A_z = resilience_and_compensation(msyr[1], msyl, survival, maturity);
     A = A_z[1];
@@ -60,15 +66,16 @@ transformed parameters {
   }
 
   // Not in the paper: each year's births are lognormal about B2, with a mean of one.
-  real birth_sigma = estimate_birth_sd ? birth_sd[1] : fixed_birth_sd;
+  real birth_sigma = estimate_birth_sd ? birth_sd[1] : fixed_birth_sd; // @hidden
   matrix[n_stocks, n_birth_years] birth_deviation = birth_sigma * (birth_shock - birth_sigma / 2);
+  // ... Deviation in births @unit log scale
   if (n_birth_years > 0) {
     // As with MSYR: more births need a lower K to meet the same estimates.
     K .*= exp(-rows_dot_product(birth_effect, expm1(birth_deviation)))';
   }
 
   // Selectivity: B11, and any trend at older ages. A rising trend is scaled to end at 1.
-  matrix[n_ages, n_curves] selectivity;
+  matrix[n_ages, n_curves] selectivity; // Selectivity @scale logit
   {
     vector[n_curves] curve_a50 = fixed_a50;
     vector[n_curves] curve_width = fixed_width;
@@ -83,15 +90,17 @@ transformed parameters {
     }
   }
 
-  matrix[n_stocks, n_years + 1] mature_females;
-  matrix[n_stocks, n_years + 1] total_numbers;
-  matrix[n_herds, n_years] catch_supplied; // catch taken over catch wanted
-  matrix[n_ages, n_herds] final_numbers;
+  matrix[n_stocks, n_years + 1] mature_females; // Mature females @unit animals @scale log
+  matrix[n_stocks, n_years + 1] total_numbers; // Total numbers @unit animals @scale log
+  matrix[n_herds, n_years] catch_supplied; // Share of the catch that the stock supplied @range 0 1
+  // ... @file
+  matrix[n_ages, n_herds] final_numbers; // Numbers after the last year of data @unit animals
+  // ... @scale log @file
   vector[n_surveys] abundance_expected;
   vector[n_surveys] abundance_log_lik;
   vector[n_cells] ages_expected;
   vector[n_samples] ages_log_lik;
-  vector[n_components] nll;
+  vector[n_components] nll; // Negative log-likelihood @scale none
   {
     // Dynamics: B1 to B4.
     matrix[n_ages, n_herds] now = unfished * append_col(K, K);
@@ -156,9 +165,11 @@ model {
 generated quantities {
   // Reference points, for a harvest on the maturity ogive. With the bundled step, A and z put them
   // exactly where they were asked for; with any other they are searched for, at the mean K.
-  real MSYL = msyl;
-  real MSYR = estimate_msyr ? msyr[1] : fixed_msyr;
-  row_vector[n_stocks] MSY = 2 * MSYR * MSYL * K;
+  real MSYL = msyl; // Mature females at MSY, as a share of K @range 0 1
+  real MSYR = estimate_msyr ? msyr[1] : fixed_msyr; // Harvest proportion at MSY @unit a year
+  // ... @range 0 1
+  row_vector[n_stocks] MSY = 2 * MSYR * MSYL * K; // Maximum sustainable yield @unit animals a year
+  // ... @scale log
   if (search_for_msy) {
     vector[3] best = maximum_yield(mean(K), unfished, survival, ogive, birth_rate, A, z);
     MSYL = best[1];

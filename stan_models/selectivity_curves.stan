@@ -39,12 +39,12 @@ transformed data {
   }
 }
 parameters {
-  vector<lower=0>[n_levels] curve_level;
-  vector[n_curves] curve_decline; // omega
+  vector<lower=0>[n_levels] curve_level; // Level of a selectivity curve
+  vector[n_curves] curve_decline; // Decline at old ages, omega @unit per year of age
 }
 transformed parameters {
-  matrix[n_curves, n_ages] selectivity_curve;
-  vector[n_curves] curve_nll;
+  matrix[n_curves, n_ages] selectivity_curve; // Selectivity @scale log
+  vector[n_curves] curve_nll; // Objective of the selectivity curve @file
   // Equations 25 and 26.
   for (c in 1:n_curves) {
     selectivity_curve[c] = (level_basis[c] * append_row(curve_level, 1)

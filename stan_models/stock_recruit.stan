@@ -55,18 +55,19 @@ transformed data {
   matrix[n_ages, n_ages] is_younger = younger_ages(n_ages);
 }
 parameters {
-  vector<lower=min_resilience, upper=max_resilience>[n_stocks] A;
+  vector<lower=min_resilience, upper=max_resilience>[n_stocks] A; // Resilience, A @scale log
   vector<lower=gamma_bounds[1], upper=gamma_bounds[2]>[n_stocks] gamma;
-  vector<lower=0>[n_stocks] K1;
-  vector<lower=0>[n_stocks] K2;
-  vector<lower=0>[n_stocks] K3;
-  array[n_stocks] vector[n_steps] K_step; // in units of sigma
+  // ... Curvature of the rise in K @scale log
+  vector<lower=0>[n_stocks] K1; // @unit adult females @scale log
+  vector<lower=0>[n_stocks] K2; // @unit adult females @scale log
+  vector<lower=0>[n_stocks] K3; // @unit adult females @scale log
+  array[n_stocks] vector[n_steps] K_step; // Step in log K, in units of sigma @hidden
 }
 transformed parameters {
-  array[n_stocks] vector[n_years] K;
-  array[n_stocks] vector[n_years] adult_females;
-  array[n_stocks] vector[n_years] model_recruits;
-  vector[2] stock_recruit_nll = rep_vector(0, 2);
+  array[n_stocks] vector[n_years] K; // Carrying capacity @unit adult females @scale log
+  array[n_stocks] vector[n_years] adult_females; // Adult females @unit adult females @scale log
+  array[n_stocks] vector[n_years] model_recruits; // Modelled recruitment @unit animals @scale log
+  vector[2] stock_recruit_nll = rep_vector(0, 2); // Stock-recruit objective @scale none
   for (s in 1:n_stocks) {
     // Equations 34 to 36.
     vector[n_years] capacity
@@ -88,12 +89,14 @@ model {
   target += -sum(stock_recruit_nll);
 }
 generated quantities {
-  vector[n_stocks] K2_over_K1 = K2 ./ K1;
-  vector[n_stocks] K3_over_K2 = K3 ./ K2;
-  vector[n_stocks] MSYR;
-  vector[n_stocks] MSYL;
-  array[n_stocks] vector[n_years] parent_females; // in the year that each cohort was born
-  array[n_stocks] vector[n_years] replacement;    // recruits that would keep them as they are
+  vector[n_stocks] K2_over_K1 = K2 ./ K1; // K2 / K1 @scale log
+  vector[n_stocks] K3_over_K2 = K3 ./ K2; // K3 / K2 @scale log
+  vector[n_stocks] MSYR; // MSY rate of all recruited animals @unit per year @range 0 1
+  vector[n_stocks] MSYL; // MSY level of adults @unit share of K @range 0 1
+  // The replacement line is the recruits that would keep each cohort's parents as they were.
+  array[n_stocks] vector[n_years] parent_females; // Adult females at birth @unit animals
+  // ... @range 0 inf @file
+  array[n_stocks] vector[n_years] replacement; // Replacement line @unit animals @range 0 inf @file
   for (s in 1:n_stocks) {
     vector[2] best = reference_points(natural_mortality[s], adult_female, fecundity[s], A[s], shape,
                                       is_younger);

@@ -1,13 +1,15 @@
-// What a joint fit reports of its stock-recruit curves.
-vector[n_curves] K2_over_K1 = K2 ./ K1;
-vector[n_curves] K3_over_K2 = K3 ./ K2;
-vector[n_curves] MSYR;
-vector[n_curves] MSYL;
-vector[n_curves] animals_per_female; // of an unexploited stock
-matrix[n_curves, n_cohorts] depletion;
-matrix[n_curves, n_cohorts] parent_females; // in the year that each cohort was born
-matrix[n_curves, n_cohorts] replacement;    // recruits that would keep them as they are
-matrix[n_curves, n_cohorts] recruits_rep;   // another history, with new luck for the VPA's cohorts
+// What a joint fit reports of its stock-recruit curves. The replacement line is the recruits that
+// would keep each cohort's parents as many as they were.
+vector[n_curves] K2_over_K1 = K2 ./ K1; // K2 / K1 @scale log
+vector[n_curves] K3_over_K2 = K3 ./ K2; // K3 / K2 @scale log
+vector[n_curves] MSYR; // MSY rate of all recruited animals @unit per year @range 0 1
+vector[n_curves] MSYL; // MSY level of adults @unit share of K @range 0 1
+vector[n_curves] animals_per_female; // Of an unexploited stock @hidden
+matrix[n_curves, n_cohorts] depletion; // Depletion @unit share of K @scale log
+matrix[n_curves, n_cohorts] parent_females; // Adult females at birth @unit animals @range 0 inf
+// ... @file
+matrix[n_curves, n_cohorts] replacement; // Replacement line @unit animals @range 0 inf @file
+matrix[n_curves, n_cohorts] recruits_rep; // With new luck for the VPA's cohorts @hidden
 
 for (s in 1:n_curves) {
   vector[n_ages] M = natural_mortality[s]';

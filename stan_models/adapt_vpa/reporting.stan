@@ -1,33 +1,41 @@
 // What is reported besides; none of it bears on the fit.
 
 // Series along the cohorts' years, with zeros where the assessment does not reach.
-matrix[n_stocks, n_cohorts] trend_recruits;
-matrix[n_stocks, n_cohorts] adjusted_abundance;
+matrix[n_stocks, n_cohorts] trend_recruits; // Recruitment on its trend @unit animals @scale log
+// ... @file
+matrix[n_stocks, n_cohorts] adjusted_abundance; // Adjusted abundance @unit animals @scale log
 matrix[n_cohorts, n_areas] area_abundance = rep_matrix(0, n_cohorts, n_areas);
+// ... Abundance in the area @unit animals @scale log
 // These have the years of one stock after another's: the embedded engine is slow to set up arrays
 // of matrices. The second is too large to keep for every draw.
-matrix[n_stocks * n_cohorts, n_areas] proportion;
-matrix[n_stocks * n_years * (1 - bayesian), n_ages] numbers_at_age;
+matrix[n_stocks * n_cohorts, n_areas] proportion; // Proportion of the stock in each area
+// ... @scale logit
+matrix[n_stocks * n_years * (1 - bayesian), n_ages] numbers_at_age; // Numbers at age @unit animals
+// ... @scale log @file
 
 // The yearly step as the simulation and the follow-up fits take it: the share that survives with
 // no catch, and the animals used up for each one caught.
-matrix[n_ages, n_stocks] unfished_survival;
-matrix[n_ages, n_stocks] cost_of_catch;
-matrix[n_ages, n_stocks] last_survivors; // of the last year
-real solver_miss = 0;
+matrix[n_ages, n_stocks] unfished_survival; // @hidden
+matrix[n_ages, n_stocks] cost_of_catch; // @hidden
+matrix[n_ages, n_stocks] last_survivors; // Of the last year @hidden
+real solver_miss = 0; // @hidden
 
-vector[n_stocks] M_mean;
-vector[n_stocks] recruitment_trend;
-vector[n_stocks] abundance_trend;
-array[n_stocks] vector[n_ratios] recruitment_ratio;
+vector[n_stocks] M_mean; // Natural mortality @unit per year @scale log
+vector[n_stocks] recruitment_trend; // Trend in recruitment @unit per year
+vector[n_stocks] abundance_trend; // Trend in abundance @unit per year
+array[n_stocks] vector[n_ratios] recruitment_ratio; // @scale log
 array[n_stocks] vector[n_areas] proportion_cv = rep_array(rep_vector(0, n_areas), n_stocks);
+// ... CV of the yearly proportions @range 0 inf
 array[n_stocks] vector[n_areas] sdsr_proportions = rep_array(rep_vector(0, n_areas), n_stocks);
+// ... SDSR of the proportions @range 0 inf
 vector[n_stocks] sdsr_surveys
     = sqrt(fitted_to_stock * square(log(survey_estimate ./ surveys_expected) ./ survey_sigma)
-           ./ (fitted_to_stock * rep_vector(1, n_surveys)));
+           ./ (fitted_to_stock * rep_vector(1, n_surveys))); // SDSR of the surveys @range 0 inf
 real nll_indices = sum(head(nll, n_series)) + nll[n_components - 2];
-real nll_ages = sum(segment(nll, n_series + 1, n_blocks));
-real nll_total = sum(nll);
+// ... Negative log-likelihood of surveys and genetics @scale none
+real nll_ages = sum(segment(nll, n_series + 1, n_blocks)); // Negative log-likelihood of the ages
+// ... @scale none
+real nll_total = sum(nll); // Total negative log-likelihood @scale none
 vector[n_surveys] surveys_sigma = weighted_survey_sigma;
 vector[n_genetics] genetics_sigma = weighted_genetic_sd;
 

@@ -1,9 +1,10 @@
 // What is reported besides; none of it bears on the fit.
-real total_nll = sum(nll);
+real total_nll = sum(nll); // Negative log-likelihood, in all @scale none
 vector[n_surveys] abundance_sigma = survey_sigma;
 matrix[n_stocks, n_years + 1] depletion = diag_pre_multiply(inv(K), mature_females);
-vector[n_indices] q = exp(log_q);
-vector[(n_drawn > 0) * n_cells] ages_rep;
+// ... Mature females as a share of K @scale log
+vector[n_indices] q = exp(log_q); // Index over abundance, q @scale log
+vector[(n_drawn > 0) * n_cells] ages_rep; // @hidden
 if (n_drawn > 0) {
   ages_rep = age_samples_rng(ages_expected, drawn_first, drawn_size);
 }
@@ -16,7 +17,8 @@ matrix[n_future + 1, n_stocks] projected_stock_depletion
 
 // The share of its stock that a region's catches never see: one less the mean of the latest
 // selectivity, weighted by the final numbers of both sexes and all ages.
-vector[n_regions] unseen_share;
+vector[n_regions] unseen_share; // Share of the stock that the region's catches never see
+// ... @scale logit
 for (r in 1:n_regions) {
   real seen = sum(latest_curves[r] .* (selectivity' * final_numbers));
   unseen_share[r] = 1 - seen / total_numbers[stock_of[r], n_years + 1];

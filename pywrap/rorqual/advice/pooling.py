@@ -74,11 +74,8 @@ def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
         raise refuse(reason)
     again = []
     for name, fit in fits.items():
-        if fit.problem.components and as_fitted(fit.scenario).edited:
-            raise refuse(
-                f"the edits of '{name}' may have changed the general program's priors; make them "
-                "in plain_production"
-            )
+        if obstacle := model.evidence(as_fitted(fit.scenario), fit.problem).obstacle():
+            raise refuse(f"in '{name}': {obstacle}")
         if doubts := caveats(fit):
             raise refuse(f"in '{name}': {doubts[0].rstrip('.')}")
         # Always afresh: an earlier release stored one that counted the width of the target's range.
@@ -92,16 +89,21 @@ def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
         if not again[-1].converged:
             raise FitError(f"no marginal likelihood for '{name}': {again[-1].warnings[0]}")
     evidence = [fit.diagnostics["log_marginal_likelihood"] for fit in again]
-    if not np.isfinite(evidence).all():
-        raise refuse("the prior of a fit could not be told from its likelihood")
-    if not model.has_mirror(again[0].scenario):
-        scales = [map(to_density_of_value, fit.problem.observations) for fit in fits.values()]
-        return [own + sum(map(np.sum, each)) for own, each in zip(evidence, scales, strict=True)]
-    first, *others = (model.importance(f.problem).evidence_terms(f.posterior) for f in again)
+    for name, own in zip(fits, evidence, strict=True):
+        if not np.isfinite(own):
+            raise refuse(
+                f"the prior of '{name}' could not be told from its likelihood. Each parameter "
+                "needs a proper prior, and the data may reach the target only through `_log_lik`"
+            )
+    are_edited = not all(model.has_mirror(fit.scenario) for fit in again)
+    first, *others = (
+        model.evidence(fit.scenario, fit.problem).terms(fit.posterior, are_edited) for fit in again
+    )
     for reason, terms in first.items():
         if any(other[reason] != terms for other in others):
             raise refuse(reason)
-    return evidence
+    scales = [map(to_density_of_value, fit.problem.observations) for fit in fits.values()]
+    return [own + sum(map(np.sum, each)) for own, each in zip(evidence, scales, strict=True)]
 
 
 def _draws_by_label(fit: FitData) -> dict[str, np.ndarray]:

@@ -11,7 +11,6 @@ from rorqual.models.base import Problem
 from rorqual.models.contract.future import lacks
 from rorqual.models.contract.needs import TIMING, Needs
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import InputError
 
 
 def given_data(needs: Needs, scenario: Scenario, problem: Problem) -> list[tuple[str, str]]:
@@ -58,11 +57,7 @@ def uses(
             f"add {', '.join(absent)}" if absent else None if tables else "no table has a _log_lik"
         )
 
-    try:
-        StanImportance(scenario, problem, program).require_suitable()
-        sir = None
-    except InputError as error:
-        sir = str(error).removeprefix(f"{scenario.source}: ")
+    sir = StanImportance(scenario, problem, program).obstacle()
     plan = Plan.of(scenario, "nuts", problem, 5, None, None, program.engine.name)
     records = find_model(scenario.model).records(scenario)
     no_limit = all(isinstance(record, str) for record in records)

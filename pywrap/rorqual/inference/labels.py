@@ -10,10 +10,6 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Observations, Problem, Variable
-from rorqual.study.declarations import declarations
-from rorqual.study.stan_source import StanSource
-
-_OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 
 
 def sample_starts(observations: Observations) -> np.ndarray:
@@ -51,7 +47,6 @@ class Labels:
     def of(
         cls,
         problem: Problem,
-        source: StanSource,
         shapes: Mapping[str, tuple[int, ...]],
         parameters: Iterable[str],
     ) -> "Labels":
@@ -59,17 +54,9 @@ class Labels:
         labels = cls(coords=coords, implicit_dims=list(problem.implicit_dims))
         known = {"error_shape": Variable("Shape of the surveys' error", report="none")}
         known |= labels._observation_variables(problem) | problem.variables
-        declared = declarations(source, *_OUTPUT_BLOCKS)
-        sizes = {name: own.sizes for name, own in declared.items()}
-        dims_by_size: dict[str, set[str]] = {}
-        for name, variable in known.items():
-            if len(sizes.get(name, ())) == len(variable.dims):
-                for size, dim in zip(sizes.get(name, ()), variable.dims, strict=True):
-                    dims_by_size.setdefault(size, set()).add(dim)
         constants = {name: np.shape(value) for name, value in problem.constants.items()}
         for name, shape in {**shapes, **constants}.items():
-            bounds = declared[name].bounds if name in declared else (None, None)
-            variable = known.get(name) or Variable(name.replace("_", " "), bounds=bounds)
+            variable = known.get(name) or Variable(name.replace("_", " "))
             if variable.report == "none" and name not in parameters:
                 continue
             sizes_of_dims = [len(labels.coords.get(dim, ())) for dim in variable.dims]
@@ -79,9 +66,7 @@ class Labels:
             # The cells of a table of samples are one sample after another.
             is_cells = len(shape) == 2 and variable.dims == (f"{name.rpartition('_')[0]}_obs",)
             if not (fits or (is_cells and [math.prod(shape)] == sizes_of_dims)):
-                # A variable of the user's: vector[n_years] runs along the years, as ours do.
-                options = [dims_by_size.get(size, set()) for size in sizes.get(name, ())]
-                dims = labels._dims_for(name, shape, options)
+                dims = labels._dims_for(name, shape, variable.dims)
                 variable = replace(variable, dims=dims, mask=None)
             labels.names[name] = variable.name or name
             labels.variables[variable.name or name] = variable
@@ -110,20 +95,14 @@ class Labels:
         return variables
 
     def _dims_for(
-        self, name: str, shape: tuple[int, ...], options: list[set[str]]
+        self, name: str, shape: tuple[int, ...], stated: tuple[str, ...]
     ) -> tuple[str, ...]:
-        dims: list[str] = []
+        """An axis is numbered unless its stated dimension has as many labels."""
+        dims = list(stated) if len(stated) == len(shape) else [""] * len(shape)
         for axis, length in enumerate(shape):
-            fitting = sorted(options[axis]) if len(options) == len(shape) else []
-            if (
-                len(fitting) == 1
-                and fitting[0] not in dims
-                and len(self.coords.get(fitting[0], ())) == length
-            ):
-                dims.append(fitting[0])
-            else:
-                dims.append(f"{name}_dim_{axis}")
-                self.coords[dims[-1]] = list(range(1, length + 1))
+            if dims[axis] not in self.coords or len(self.coords[dims[axis]]) != length:
+                dims[axis] = f"{name}_dim_{axis}"
+                self.coords[dims[axis]] = list(range(1, length + 1))
         return tuple(dims)
 
     def cells(self, name: str) -> list[str]:

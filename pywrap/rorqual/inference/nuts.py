@@ -67,8 +67,10 @@ def fit_nuts(
         "metric": "dense",
         **problem.sampler,
     }
+    covariance = cache(partial(_covariance, mode.point, free))
     if options["metric"] == "suitable":
-        is_normal = program.size <= _FEW_PARAMETERS or _is_nearly_normal(program, mode.point)
+        is_few = program.size <= _FEW_PARAMETERS
+        is_normal = is_few or _is_nearly_normal(program, mode.point, covariance(program))
         options |= {"metric": "dense"} if is_normal else _FAR_FROM_NORMAL
         # A posterior that needs longer paths in so few dimensions is sooner weighed by sir.
         options |= {"max_depth": 5} if has_stand_in and program.size <= _VERY_FEW else {}
@@ -79,7 +81,9 @@ def fit_nuts(
 
     def sample(options: dict[str, Any]) -> Chains:
         nonlocal program, has_shortcut
-        chains = engine.sample(program, _sampling(program, mode.point, free, options, seed))
+        chains = engine.sample(
+            program, _sampling(program, mode.point, covariance(program), options, seed)
+        )
         if not (has_shortcut and problem.shortcut_flag):
             return chains
         # Where the cheaper density is wrong it can be rough too.
@@ -145,24 +149,26 @@ def _mode(free: np.ndarray, program: Program, last: Optimum) -> Optimum:
     return Optimum(point, found.log_density, found.covariance)
 
 
-def _is_nearly_normal(program: Program, mode: np.ndarray) -> bool:
+def _covariance(mode: np.ndarray, free: np.ndarray, program: Program) -> np.ndarray:
+    curvature = hessian(partial(program.log_density, jacobian=True), mode, central=False)
+    # Held parameters are not at a mode, where their cross terms would mean something.
+    curvature[np.not_equal.outer(free, free)] = 0
+    covariance = safe_inverse(curvature, mode, widest_sd=3.0)
+    return (covariance + covariance.T) / 2
+
+
+def _is_nearly_normal(program: Program, mode: np.ndarray, covariance: np.ndarray) -> bool:
     """Whether the curvature at the mode describes the posterior, so that it can be the metric."""
     density = partial(program.log_density, jacobian=True)
-    covariance = safe_inverse(hessian(density, mode, central=False), mode, widest_sd=3.0)
     noise = np.random.default_rng(0).standard_normal((20, len(mode)))
-    points = mode + noise @ np.linalg.cholesky((covariance + covariance.T) / 2).T
+    points = mode + noise @ np.linalg.cholesky(covariance).T
     gaps = np.array([density(x)[0] for x in points]) - density(mode)[0] + (noise**2).sum(1) / 2
     return bool(np.median(np.abs(gaps)) < _LARGEST_GAP * len(mode))
 
 
 def _sampling(
-    program: Program, mode: np.ndarray, free: np.ndarray, options: dict[str, Any], seed: int
+    program: Program, mode: np.ndarray, covariance: np.ndarray, options: dict[str, Any], seed: int
 ) -> Sampling:
-    curvature = hessian(partial(program.log_density, jacobian=True), mode, central=False)
-    # Held parameters are not at a mode, where their cross terms would mean something.
-    curvature[np.not_equal.outer(free, free)] = 0
-    covariance = safe_inverse(curvature, mode, widest_sd=3.0)
-    covariance = (covariance + covariance.T) / 2
     rng = np.random.default_rng(seed)
     spread = _DISPERSION * np.linalg.cholesky(covariance)
     return Sampling(

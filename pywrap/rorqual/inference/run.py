@@ -196,7 +196,9 @@ class _Runner:
         if method == "sir":
             from rorqual.inference.sir import fit_sir
 
-            result = fit_sir(self.importance(scenario, problem), scenario, problem, self.seed)
+            importance = self.importance(scenario, problem)
+            evidence = self.model.evidence(scenario, problem)
+            result = fit_sir(importance, evidence, scenario, problem, self.seed)
         else:
             setup.require_known_starts(scenario, problem)
             stand_in = partial(self.has_stand_in, scenario, problem) if self.by_sir else None

@@ -66,8 +66,9 @@ def second_opinion(
 
 def _doubt(fit: FitData, importance: Importance, chains: Spread) -> str | None:
     """A costly density is climbed from a few points, and a cheap one weighed at many."""
-    if missed_mode := getattr(importance, "missed_mode", None):
-        return missed_mode({n: fit.posterior[fit.labels.names[n]] for n in fit.parameters})
+    if importance.is_costly:
+        draws = {name: fit.posterior[fit.labels.names[name]] for name in fit.parameters}
+        return importance.missed_mode(draws)
     return Spread.glimpsed(importance, fit).missed_by(chains)
 
 

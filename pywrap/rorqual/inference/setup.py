@@ -96,7 +96,7 @@ def build(scenario: Scenario, problem: Problem, engine: Engine | None = None) ->
 
 def label(problem: Problem, program: Program) -> Labels:
     shapes = {name: shape for name, (_, shape) in program.layout.items()}
-    return Labels.of(problem, program.source, shapes, program.parameters)
+    return Labels.of(problem, shapes, program.parameters)
 
 
 def starting_point(scenario: Scenario, problem: Problem, program: Program) -> np.ndarray:

@@ -10,11 +10,11 @@ from rorqual.inference.labels import Labels
 from rorqual.inference.proposal import Proposal, Weigh, adapt, centred
 from rorqual.inference.result import Result, describe_draws
 from rorqual.inference.reweighting import effective_size, resample
-from rorqual.models.base import Finding, Importance, Problem
+from rorqual.models.base import Evidence, Finding, Importance, Problem
 from rorqual.study.room import require_room
 from rorqual.study.scenario import Scenario
 from rorqual.support.chain_progress import counting
-from rorqual.support.errors import FitError
+from rorqual.support.errors import FitError, NeededToFit
 
 LEAST_ESS = 1000
 _RESAMPLE = 5000
@@ -43,15 +43,17 @@ class _Sample:
     is_adapted: bool
 
 
-def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: int) -> Result:
-    if require_suitable := getattr(importance, "require_suitable", None):
-        require_suitable()
+def fit_sir(
+    importance: Importance, evidence: Evidence, scenario: Scenario, problem: Problem, seed: int
+) -> Result:
+    if obstacle := importance.obstacle():
+        raise NeededToFit(f"{scenario.source}: {obstacle}")
     rng, asked = np.random.default_rng(seed), scenario.sampler.sir_points
     wanted = scenario.sampler.draws or _RESAMPLE
     one = importance.outputs(np.full((1, importance.dimensions), 0.5), np.random.default_rng(0))
     require_room(scenario, wanted * sum(values.size for values in one.values()))
     require_room(scenario, (asked or 0) * (importance.dimensions + 2), "sir_points")
-    effort = getattr(importance, "effort", Effort())
+    effort = COSTLY if importance.is_costly else Effort()
     sample = _weigh(importance.log_weights, importance.dimensions, effort, asked, rng)
     if not effective_size(sample.log_weights):
         raise FitError(_why_no_weight(importance, sample.points))
@@ -63,7 +65,7 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
     draws = {name: value for name, value in draws.items() if value.size}
     source = setup.source_of(scenario, problem)
     parameters = [name for name in source.declared("parameters") if name in draws]
-    labels = Labels.of(problem, source, {k: v.shape[2:] for k, v in draws.items()}, parameters)
+    labels = Labels.of(problem, {k: v.shape[2:] for k, v in draws.items()}, parameters)
     ess = effective_size(log_weights)
     findings = []
     if ess < LEAST_ESS:
@@ -83,6 +85,9 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
         )
         findings.append(Finding(message))
     pooled = {name: values[0] for name, values in draws.items()}
+    log_evidence = _log_mean(log_weights) - importance.log_prior_mass(evidence)
+    if np.isfinite(log_evidence):
+        log_evidence += evidence.log_scale(pooled)
     return Result(
         scenario,
         problem,
@@ -98,7 +103,7 @@ def fit_sir(importance: Importance, scenario: Scenario, problem: Problem, seed: 
             "draws": len(chosen),
             "ess": ess,
             "max_weight": float(weights.max()),
-            "log_marginal_likelihood": importance.log_evidence(_log_mean(log_weights), pooled),
+            "log_marginal_likelihood": log_evidence,
         },
         findings=findings,
     )

@@ -1,7 +1,9 @@
 """Importance sampling on Stan's own density, for any program with few parameters."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -13,10 +15,10 @@ from rorqual.inference.bounds import two_sided
 from rorqual.inference.labels import some
 from rorqual.inference.reweighting import MOST_DIMENSIONS
 from rorqual.inference.sir import COSTLY, log_mass
-from rorqual.inference.vetting import log_likelihood
-from rorqual.models.base import Problem, Values
+from rorqual.inference.vetting import log_likelihood, two_points
+from rorqual.models.base import Evidence, Importance, Problem, Values
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import FitError, NeededToFit
+from rorqual.support.errors import FitError
 
 _TAILS = stats.t(3)
 _LARGEST_MISS = 1e-4
@@ -24,16 +26,19 @@ _LARGEST_MISS = 1e-4
 _TRIED, _CLIMBS, _MOST_MISSED = 512, 4, 0.025
 
 
-class StanImportance:
+class StanImportance(Importance):
     """The unit cube covers a parameter between its two bounds; any other, with heavy tails."""
 
-    effort = COSTLY
+    is_costly = True
 
     def __init__(self, scenario: Scenario, problem: Problem, program: Program) -> None:
         self._scenario, self._problem, self._program = scenario, problem, program
         self._density = partial(program.log_density, jacobian=True)
         self._is_bounded = two_sided(program)
-        self.dimensions = program.size
+
+    @property
+    def dimensions(self) -> int:
+        return self._program.size
 
     @cached_property
     def _start(self) -> np.ndarray:
@@ -87,19 +92,25 @@ class StanImportance:
         """What the target holds besides the `_log_lik`."""
         values = np.array([self._density(point)[0] for point in points])
         # Past this the difference would be mostly rounding.
-        if len(kept := np.flatnonzero(values > -1e12)):
+        if len(kept := np.flatnonzero(values > -1e12)) and self._problem.observations:
             values[kept] -= log_likelihood(self._problem, self._outputs(points[kept]))
         return np.where(np.isin(np.arange(len(values)), kept) & ~np.isnan(values), values, -np.inf)
 
-    def require_suitable(self) -> None:
-        opening = f"{self._scenario.source}: sir"
+    def obstacle(self) -> str | None:
         if self.dimensions > MOST_DIMENSIONS:
-            raise NeededToFit(
-                f"{opening} is for up to {MOST_DIMENSIONS} parameters, and the program has "
+            return (
+                f"sir is for up to {MOST_DIMENSIONS} parameters, and the program has "
                 f"{self.dimensions}; use nuts"
             )
-        if self._problem.components or self._is_bounded.all():
-            return
+        # A general program's own flat priors are meant.
+        if not self._problem.components and (flat := self._flat_parameters()):
+            return (
+                f"sir needs a proper prior on {some(flat)}; give it two bounds or a distribution, "
+                "or use nuts"
+            )
+        return None
+
+    def _flat_parameters(self) -> list[str]:
         (centre, scale), flat = self._shape, []
         for at in np.flatnonzero(~self._is_bounded):
             steps = np.outer([-2, -1, 0, 1, 2], np.arange(self.dimensions) == at)
@@ -111,36 +122,48 @@ class StanImportance:
             far = self._log_prior(centre + uphill * steps[3:4])[0]
             if not -np.inf < far < prior[2] - 1e-3:
                 flat.append(self._program.evaluator.coordinates[at].partition(".")[0])
-        if flat:
-            raise NeededToFit(
-                f"{opening} needs a proper prior on {some(flat)}; give it two bounds or a "
-                "distribution, or use nuts"
-            )
+        return flat
 
-    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """The target's mass over that of its prior, which Stan leaves unscaled.
+    def _with_data(self, data: Values, **changes: Any) -> "StanImportance":
+        problem = replace(self._problem, data=self._problem.data | data, **changes)
+        program = setup.build(self._scenario, problem, self._program.engine)
+        return StanImportance(self._scenario, problem, program)
 
-        NaN unless the `_log_lik` are known to be the whole likelihood.
-        """
+    def _is_moved_by(self, observations: Values) -> bool:
+        """Whether what is taken for the prior holds some of these data."""
+        points = two_points(self._scenario, self._problem, self._program)
+        change = self._with_data(observations)._log_prior(points) - self._log_prior(points)
+        return not np.ptp(change) < 1e-6
+
+    def log_prior_mass(self, evidence: Evidence) -> float:
+        """Stan leaves it unscaled. NaN unless the `_log_lik` are the whole likelihood."""
         problem, layout = self._problem, self._program.layout
         is_whole = all(f"{own.name}_log_lik" in layout for own in problem.observations)
-        if problem.components or problem.unseen or not is_whole:
+        if problem.unseen or not is_whole or evidence.obstacle():
             return math.nan
-
-        def prior_weights(cube: np.ndarray) -> np.ndarray:
-            points, proposal = self._points(cube)
-            return self._log_prior(points) - proposal
-
         try:
-            return log_mean_weight - log_mass(prior_weights, self.dimensions, self.effort)
+            prior, log_height = self._prior_alone(evidence)
+
+            def weigh(cube: np.ndarray) -> np.ndarray:
+                points, proposal = prior._points(cube)
+                return prior._log_prior(points) - proposal
+
+            return log_height + log_mass(weigh, prior.dimensions, COSTLY)
         except FitError:
             return math.nan
 
-    def evidence_terms(self, draws: Values) -> Values:
-        return {}
+    def _prior_alone(self, evidence: Evidence) -> tuple["StanImportance", float]:
+        """Without a general program's flat priors, whose log height is given, or its surveys."""
+        if (plan := evidence.prior_plan()) is None:
+            return self, 0.0
+        proper = self._with_data(plan.only_proper)
+        if proper._flat_parameters() or proper._is_moved_by(plan.other_surveys):
+            raise FitError("the prior is not proper, or holds some of the likelihood")
+        # To subtract their terms would not do where a solver fails, and each call ends elsewhere.
+        declared = tuple(own for own in self._problem.observations if own.column)
+        return proper._with_data(plan.no_surveys, observations=declared), plan.log_height
 
     def missed_mode(self, draws: Values) -> str | None:
-        """A sentence, if one of some weight lies far from these, which are by chain and draw."""
         pooled = {name: own.reshape(-1, *own.shape[2:]) for name, own in draws.items()}
         chains = self._program.points({k: v[:: len(v) // 1000 + 1] for k, v in pooled.items()})
         centre, covariance = chains.mean(axis=0), np.atleast_2d(np.cov(chains.T))

@@ -284,29 +284,75 @@ class Finding:
     failure: bool = False
 
 
-class Importance(Protocol):
-    """A model in NumPy, for SIR. A point of the unit cube stands for a draw from the prior."""
+class Importance(ABC):
+    """What sir weighs. A point of the unit cube stands for a draw from the prior."""
+
+    # True for a density that is worked out one point at a time.
+    is_costly: ClassVar[bool] = False
 
     @property
+    @abstractmethod
     def dimensions(self) -> int: ...
 
+    @abstractmethod
     def log_weights(self, points: np.ndarray) -> np.ndarray:
-        """The log-likelihood of each point, with all its constants."""
+        """The log-likelihood of each point with all its constants, plus `log_prior_mass`."""
 
+    @abstractmethod
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
         """What the Stan program would write, with a leading axis of points."""
 
+    @abstractmethod
     def outputs_at(self, draws: Values) -> Values:
         """The same, at given parameters."""
 
-    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """The log marginal likelihood, comparable wherever the `evidence_terms` are equal."""
-
-    def evidence_terms(self, draws: Values) -> Values:
-        """What fits must share to be weighed by marginal likelihood, by why it matters."""
-
+    @abstractmethod
     def solved(self, points: np.ndarray) -> np.ndarray:
         """False where a solver gave up, so that the point has no weight."""
+
+    def obstacle(self) -> str | None:
+        """Why sir is not for this program, if it is not."""
+        return None
+
+    def log_prior_mass(self, evidence: "Evidence") -> float:
+        """What the weights must be divided by for a marginal likelihood; NaN if that is unknown."""
+        return 0.0
+
+    def missed_mode(self, draws: Values) -> str | None:
+        """Of a costly density: a sentence, if a mode of some weight lies far from these chains."""
+        return None
+
+
+@dataclass(frozen=True)
+class PriorPlan:
+    """Changes to a general program's Stan data, by which its prior is found."""
+
+    # These take each flat prior and penalty out of the target.
+    only_proper: Values
+    # Of those flat priors together.
+    log_height: float
+    no_surveys: Values
+    other_surveys: Values
+
+
+class Evidence:
+    """How a model's marginal likelihood counts its flat priors. A plain program has none."""
+
+    def obstacle(self) -> str | None:
+        """Why the study's program cannot give one, as far as its text shows."""
+        return None
+
+    def prior_plan(self) -> PriorPlan | None:
+        """None where the prior is the target less each `_log_lik`."""
+        return None
+
+    def log_scale(self, draws: Values) -> float:
+        """What they add to the log of the marginal likelihood."""
+        return 0.0
+
+    def terms(self, draws: Values, are_edited: bool) -> Values:
+        """What fits must share to be weighed against each other, by why it matters."""
+        return {}
 
 
 class Fitted(Protocol):
@@ -404,6 +450,9 @@ class Model(ABC):
 
     def importance(self, problem: Problem) -> Importance:
         raise NotImplementedError
+
+    def evidence(self, scenario: Scenario, problem: Problem) -> Evidence:
+        return Evidence()
 
     @abstractmethod
     def future(

@@ -1,6 +1,7 @@
 """What a Stan program declares: each variable's type, sizes, bounds and comment."""
 
 import ast
+import math
 import operator
 import re
 from collections.abc import Mapping
@@ -9,7 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 from rorqual.study.stan_source import StanSource, statements_in
+from rorqual.support.errors import InputError
 
+OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 _TYPE = re.compile(r"\s*(int|real|simplex|\w*(?:vector|matrix|ordered)|cholesky_factor_\w+)\b")
 _CONTINUED = re.compile(r".*(?:\n[ \t]*// \.\.\..*)*")
 _SQUARE = ("cov_matrix", "corr_matrix", "cholesky_factor_corr")
@@ -54,6 +57,17 @@ class Declaration:
         found = re.search(rf"@{name}\b([^@]*)", self.comment)
         return found[1].strip() if found else None
 
+    @property
+    def stated_range(self) -> tuple[float | None, float | None] | None:
+        """What follows @range, with None for an infinite end."""
+        if not (stated := self.tag("range")):
+            return None
+        ends = [_number(end) for end in stated.replace(",", " ").split()]
+        if len(ends) != 2 or None in ends:
+            raise InputError(f"{self.place}: @range takes two numbers, not '{stated}'")
+        lower, upper = (None if end in (-math.inf, math.inf) else end for end in ends)
+        return lower, upper
+
     def shape(self, data: Mapping[str, Any]) -> tuple[int | None, ...]:
         return tuple(size_of(size, data) for size in self.sizes)
 
@@ -95,8 +109,8 @@ def declarations(source: StanSource, *blocks: str) -> dict[str, Declaration]:
             kind, sizes, bounds, names = parsed
             first = end - len(code[start:end].lstrip())
             place = source.locate(code.count("\n", 0, first) + 1)
-            lines = (_line_from(source.text, at) for at in (end, first))
-            comment = next((line.partition("//")[2].strip() for line in lines if "//" in line), "")
+            comments = (_comment_from(source.text, at) for at in (end, first))
+            comment = next(filter(None, comments), "")
             lower, upper = (bounds.get(side, "") for side in ("lower", "upper"))
             found |= {
                 name: Declaration(name, kind, sizes, lower, upper, comment, place) for name in names
@@ -104,10 +118,10 @@ def declarations(source: StanSource, *blocks: str) -> dict[str, Declaration]:
     return found
 
 
-def _line_from(text: str, at: int) -> str:
-    """With any further lines of its comment, which open with three dots."""
-    found = _CONTINUED.match(text, at)
-    return re.sub(r"\n\s*// \.\.\.", "", found[0]) if found else ""
+def _comment_from(text: str, at: int) -> str:
+    """That of this line, with any further lines of it, which open with three dots."""
+    first, *further = (_CONTINUED.match(text, at) or [""])[0].split("\n")
+    return "".join([first.partition("//")[2], *(x.partition("...")[2] for x in further)]).strip()
 
 
 def _parse(text: str) -> tuple[str, tuple[str, ...], dict[str, str], list[str]] | None:

@@ -7,6 +7,7 @@ from rorqual.models.adapt_vpa.compositions import run_starts
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, numbered, stock_label
 from rorqual.models.base import Chart, Observations, Values, Variable
+from rorqual.models.contract.surveys import OBSERVED
 from rorqual.support.errors import InputError
 
 START_CONCENTRATION = 30.0
@@ -24,7 +25,7 @@ def rough_levels(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
             fitted["series"].to_numpy()[:, None] == np.array(_relative(inputs), dtype=object),
         ]
     )
-    levels = np.exp(np.linalg.lstsq(design.astype(float), np.log(fitted["estimate"]))[0])
+    levels = np.exp(np.linalg.lstsq(design.astype(float), np.log(fitted["observed"]))[0])
     return inputs.stocks.even_split(1)[:, 0] * levels[:n_areas], levels[n_areas:]
 
 
@@ -46,30 +47,20 @@ def survey_part(inputs: Inputs, start_q: np.ndarray) -> Part:
             "survey_area": surveys["place"].to_numpy() + 1,
             "survey_series": np.array([series.index(name) + 1 for name in surveys["series"]]),
             "survey_q": np.array([[*relative, name].index(name) + 1 for name in surveys["series"]]),
-            "survey_estimate": surveys["estimate"].to_numpy(),
+            "survey_estimate": surveys["observed"].to_numpy(),
             "survey_sigma": surveys["sigma"].to_numpy(),
             "survey_weight": surveys["weight"].to_numpy(),
             "n_genetics": len(genetics),
             "genetic_year": genetics["year"].to_numpy() - before,
             "genetic_area": genetics["place"].to_numpy() + 1,
             "genetic_stock": genetics["member"].to_numpy() + 1,
-            "genetic_share": genetics["proportion"].to_numpy(),
+            "genetic_share": genetics["observed"].to_numpy(),
             "genetic_sd": genetics["sd"].to_numpy(),
             "genetic_weight": genetics["weight"].to_numpy(),
         },
         start={"q": start_q},
         coords={"relative_series": relative},
-        variables={
-            "q": Variable("Survey bias, q", ("relative_series",), scale="log"),
-            "sdsr_surveys": Variable("SDSR of the surveys", ("stock",), bounds=(0, None)),
-            "area_abundance": Variable(
-                "Abundance in the area",
-                ("year", "area"),
-                "animals",
-                scale="log",
-                mask=inputs.cohorts.years[:, None] >= complete,
-            ),
-        },
+        masks={"area_abundance": inputs.cohorts.years[:, None] >= complete},
         charts=(
             Chart(
                 "areas",
@@ -86,24 +77,13 @@ def survey_part(inputs: Inputs, start_q: np.ndarray) -> Part:
 def survey_observations(inputs: Inputs) -> list[Observations]:
     surveys, genetics, areas = inputs.surveys, inputs.genetics, inputs.stocks.areas
     area = pd.Series([areas[place] for place in surveys["place"]])
-    rows = {
-        "series": surveys["series"] + ", " + area if len(areas) > 1 else surveys["series"],
-        "survey": surveys["series"],
-        "area": area,
-        "year": surveys["year"],
-        "observed": surveys["estimate"],
-        "fitted": surveys["weight"] > 0,
-        "relative": surveys["relative"],
-    }
-    found = [Observations("surveys", "Survey abundance", "lognormal", pd.DataFrame(rows))]
+    series = surveys["series"] + ", " + area if len(areas) > 1 else surveys["series"]
+    rows = surveys[OBSERVED].assign(series=series, survey=surveys["series"], area=area)
+    found = [Observations("surveys", "Survey abundance", "lognormal", rows)]
     if len(genetics):
-        rows = {
-            "series": genetics["stock"] + " in " + genetics["area"],
-            "year": genetics["year"],
-            "observed": genetics["proportion"],
-            "fitted": genetics["weight"] > 0,
-        }
-        found.append(Observations("genetics", "Share of the mixture", "normal", pd.DataFrame(rows)))
+        series = genetics["stock"] + " in " + genetics["area"]
+        rows = genetics.assign(series=series, fitted=genetics["weight"] > 0)[OBSERVED]
+        found.append(Observations("genetics", "Share of the mixture", "normal", rows))
     return found
 
 
@@ -138,7 +118,6 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
     n_free = np.array([len(home) - 1 for home in stocks.homes])
     dirichlet = varies & (not lognormal)
     spread = stocks.occupies & (n_free > 0)[:, None]
-    by_area = ("stock", "area")
     # The last area of lognormal proportions has no distribution of its own.
     scattered = stocks.occupies & varies[:, None]
     for s, home in enumerate(stocks.homes):
@@ -172,25 +151,14 @@ def proportion_part(inputs: Inputs, rough: np.ndarray, bayesian: bool) -> Part:
             "concentration_estimated": concentration[varies & bayesian],
         },
         coords={"area": stocks.areas},
+        masks={
+            "mean_proportion": spread,
+            "proportion": inputs.by_cohort_year(varying)[:, :, None] & spread[:, None, :],
+            "proportion_cv": scattered,
+            "sdsr_proportions": scattered,
+            "concentration": dirichlet,
+        },
         variables={
-            "mean_log_ratio": Variable("Log-ratio of mean proportions", report="none"),
-            "proportion_departure": Variable("Departure of a yearly proportion", report="none"),
-            "concentration_estimated": Variable("Concentration", report="none"),
-            "yearly_proportion": Variable(title, ("stock", "catch_year", "area"), report="none"),
-            "mean_proportion": Variable("Mean proportion", by_area, scale="logit", mask=spread),
-            "proportion": Variable(
-                title,
-                ("stock", "year", "area"),
-                scale="logit",
-                mask=inputs.by_cohort_year(varying)[:, :, None] & spread[:, None, :],
-            ),
-            "proportion_cv": Variable(
-                "CV of the yearly proportions", by_area, mask=scattered, bounds=(0, None)
-            ),
-            "sdsr_proportions": Variable(
-                "SDSR of the proportions", by_area, mask=scattered, bounds=(0, None)
-            ),
-            "concentration": Variable("Concentration", ("stock",), scale="log", mask=dirichlet),
             "u1": Variable(
                 "Dirichlet parameter of the first area", ("stock",), mask=dirichlet & (not bayesian)
             ),
@@ -218,7 +186,7 @@ def _rough_concentration(inputs: Inputs, rough: np.ndarray) -> np.ndarray:
         rows = surveys[surveys["place"].isin(home)]
         own_level = pd.get_dummies(rows["series"] + rows["area"], dtype=float).to_numpy()
         design = np.column_stack([own_level, rows["year"] - rows["year"].mean()])
-        squares = np.linalg.lstsq(design, np.log(rows["estimate"]))[1]
+        squares = np.linalg.lstsq(design, np.log(rows["observed"]))[1]
         if len(squares):
             excess = squares[0] / (len(rows) - design.shape[1]) - np.mean(rows["sigma"] ** 2)
             odds_against = rough[stock].sum() / rough[stock, rows["place"]] - 1

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.adapt_vpa.settings import Period, VpaSettings
+from rorqual.models.contract.surveys import survey_rows
 from rorqual.study import limits
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
@@ -117,13 +118,12 @@ def _refuse_overlaps(table: Table) -> None:
         )
 
 
-def survey_weights(settings: VpaSettings, surveys: pd.DataFrame) -> pd.Series:
-    """Zero for a row that is predicted but not fitted."""
-    weights = surveys["series"].map(lambda name: settings.surveys.weights.get(name, 1.0))
-    held_out = surveys["year"] > (settings.last_survey_year or np.inf)
-    is_index = surveys["series"].isin(settings.surveys.relative)
-    held_out |= is_index & (surveys["year"] > (settings.last_index_year or np.inf))
-    return weights.astype(float).mask(held_out, 0.0)
+def weighted_surveys(scenario: Scenario) -> pd.DataFrame:
+    """The `survey_rows` with `weight`, which is zero for a row that is predicted but not fitted."""
+    options, series = scenario.settings.surveys, scenario.tables["surveys"].frame["series"]
+    rows = survey_rows(scenario, "surveys", "estimate", series.isin(options.relative))
+    weight = series.map(lambda name: options.weights.get(name, 1.0)).astype(float) * rows["fitted"]
+    return rows.assign(weight=weight, fitted=weight > 0)
 
 
 def _years(scenario: Scenario, table: Table) -> np.ndarray:
@@ -135,8 +135,8 @@ def _years(scenario: Scenario, table: Table) -> np.ndarray:
     first = max(int(caught.min()), settings.first_year or 0)
     last = int(frame["year"].max())
     if settings.catch_gaps == "zero":
-        surveys = scenario.tables["surveys"].frame
-        last = max([last, *surveys.loc[survey_weights(settings, surveys) > 0, "year"]])
+        surveys = weighted_surveys(scenario)
+        last = max([last, *surveys.loc[surveys["fitted"], "year"]])
     if last - first >= limits.MAX_YEARS:
         raise InputError(
             f"{table.source}: {first} to {last} is past the limit of {limits.MAX_YEARS} years"

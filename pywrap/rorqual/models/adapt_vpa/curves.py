@@ -8,10 +8,12 @@ from rorqual.models.adapt_vpa.catches import age_groups
 from rorqual.models.adapt_vpa.compositions import run_starts
 from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs
-from rorqual.models.base import Chart, Problem, Values, Variable
+from rorqual.models.base import Chart, Problem, Values
+from rorqual.models.contract.variables import general_variables
 from rorqual.support.errors import InputError
 
 STAN_FILE = "selectivity_curves.stan"
+_SIZES = {"n_curves": "curve", "n_levels": "curve_ages", "n_ages": "age"}
 
 
 def check(inputs: Inputs) -> None:
@@ -95,12 +97,7 @@ def build_problems(inputs: Inputs, vpa: Problem, estimates: Values) -> list[Prob
         },
         start={"curve_level": np.full(len(levels), 0.5), "curve_decline": np.zeros(len(names))},
         coords={"curve": names, "curve_ages": levels, "age": vpa.coords["age"]},
-        variables={
-            "curve_level": Variable("Level of a selectivity curve", ("curve_ages",)),
-            "curve_decline": Variable("Decline at old ages, omega", ("curve",), "per year of age"),
-            "selectivity_curve": Variable("Selectivity", ("curve", "age"), scale="log"),
-            "curve_nll": Variable("Objective of the selectivity curve", ("curve",), report="file"),
-        },
+        variables=general_variables(inputs.scenario, STAN_FILE, _SIZES),
         components="curve_nll",
         charts=(Chart("selectivity_curves", title, ("selectivity_curve",), along="age"),),
     )

@@ -8,7 +8,7 @@ from rorqual.compat import adapt_vpa as compat
 from rorqual.models.adapt_vpa.inputs import Inputs, read_inputs
 from rorqual.models.adapt_vpa.part import Part
 from rorqual.models.adapt_vpa.trends import mean_weights
-from rorqual.models.base import Future, Problem, Projection, Shares, Variable
+from rorqual.models.base import Future, Problem, Projection, Shares
 from rorqual.models.future_catch import (
     RECENT_YEARS,
     given_shares,
@@ -75,11 +75,6 @@ def projection_part(inputs: Inputs, given: Shares | None = None) -> tuple[Part, 
             ),
             "fleet_catch": np.array([fleet.recent_catch.T for fleet in fleets]),
             "fleet_ages": np.array([_fitted_ages(inputs, fleet).T for fleet in fleets], float),
-        },
-        variables={
-            f"projected_{of}{name}": Variable(f"Projected {name}", report="none")
-            for of in ("", "stock_")
-            for name in ("catch", "abundance", "depletion")
         },
     )
     several = len(inputs.stocks.names) > 1

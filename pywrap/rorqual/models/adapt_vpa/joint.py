@@ -9,7 +9,7 @@ from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.joint_start import most_resilience, with_room_to_grow
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between, stock_label
 from rorqual.models.adapt_vpa.settings import RECENT_COHORTS, StockRecruit
-from rorqual.models.base import Chart, Values, Variable
+from rorqual.models.base import Chart, Values
 from rorqual.study.priors import parse_prior
 from rorqual.support.errors import InputError
 
@@ -70,17 +70,8 @@ def joint_part(inputs: Inputs, mortality: Part, rough: np.ndarray, bayesian: boo
             "gamma": np.full(len(names), inside(2, *limits["gamma"])),
             **dict.fromkeys(("K1", "K2", "K3"), start_k),
         },
-        variables=stock_recruit.variables(options, modelled)
-        | {
-            "A_share": Variable("A, as a share of its range", ("stock",), scale="logit"),
-            "depletion": Variable(
-                "Depletion", ("stock", "year"), "share of K", scale="log", mask=modelled
-            ),
-            **{
-                name: Variable(name.replace("_", " "), report="none")
-                for name in ("fecundity", "animals_per_female", "recruits_rep")
-            },
-        },
+        masks=dict.fromkeys((*stock_recruit.YEARLY, "depletion"), modelled),
+        changes=stock_recruit.titles(options),
         priors={
             stock_label(name, names, stock): (key, priors[key])
             for name, key in {"A": "A", "gamma": "gamma", "K1": "K", "K2": "K", "K3": "K"}.items()

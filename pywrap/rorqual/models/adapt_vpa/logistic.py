@@ -4,7 +4,6 @@ import numpy as np
 
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between
-from rorqual.models.base import Variable
 from rorqual.study.priors import Prior
 from rorqual.support.errors import InputError
 
@@ -66,7 +65,6 @@ def logistic_part(inputs: Inputs, bayesian: bool) -> Part:
         },
         start={"selectivity_logistic": np.array(starts)},
         coords={"logistic": labels},
-        variables={"selectivity_logistic": Variable("Logistic selectivity", ("logistic",))},
         priors=priors,
         needs=needs,
     )

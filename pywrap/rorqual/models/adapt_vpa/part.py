@@ -16,8 +16,12 @@ class Part:
     data: Values = field(default_factory=dict)
     start: Values = field(default_factory=dict)
     coords: dict[str, list[Any]] = field(default_factory=dict)
-    variables: dict[str, Variable] = field(default_factory=dict)
+    # For the program's outputs: the cells that mean something, and any other label than its own.
+    masks: dict[str, np.ndarray] = field(default_factory=dict)
+    changes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # Results that Python works out, and their labels.
     constants: Values = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
     # By summary label: the prior's key in the study, and the prior cut to its parameter's bounds.
     priors: dict[str, tuple[str, Prior]] = field(default_factory=dict)
     charts: tuple[Chart, ...] = ()
@@ -30,8 +34,10 @@ class Part:
             self.data | other.data,
             self.start | other.start,
             self.coords | other.coords,
-            self.variables | other.variables,
+            self.masks | other.masks,
+            self.changes | other.changes,
             self.constants | other.constants,
+            self.variables | other.variables,
             self.priors | other.priors,
             self.charts + other.charts,
             self.notices + other.notices,

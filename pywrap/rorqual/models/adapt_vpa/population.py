@@ -1,5 +1,7 @@
 """Stan's inputs for natural mortality and the cohorts."""
 
+from typing import Any
+
 import numpy as np
 
 from rorqual.models.adapt_vpa.age_spans import linear_basis
@@ -30,19 +32,16 @@ def mortality_part(inputs: Inputs, bayesian: bool) -> Part:
     each = range(len(stocks.names))
     level_labels = [stocks.label(stock, str(level)) for stock in each for level in levels]
 
-    # Constant M is reported as the parameter itself, so that its bound and profile go by "M".
-    constant = len(levels) == 1
-    rate = Variable("Natural mortality", ("stock",), "per year", "M", "log")
-    variables = {
-        "M_estimated": Variable("Level of M", ("M_ages",), "per year", "M_level", "log"),
-        "M_mean": rate,
-        "natural_mortality": Variable(
-            "Natural mortality at age", ("stock", "age"), "per year", "M_at_age", "log"
-        ),
+    changes: dict[str, dict[str, Any]] = {
+        "M_estimated": {"name": "M_level"},
+        "M_mean": {"name": "M"},
+        "natural_mortality": {"name": "M_at_age"},
     }
     labels = [f"M_level[{label}]" for label in level_labels]
-    if constant:
-        variables |= {"M_estimated": rate, "M_mean": Variable("M", ("stock",), report="none")}
+    if len(levels) == 1:
+        # Constant M is reported as the parameter itself, so that its bound and profile go by "M".
+        changes["M_estimated"] = {"name": "M", "title": "Natural mortality", "dims": ("stock",)}
+        changes["M_mean"] = {"report": "none"}
         labels = [stock_label("M", stocks.names, stock) for stock in each]
     chart = Chart("mortality", "Natural mortality by age", ("M_at_age",), along="age")
     return Part(
@@ -57,7 +56,7 @@ def mortality_part(inputs: Inputs, bayesian: bool) -> Part:
         },
         start={"M_estimated": np.full(len(level_labels), start)},
         coords={"M_ages": level_labels},
-        variables=variables,
+        changes=changes,
         priors=dict.fromkeys(labels, ("M", inputs.scenario.priors["M"])),
         charts=(chart,) if len(options.ages) > 1 else (),
     )
@@ -72,7 +71,6 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
     complete = cohorts.years >= cohorts.first_complete[:, None]
     if joint := inputs.settings.joint:
         complete = np.broadcast_to(cohorts.years >= joint.change_years[0], complete.shape)
-    by_year = ("stock", "year")
     age_in_model = np.arange(len(catches.ages))
     assessed = cohorts.assessed(catches)
     labels = list(map(stocks.label, stock.tolist(), map(str, cohorts.years[cohort])))
@@ -103,32 +101,11 @@ def cohort_part(inputs: Inputs, mortality: Part, rough_abundance: np.ndarray) ->
             "age": catches.ages.tolist(),
             "cohort": labels,
         },
+        masks={"recruits": cohorts.source > 0, "abundance": complete, "numbers_at_age": assessed},
         variables={
-            "log_survivors": Variable("Log survivors", ("cohort",), report="none"),
-            "uncaught": Variable("Recruits never caught", report="none"),
-            "unfished_survival": Variable("Survival with no catch", report="none"),
-            "cost_of_catch": Variable("Animals lost for each one caught", report="none"),
-            "last_numbers": Variable("Numbers in the last year", report="none"),
-            "last_survivors": Variable("Survivors of the last year", report="none"),
-            "solver_miss": Variable("Miss of the backward recursion", report="none"),
-            "stock_total": Variable("Abundance", ("stock", "catch_year"), report="none"),
-            "recruits": Variable(
-                "Recruitment", by_year, "animals", scale="log", mask=cohorts.source > 0
-            ),
-            "abundance": Variable(
-                "Estimated abundance", by_year, "animals", scale="log", mask=complete
-            ),
-            "numbers_at_age": Variable(
-                "Numbers at age",
-                ("stock", "catch_year", "age"),
-                "animals",
-                scale="log",
-                report="file",
-                mask=assessed,
-            ),
             "catch": Variable(
                 "Catch",
-                by_year,
+                ("stock", "year"),
                 "animals",
                 report="file",
                 mask=np.broadcast_to(cohorts.years >= catches.years[0], complete.shape),

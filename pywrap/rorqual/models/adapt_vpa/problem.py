@@ -1,7 +1,5 @@
 """One scenario as a Problem for adapt_vpa.stan."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rorqual.compat import adapt_vpa as compat
@@ -23,10 +21,34 @@ from rorqual.models.adapt_vpa.population import cohort_part, mortality_part
 from rorqual.models.adapt_vpa.selectivity import selectivity_part
 from rorqual.models.adapt_vpa.surveys import survey_warnings
 from rorqual.models.base import Observations, Problem, Variable
+from rorqual.models.contract.variables import general_variables, without_empty
 from rorqual.models.multinomial import NONE_DRAWN
 from rorqual.study.scenario import Scenario
 
 STAN_FILE = "adapt_vpa.stan"
+_SIZES = {
+    "n_stocks": "stock",
+    "n_curves": "stock",
+    "n_areas": "area",
+    "n_ages": "age",
+    "n_cohorts": "year",
+    "n_years": "catch_year",
+    "n_stocks*n_cohorts": "stock year",
+    "n_stocks*n_years*(1-bayesian)": "stock catch_year",
+    "n_stocks*n_M_estimated": "M_ages",
+    "n_estimated": "cohort",
+    "n_blocks": "block",
+    "n_steps": "step",
+    "n_slopes": "slope",
+    "n_logistic": "logistic",
+    "n_q": "relative_series",
+    "n_ratios": "ratio_year",
+    "n_components": "component",
+    "n_surveys": "surveys_obs",
+    "n_genetics": "genetics_obs",
+    "n_cells": "ages_obs",
+    "n_samples": "ages_sample",
+}
 _FLAT_PRIORS = (
     "The priors on log recruitment, log q and the mean area proportions are flat. M is bounded by "
     "its prior, not by the settings; selectivity by both. Overdispersion and any split of the "
@@ -63,7 +85,7 @@ def build_problem(scenario: Scenario, bayesian: bool, split: np.ndarray | None =
         data=data,
         start=whole.start,
         coords=whole.coords,
-        variables=_without_empty(whole.variables, bayesian),
+        variables=_variables(scenario, whole, bayesian),
         observations=(
             *areas.survey_observations(inputs),
             Observations("ages", "Age composition of the catch", "composition", ages),
@@ -107,38 +129,20 @@ def _likelihood_part(inputs: Inputs) -> Part:
         data=composition_data(inputs) | NONE_DRAWN,
         coords={"component": components},
         variables={
-            "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
-            "nll_indices": Variable(
-                "Negative log-likelihood of surveys and genetics", scale="none"
-            ),
-            "nll_ages": Variable("Negative log-likelihood of the ages", scale="none"),
-            "nll_total": Variable("Total negative log-likelihood", scale="none"),
-            "log_jacobian": Variable("Log Jacobian", report="none"),
-            **dict.fromkeys(["ages_rep", "proportion_rep"], Variable("New data", report="none")),
             "overdispersion": Variable("Overdispersion factor", ("block",)),
             "catch_share": Variable(
                 "Share of the catch", ("stock", "catch_year", "area"), report="file", mask=shared
             ),
-            **{
-                f"genetics_{name}": Variable("Genetics", report="none")
-                for name in ("expected", "sigma", "log_lik", "rep")
-                if inputs.genetics.empty
-            },
         },
         constants={"overdispersion": np.ones(len(inputs.blocks)), "catch_share": inputs.split},
     )
 
 
-def _without_empty(variables: dict[str, Variable], bayesian: bool) -> dict[str, Variable]:
-    """A variable of which no cell means anything in this scenario is not reported."""
-    if bayesian:
-        variables = variables | {"numbers_at_age": Variable("Numbers at age", report="none")}
-    return {
-        name: replace(variable, report="none")
-        if variable.mask is not None and not variable.mask.any()
-        else variable
-        for name, variable in variables.items()
-    }
+def _variables(scenario: Scenario, whole: Part, bayesian: bool) -> dict[str, Variable]:
+    changes = whole.changes | ({"numbers_at_age": {"report": "none"}} if bayesian else {})
+    observed = ("ages", "genetics")
+    declared = general_variables(scenario, STAN_FILE, _SIZES, observed, whole.masks, changes)
+    return declared | without_empty(whole.variables)
 
 
 def _headline(inputs: Inputs, whole: Part) -> tuple[str, ...]:
@@ -155,7 +159,6 @@ def _headline(inputs: Inputs, whole: Part) -> tuple[str, ...]:
                 stock_label("depletion", names, stock, last_year),
             ]
         for trend in ("abundance_trend", "recruitment_trend"):
-            mask = whole.variables[trend].mask
-            if mask is not None and mask[stock]:
+            if whole.masks[trend][stock]:
                 labels.append(stock_label(trend, names, stock))
     return tuple(labels)

@@ -1,12 +1,12 @@
 """A VPA study as the catches and estimates of each of its stocks."""
 
 import numpy as np
-import pandas as pd
 
 from rorqual.models.adapt_vpa.catches import Catches, read_catches
 from rorqual.models.adapt_vpa.stocks import Stocks, read_stocks
-from rorqual.models.adapt_vpa.surveys import survey_rows
+from rorqual.models.adapt_vpa.surveys import placed_surveys
 from rorqual.models.base import StockRecord
+from rorqual.models.contract.record import is_absolute, stock_record
 from rorqual.models.future_catch import early_ends
 from rorqual.study.scenario import Scenario
 
@@ -32,39 +32,26 @@ def _record(scenario: Scenario, catches: Catches, stocks: Stocks, stock: int) ->
     if catches.ages[0] > 1:
         youngest = catches.ages[0]
         return f"{start} is surveyed only from age {youngest}, but the rules are for all animals"
-    rows = survey_rows(scenario, stocks)
-    rows = rows[(rows["weight"] > 0) & ~rows["relative"] & rows["place"].isin(home)]
+    rows = placed_surveys(scenario, stocks)
+    rows = rows[is_absolute(rows) & rows["place"].isin(home)]
     rows = rows[rows["year"] >= (settings.first_year or 0)]
-    if rows.empty:
-        return f"{start} has no estimate of absolute abundance, which a limit needs"
     # As in the fit, a weight acts as a change of variance.
-    spread = rows["sigma"] ** 2 / rows["weight"] * rows["estimate"] ** 2
-    sums = (
-        rows.assign(spread=spread)
-        .groupby(["year", "series"])
-        .agg(estimate=("estimate", "sum"), spread=("spread", "sum"), areas=("area", "size"))
-    )
+    spread = rows["sigma"] ** 2 / rows["weight"] * rows["observed"] ** 2
+    keys = ["year", "series", "table", "fitted", "relative"]
+    sums = rows.assign(spread=spread, areas=1).groupby(keys)[["observed", "spread", "areas"]].sum()
     whole = sums[sums["areas"] == len(areas)].reset_index()
-    if whole.empty:
+    if len(sums) and whole.empty:
         return (
             f"{start} has no year in which one survey covered all its areas ({', '.join(areas)}), "
             "and an estimate of a part cannot stand for the whole. Choose one area with [select], "
             "or give the sum for a set of surveys as the estimate of one year"
         )
-    estimates = pd.DataFrame(
-        {
-            "year": whole["year"],
-            "estimate": whole["estimate"],
-            "cv": np.sqrt(whole["spread"]) / whole["estimate"],
-        }
-    )
+    whole["cv"] = np.sqrt(whole["spread"]) / whole["observed"]
     notes = [f"Each estimate is the sum over the areas {', '.join(areas)}."] if areas[1:] else []
     if partial := len(sums) - len(whole):
         notes.append(f"Surveys that covered only some of the areas are left out ({partial}).")
     taken = catches.table.frame
     if name:
         taken = taken[taken["area"].isin(areas)]
-    by_year = taken.groupby("year")["catch"].sum()
-    covariance = np.diag(estimates["cv"] ** 2)
     ends = early_ends(catches.table.with_frame(taken), "area", "fleet")
-    return StockRecord(name, table.source, by_year, estimates, covariance, notes, ends)
+    return stock_record(scenario, whole, taken, name, None, notes, ends)

@@ -9,7 +9,7 @@ from rorqual.models.adapt_vpa.compositions import SampledBlock, block_settings
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.logistic import logistic_part
 from rorqual.models.adapt_vpa.part import Part, inside, prior_between
-from rorqual.models.base import Chart, Variable
+from rorqual.models.base import Chart
 from rorqual.study.priors import Prior
 from rorqual.support.errors import InputError, suggest
 
@@ -18,12 +18,11 @@ def selectivity_part(inputs: Inputs, bayesian: bool) -> Part:
     ages, blocks = inputs.catches.ages, inputs.blocks
     # Outside a block's fitted ages, steps and slopes keep the nearest value.
     nearest = np.array([np.clip(ages, block.edges[0], block.edges[-1] - 1) for block in blocks])
-    variable = Variable("Selectivity", ("block", "age"), mask=nearest == ages, bounds=(0, None))
     return (
         Part(
             data={"n_blocks": len(blocks)},
             coords={"block": [block.label for block in blocks]},
-            variables={"selectivity": variable},
+            masks={"selectivity": nearest == ages},
             charts=(Chart("selectivity", "Selectivity by age", ("selectivity",), along="age"),),
         )
         | _steps(inputs, nearest, bayesian)
@@ -65,7 +64,6 @@ def _steps(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
         },
         start={"selectivity_step": np.array([inside(0.6, *limits) for limits in bounds])},
         coords={"step": labels},
-        variables={"selectivity_step": Variable("Step of selectivity", ("step",), scale="log")},
         priors=_priors(inputs, "selectivity_step", labels, bounds) if bayesian else {},
         notices=tuple(notices),
     )
@@ -138,9 +136,6 @@ def _slopes(inputs: Inputs, ages: np.ndarray, bayesian: bool) -> Part:
         },
         start={"selectivity_slope": np.array([inside(0, *limits) for limits in bounds])},
         coords={"slope": list(sharing)},
-        variables={
-            "selectivity_slope": Variable("Slope of selectivity", ("slope",), "per year of age")
-        },
         priors=_priors(inputs, "selectivity_slope", list(sharing), bounds) if bayesian else {},
     )
 

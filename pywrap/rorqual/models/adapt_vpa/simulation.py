@@ -15,6 +15,7 @@ from rorqual.models.adapt_vpa.part import stock_label
 from rorqual.models.adapt_vpa.true_ages import at_true_ages
 from rorqual.models.adapt_vpa.tuning import settings_by_block
 from rorqual.models.base import Problem, Values
+from rorqual.models.contract.surveys import with_drawn
 from rorqual.models.multinomial import new_ages, whole_sizes
 from rorqual.study.scenario import Scenario
 
@@ -43,25 +44,17 @@ def simulate(
     # The errors are the program's own draws, moved to the new stock and freed of their weights.
     errors = truth["surveys_rep"] / truth["surveys_expected"]
     drawn = expected * errors ** (data["survey_sigma"] / truth["surveys_sigma"])
-    scenario = _with_values(scenario, "surveys", "estimate", pd.Series(drawn, surveys["row"]))
+    scenario = with_drawn(scenario, surveys, drawn)
     if len(genetics):
         mixture = present[:, data["genetic_year"] - 1, data["genetic_area"] - 1]
         share = mixture[data["genetic_stock"] - 1, np.arange(len(genetics))] / mixture.sum(axis=0)
         # Not cut to 0 to 1, which the normal likelihood does not do either.
         errors = truth["genetics_rep"] - truth["genetics_expected"]
         drawn = share + errors * data["genetic_sd"] / truth["genetics_sigma"]
-        scenario = _with_values(
-            scenario, "genetics", "proportion", pd.Series(drawn, genetics["row"])
-        )
+        scenario = with_drawn(scenario, genetics, drawn)
     return scenario.with_table("catch_at_age", catch_rows), _moved(
         problem, truth, total, proportions
     )
-
-
-def _with_values(scenario: Scenario, name: str, column: str, by_row: pd.Series) -> Scenario:
-    frame = scenario.tables[name].frame
-    values = frame["row"].map(by_row).fillna(frame[column])
-    return scenario.with_table(name, frame.assign(**{column: values}))
 
 
 def sample_sizes(scenario: Scenario, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -193,7 +186,7 @@ def _moved(
             moved[f"area_abundance[{year},{area}]"] = present[:, y, a].sum()
             for s in range(len(stocks)):
                 moved[stock_label("proportion", stocks, s, year, area)] = proportions[s, y, a]
-    for s in range(len(stocks) * ("recruits_rep" in truth)):
+    for s in range(len(stocks)) if "recruits_rep" in truth else ():
         logs = np.log(np.maximum(truth["recruits"][s], 1e-300))
         trend = problem.data["recruitment_trend_weight"][s] @ logs
         moved[stock_label("recruitment_trend", stocks, s)] = trend

@@ -6,7 +6,8 @@ from rorqual.models.adapt_vpa.forward import Step
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import inside
 from rorqual.models.adapt_vpa.settings import StockRecruit, VpaSettings
-from rorqual.models.base import Chart, Finding, Problem, Values, Variable
+from rorqual.models.base import Chart, Finding, Problem, Values
+from rorqual.models.contract.variables import general_variables
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
 
@@ -16,6 +17,9 @@ SMALLEST_GAMMA = 1.0
 # Near 0, K has no effect on recruitment, and can take any value.
 SMALLEST_RESILIENCE = 0.1
 FEWEST_YEARS = 5
+# The outputs of the two-step and the joint fit that start at the equilibrium.
+YEARLY = ("K", "adult_females", "parent_females", "model_recruits", "replacement")
+_SIZES = {"n_stocks": "stock", "n_years": "year", "2": "stock_recruit_component"}
 
 
 def is_wanted(settings: VpaSettings, last_year: int) -> bool:
@@ -122,13 +126,13 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
             "year": vpa.coords["year"],
             "stock_recruit_component": ["recruitment", "steps in carrying capacity"],
         },
-        variables=variables(options, modelled)
-        | {
-            "K_step": Variable("Step in log carrying capacity", report="none"),
-            "stock_recruit_nll": Variable(
-                "Stock-recruit objective", ("stock_recruit_component",), scale="none"
-            ),
-        },
+        variables=general_variables(
+            scenario,
+            STAN_FILE,
+            _SIZES,
+            masks=dict.fromkeys(YEARLY, modelled),
+            changes=titles(options),
+        ),
         implicit_dims=vpa.implicit_dims,
         components="stock_recruit_nll",
         charts=CHARTS,
@@ -137,45 +141,10 @@ def build_problem(scenario: Scenario, vpa: Problem, estimates: Values) -> Proble
     )
 
 
-def variables(options: StockRecruit, modelled: np.ndarray) -> dict[str, Variable]:
-    """What the two-step and the joint fit both report. `modelled` is by stock and year."""
-    by_stock, by_year = ("stock",), ("stock", "year")
-
-    def level(title: str, dims: tuple[str, ...], mask: np.ndarray | None = None) -> Variable:
-        return Variable(title, dims, "adult females", scale="log", mask=mask)
-
+def titles(options: StockRecruit) -> dict[str, dict[str, str]]:
     return {
-        "A": Variable("Resilience, A", by_stock, scale="log"),
-        "gamma": Variable("Curvature of the rise in K", by_stock, scale="log"),
-        **{
-            f"K{number}": level(f"Carrying capacity in {year}", by_stock)
-            for number, year in enumerate(options.change_years, 1)
-        },
-        "K": level("Carrying capacity", by_year, modelled),
-        "adult_females": level("Adult females", by_year, modelled),
-        "parent_females": Variable(
-            "Adult females at birth",
-            by_year,
-            "animals",
-            bounds=(0, None),
-            report="file",
-            mask=modelled,
-        ),
-        "model_recruits": Variable(
-            "Modelled recruitment", by_year, "animals", scale="log", mask=modelled
-        ),
-        "replacement": Variable(
-            "Replacement line",
-            by_year,
-            "animals",
-            bounds=(0, None),
-            report="file",
-            mask=modelled,
-        ),
-        "K2_over_K1": Variable("K2 / K1", by_stock, scale="log"),
-        "K3_over_K2": Variable("K3 / K2", by_stock, scale="log"),
-        "MSYR": Variable("MSY rate of all recruited animals", by_stock, "per year", bounds=(0, 1)),
-        "MSYL": Variable("MSY level of adults", by_stock, "share of K", bounds=(0, 1)),
+        f"K{number}": {"title": f"Carrying capacity in {year}"}
+        for number, year in enumerate(options.change_years, 1)
     }
 
 

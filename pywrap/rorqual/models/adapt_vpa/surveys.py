@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from rorqual.models.adapt_vpa.catches import Catches, survey_weights
+from rorqual.models.adapt_vpa.catches import Catches, weighted_surveys
 from rorqual.models.adapt_vpa.cohorts import Cohorts
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.adapt_vpa.stocks import Stocks
+from rorqual.models.contract.surveys import survey_rows
 from rorqual.models.future_catch import not_predicted
 from rorqual.study.scenario import Scenario
 from rorqual.study.table import Table
 from rorqual.support.errors import InputError, NeededToFit, only_to_fit, suggest
 
 
-def survey_rows(scenario: Scenario, stocks: Stocks) -> pd.DataFrame:
-    """Every row, with `place` (the area's position), weight, sigma and relative."""
+def placed_surveys(scenario: Scenario, stocks: Stocks) -> pd.DataFrame:
+    """Every row, with `place` (the area's position) and sigma, on the study's scale."""
     settings: VpaSettings = scenario.settings
     options = settings.surveys
-    table = scenario.tables["surveys"]
     known = sorted(scenario.labels("surveys", "series"))
     for key, names in (("relative", options.relative), ("weights", options.weights)):
         for name in (name for name in names if name not in known):
@@ -25,13 +25,11 @@ def survey_rows(scenario: Scenario, stocks: Stocks) -> pd.DataFrame:
                 f"{scenario.source}: settings.surveys.{key}: no series '{name}' is in use; "
                 f"{suggest(name, known)}"
             )
-    frame = table.frame
+    frame = weighted_surveys(scenario)
     return frame.assign(
         place=[stocks.areas.index(area) if area else 0 for area in frame["area"]],
-        weight=survey_weights(settings, frame),
         sigma=np.hypot(frame["cv"], options.additional_cv),
-        relative=frame["series"].isin(options.relative),
-        estimate=frame["estimate"] * options.scale,
+        observed=frame["observed"] * options.scale,
     )
 
 
@@ -39,7 +37,7 @@ def read_surveys(
     scenario: Scenario, catches: Catches, stocks: Stocks, cohorts: Cohorts, notices: list[str]
 ) -> pd.DataFrame:
     """Those of them that are in use."""
-    table = scenario.tables["surveys"].with_frame(survey_rows(scenario, stocks))
+    table = scenario.tables["surveys"].with_frame(placed_surveys(scenario, stocks))
     rows = _in_use(scenario.settings, table, catches, stocks, cohorts, notices)
     fitted = rows[rows["weight"] > 0]
     _require_absolute(scenario, table, fitted, stocks)
@@ -70,18 +68,17 @@ def read_genetics(
     shared = [area for area, mixes in zip(stocks.areas, stocks.shared, strict=True) if mixes]
     rows = pd.DataFrame(
         dict.fromkeys(["year", "place", "member"], np.zeros(0, dtype=int))
-        | dict.fromkeys(["proportion", "sd", "weight"], np.zeros(0))
+        | dict.fromkeys(["observed", "sd", "weight"], np.zeros(0))
     )
     if table := scenario.tables.get("genetics"):
-        frame = table.frame
+        frame = survey_rows(scenario, "genetics", "proportion")
         table.refuse(~frame["area"].isin(shared), "area", "no two stocks share area '{area}'")
         unknown = ~frame["stock"].isin(stocks.names)
         table.refuse(unknown, "stock", "[settings.stocks] has no stock '{stock}'")
         frame = frame.assign(
             place=frame["area"].map(stocks.areas.index),
             member=frame["stock"].map(stocks.names.index),
-            weight=settings.mixing.genetics_weight
-            * (frame["year"] <= (settings.last_survey_year or np.inf)),
+            weight=settings.mixing.genetics_weight * frame["fitted"],
         )
         absent = ~stocks.occupies[frame["member"], frame["place"]]
         table.refuse(absent, "stock", "stock '{stock}' does not live in area '{area}'")

@@ -4,6 +4,7 @@ import math
 
 from rorqual.models.adapt_vpa.settings import VpaSettings
 from rorqual.models.ageing_error import AGEING_ERROR
+from rorqual.models.contract.surveys import ESTIMATE
 from rorqual.study.schema import Column, PriorSpec, Schema, TableSpec
 
 _YEAR = Column("year", "year", aliases=("season",))
@@ -24,7 +25,7 @@ SCHEMA = Schema(
                 _YEAR,
                 _AREA,
                 Column("series", "label", required=False, default="survey"),
-                Column("estimate", "positive", blank="drop", aliases=("abundance",)),
+                ESTIMATE,
                 Column("cv", "cv"),
             ),
             key=("series", "area", "year"),

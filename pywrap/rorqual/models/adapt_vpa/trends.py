@@ -4,7 +4,7 @@ import numpy as np
 
 from rorqual.models.adapt_vpa.inputs import Inputs
 from rorqual.models.adapt_vpa.part import Part
-from rorqual.models.base import Chart, Variable
+from rorqual.models.base import Chart
 
 
 def trend_part(inputs: Inputs) -> Part:
@@ -35,24 +35,11 @@ def trend_part(inputs: Inputs) -> Part:
             "abundance_trend_weight": _slope_weights(counted),
             "equilibrium_cohort": int((adjust_from or years[0]) - years[0] + 1),
         },
-        variables={
-            "recruitment_trend": Variable(
-                "Trend in recruitment", ("stock",), "per year", mask=has_trend
-            ),
-            "abundance_trend": Variable(
-                "Trend in abundance", ("stock",), "per year", mask=counted.sum(axis=1) > 1
-            ),
-            "trend_recruits": Variable(
-                "Recruitment on its trend",
-                ("stock", "year"),
-                "animals",
-                scale="log",
-                report="file",
-                mask=adjusted & (years <= last),
-            ),
-            "adjusted_abundance": Variable(
-                "Adjusted abundance", ("stock", "year"), "animals", scale="log", mask=adjusted
-            ),
+        masks={
+            "recruitment_trend": has_trend,
+            "abundance_trend": counted.sum(axis=1) > 1,
+            "trend_recruits": adjusted & (years <= last),
+            "adjusted_abundance": adjusted,
         },
         charts=(Chart("abundance", "Total abundance", totals, along="year", panels="stock"),),
         notices=tuple(notices),
@@ -78,11 +65,7 @@ def _ratios(inputs: Inputs) -> Part:
             "ratio_base_cohort": int(base - years[0] + 1),
         },
         coords={"ratio_year": given},
-        variables={
-            "recruitment_ratio": Variable(
-                f"Recruitment relative to {base}", ("stock", "ratio_year"), scale="log"
-            )
-        },
+        changes={"recruitment_ratio": {"title": f"Recruitment relative to {base}"}},
         notices=(notice,) if missing else (),
     )
 

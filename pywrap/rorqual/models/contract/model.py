@@ -21,11 +21,10 @@ from rorqual.models.contract.needs import Needs, singular
 from rorqual.models.contract.problem import PROGRAM, build_problem, needs_of
 from rorqual.models.contract.record import records
 from rorqual.models.contract.schema import ProgramSettings, schema_of
+from rorqual.models.contract.solver import with_more_steps, worst_miss
 from rorqual.study.scenario import Scenario
 from rorqual.study.schema import Schema
 from rorqual.study.stan_source import StanSource
-
-_MOST_STEPS = 200
 
 
 class Program(Extensible):
@@ -62,11 +61,8 @@ class Program(Extensible):
     def fit(self, scenario: Scenario, runner: Runner) -> Fitted:
         fitted, needs = runner.fit(scenario), needs_of(scenario)
         steps = fitted.problem.data.get("solver_steps", 0)
-        may_repeat = steps and review.worst_miss(fitted) and "solver_steps" not in needs.settings
-        has_failed = any(finding.failure for finding in fitted.findings)
-        if may_repeat and not (has_failed and runner.has_stand_in(scenario, fitted.problem)):
-            more = min(2 * int(steps) + 4, _MOST_STEPS)
-            fitted = runner.fit(scenario.with_settings(solver_steps=more))
+        if steps and worst_miss(fitted.pooled) and "solver_steps" not in needs.settings:
+            fitted = with_more_steps(scenario, runner, fitted, 2 * int(steps) + 4) or fitted
         fitted.findings += review.findings(needs, fitted)
         return fitted
 

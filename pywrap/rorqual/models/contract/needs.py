@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from rorqual.study.declarations import Declaration, declarations
+from rorqual.study.declarations import OUTPUT_BLOCKS, Declaration, declarations
 from rorqual.study.stan_source import StanSource
 from rorqual.support.errors import InputError
 
 YEARS, FUTURE = "n_years", "n_future"
 TIMING = (YEARS, FUTURE, "future_start", "future_shocks", "with_jacobians")
-OUTPUT_BLOCKS = ("parameters", "transformed parameters", "generated quantities")
 _PRIOR_SIZES = ("prior_size()", "55")
 
 

@@ -10,8 +10,9 @@ from rorqual.models.base import Chart, Observations, Values, Variable
 from rorqual.models.contract.dimensions import Dimensions, labels_of
 from rorqual.models.contract.needs import YEARS, Axis, Needs
 from rorqual.models.contract.tables import PARTS
+from rorqual.models.contract.variables import described
 from rorqual.study.declarations import Declaration, size_of
-from rorqual.support.errors import InputError, suggest
+from rorqual.support.errors import InputError
 
 # The outputs that the contract names.
 _KNOWN = {
@@ -20,7 +21,6 @@ _KNOWN = {
     "depletion": Variable("Depletion", unit="share of K", scale="log"),
     "solver_miss": Variable("The solver's miss", report="none"),
 }
-_SCALES = ("linear", "log", "logit", "none")
 _MOST_IN_SUMMARY, _MOST_HEADLINES, _FEW_CELLS, _MOST_LINES = 1000, 8, 4, 12
 
 
@@ -53,29 +53,15 @@ class Outputs:
         name, bounds = declared.name, declared.bounds
         scale = {(0, None): "log", (0, 1): "logit"}.get(bounds, "linear")  # type: ignore[arg-type]
         usual = _KNOWN.get(name) or Variable(name.replace("_", " "), scale=scale)  # type: ignore[arg-type]
-        if (scale := declared.tag("scale") or usual.scale) not in _SCALES:
-            raise InputError(f"{declared.place}: no @scale '{scale}'; {suggest(scale, _SCALES)}")
         dims: list[str] = []
         for size in declared.sizes:
             dim = self._dim(declared, size, len(dims))
             if dim in dims:
                 self.coords[f"other_{dim}"], dim = self.coords[dim], f"other_{dim}"
             dims.append(dim)
-        report = usual.report
         if math.prod(size or 1 for size in declared.shape(self._data)) > _MOST_IN_SUMMARY:
-            report = "file"
-        is_hidden = any(declared.tag(tag) is not None for tag in ("hidden", "warning", "random"))
-        if is_hidden or name.startswith("projected_"):
-            report = "none"
-        return replace(
-            usual,
-            title=declared.title or usual.title,
-            dims=tuple(dims),
-            unit=declared.tag("unit") or usual.unit,
-            scale=scale,  # type: ignore[arg-type]
-            report=report,
-            bounds=bounds,
-        )
+            usual = replace(usual, report="file")
+        return described(declared, replace(usual, dims=tuple(dims)))
 
     def _dim(self, declared: Declaration, size: str, position: int) -> str:
         size = self._needs.plain_size(size)

@@ -194,7 +194,6 @@ def redrawn(needs: Needs, scenario: Scenario, problem: Problem, truth: Values) -
     """With each table's T_rep in the place of its observations."""
     inputs = Inputs.of(needs, scenario, _years_of(problem))
     for own in inputs.observations:
-        whole, drawn = scenario.tables[own.name], np.asarray(truth[f"{own.name}_rep"])
-        frame = inputs.arranged[own.name].with_values(whole, own.column, drawn)
-        scenario = scenario.with_table(own.name, frame)
+        drawn = np.asarray(truth[f"{own.name}_rep"])
+        scenario = inputs.arranged[own.name].redrawn(scenario, own.column, drawn)
     return scenario

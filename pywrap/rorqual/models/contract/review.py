@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from rorqual.models.base import LARGEST_MISS, PROJECTED, Finding, Fitted
+from rorqual.models.base import PROJECTED, Finding, Fitted
 from rorqual.models.contract.needs import Needs, is_year
 from rorqual.models.contract.schema import covariate_columns
+from rorqual.models.contract.solver import worst_miss
 from rorqual.models.contract.tables import PARTS, is_observed
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
@@ -83,15 +84,9 @@ def of_method(needs: Needs, method: str) -> Iterator[str]:
         )
 
 
-def worst_miss(fitted: Fitted) -> float:
-    """Zero unless it is too large."""
-    miss = np.nan_to_num(np.abs(fitted.pooled.get("solver_miss", 0)), nan=np.inf).max()
-    return float(miss) if miss > LARGEST_MISS else 0.0
-
-
 def findings(needs: Needs, fitted: Fitted) -> Iterator[Finding]:
     draws = fitted.pooled
-    if miss := worst_miss(fitted):
+    if miss := worst_miss(draws):
         steps = fitted.problem.data.get("solver_steps")
         remedy = f"Raise settings.solver_steps from {steps}, or narrow" if steps else "Narrow"
         message = f"The program's solver missed by up to {miss:.2g}. {remedy} the priors."

@@ -8,16 +8,9 @@ from pydantic import ConfigDict, Field
 from rorqual.models.contract.dimensions import stated_labels
 from rorqual.models.contract.needs import YEARS, Axis, Needs, default_of, is_year
 from rorqual.models.contract.priors import subject_of
+from rorqual.models.contract.surveys import SURVEYS, YEAR
 from rorqual.study.declarations import Declaration
 from rorqual.study.schema import PRECISION, Column, PriorSpec, Schema, Settings, TableSpec, Year
-from rorqual.support.errors import InputError
-
-_YEAR = Column("year", "year")
-# The tables that every model reads in the same way, and the column that each is about.
-SURVEYS = {
-    "abundance": Column("estimate", "positive", blank="drop", aliases=("abundance",)),
-    "indices": Column("value", "positive", blank="drop", aliases=("index",)),
-}
 
 
 class ProgramSettings(Settings):
@@ -37,7 +30,7 @@ def schema_of(needs: Needs) -> Schema:
             Column(name, "number", required=place == 0, blank="keep")
             for place, name in enumerate(covariate_columns(needs))
         ]
-        own = (_YEAR, *numbers)
+        own = (YEAR, *numbers)
         tables.append(TableSpec("covariates", own, ("year",), False, is_known_ahead=True))
     priors = {key: _prior_spec(needs, key, own) for key, own in needs.priors.items()}
     return Schema(tuple(tables), ProgramSettings, priors)
@@ -60,11 +53,11 @@ def table_spec(needs: Needs, table: str) -> TableSpec:
     if table == "catches":
         across = needs.axes(needs.data[table], YEARS) if table in needs.data else []
         columns |= {"catch": Column("catch", "count"), "series": replace(series, default="catch")}
-        columns = {"year": _YEAR, "catch": columns.pop("catch"), **columns}
+        columns = {"year": YEAR, "catch": columns.pop("catch"), **columns}
         wide = ("series", "catch")
     elif (value := SURVEYS.get(table)) and (value.name in declared or not declared):
         others = {name: own for name, own in columns.items() if name != value.name}
-        columns = {"year": _YEAR, value.name: value, "series": series, **others}
+        columns = {"year": YEAR, value.name: value, "series": series, **others}
         if not {"cv", *PRECISION} & set(declared):
             columns["cv"] = Column("cv", "cv", required=False, blank="keep")
         wide = ("series", value.name) if table == "indices" else None
@@ -124,12 +117,7 @@ def _label(needs: Needs, name: str, axis: Axis) -> Column:
 
 def _prior_spec(needs: Needs, key: str, declared: Declaration) -> PriorSpec:
     subject = subject_of(needs, key)
-    lower, upper = subject.bounds if subject else (None, None)
-    try:
-        if stated := declared.tag("range"):
-            lower, upper = map(float, stated.replace(",", " ").split())
-    except ValueError:
-        raise InputError(f"{declared.place}: @range takes two numbers, not '{stated}'") from None
+    lower, upper = declared.stated_range or (subject.bounds if subject else (None, None))
     support = (-math.inf if lower is None else lower, math.inf if upper is None else upper)
     is_by_label = None if len(declared.sizes) == 2 else False
     return PriorSpec(declared.title, support, declared.tag("default"), is_by_label)

@@ -11,6 +11,7 @@ from rorqual.models.base import Observations, Values
 from rorqual.models.contract.dimensions import Dimensions, age_spans, codes, in_order, labels_of
 from rorqual.models.contract.needs import Axis, Needs, is_year
 from rorqual.models.contract.settings import unfit
+from rorqual.models.contract.surveys import last_years, with_drawn
 from rorqual.models.contract.yearly import positions
 from rorqual.study import limits
 from rorqual.study.cut import year_columns
@@ -34,11 +35,9 @@ def usable_rows(needs: Needs, scenario: Scenario, name: str) -> tuple[Table, lis
     """In the file's order, with `fitted` and `position`; and a remark on each series left out."""
     table = scenario.tables[name]
     frame = table.frame.assign(position=table.frame.index).sort_values("row", kind="stable")
-    ends = {
-        "settings.last_survey_year": is_survey(needs, name) and scenario.settings.last_survey_year,
-        "settings.last_index_year": name == "indices" and scenario.settings.last_index_year,
-        "a hindcast": scenario.held_out.get(name),
-    }
+    ends = last_years(scenario, name == "indices") | {"a hindcast": scenario.held_out.get(name, 0)}
+    if not is_survey(needs, name):
+        ends.pop("settings.last_survey_year", None)
     frame["fitted"], latest = True, frame[year_columns(frame)].max(axis=1)
     for asker, last in ends.items():
         if last and (later := latest > last).any():
@@ -175,13 +174,11 @@ class Arranged:
         )
         return replace(samples, kind="composition", rows=rows)
 
-    def with_values(self, whole: Table, column: str, values: np.ndarray) -> pd.DataFrame:
-        """The scenario's table, with Stan's replicates in the place of the observed column."""
+    def redrawn(self, scenario: Scenario, column: str, values: np.ndarray) -> Scenario:
+        """With Stan's replicates in the place of the observed column."""
         if self._across is None or values.ndim == 1:
-            frame = whole.frame.copy()
-            new = values[self._sample()].astype(float)
-            frame.loc[self.table.frame["position"].to_numpy(), column] = new
-            return frame
+            rows = self.table.frame.assign(table=self.name, column=column)
+            return with_drawn(scenario, rows, values[self._sample()])
         labels, across = labels_of(self._across, self.dimensions), self._across.column
         cells = self.heads.loc[self.heads.index.repeat(len(labels))].copy()
         cells[across] = [str(label) for label in labels] * len(values)
@@ -192,7 +189,8 @@ class Arranged:
         for name, own in self.needs.tables[self.name].items():
             if own.sizes[1:]:
                 cells[name] = self._spread(self.table.frame[name].to_numpy()).ravel()
-        return cells.assign(**{column: 1.0 * values.ravel()})[whole.frame.columns]
+        cells[column] = 1.0 * values.ravel()
+        return scenario.with_table(self.name, cells[scenario.tables[self.name].frame.columns])
 
 
 def empty_table(needs: Needs, name: str, dimensions: Dimensions) -> Values:

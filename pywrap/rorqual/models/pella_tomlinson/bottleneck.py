@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rorqual.models.base import Values
+from rorqual.models.base import LARGEST_MISS, Importance, Values
 from rorqual.models.pella_tomlinson.dynamics import Stocks
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
+from rorqual.models.pella_tomlinson.sampler import Sampler
 
 # Of r times the shape. Beyond it a stock overshoots K so far that more K can mean fewer animals.
 ORDERLY = 1.5
@@ -49,7 +49,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Bottleneck:
+class Bottleneck(Importance):
     """The first `share` of the target's axis is for the fewest animals, and the rest as it was."""
 
     sampler: Sampler
@@ -116,9 +116,3 @@ class Bottleneck:
 
     def outputs_at(self, draws: Values) -> Values:
         return self.sampler.outputs_at(draws)
-
-    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        return self.sampler.log_evidence(log_mean_weight, draws)
-
-    def evidence_terms(self, draws: Values) -> Values:
-        return self.sampler.evidence_terms(draws)

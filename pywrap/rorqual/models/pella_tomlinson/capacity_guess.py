@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rorqual.models.base import Values
+from rorqual.models.base import LARGEST_MISS, Values
 from rorqual.models.pella_tomlinson.dynamics import MOST_STEPS, chebyshev
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
+from rorqual.models.pella_tomlinson.sampler import Sampler
 
 # Terms along r, and along the target. So many are cheap, and mostly leave one Newton step to take.
 _SURFACE = (64, 48)

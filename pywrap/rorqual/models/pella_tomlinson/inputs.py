@@ -11,7 +11,7 @@ from rorqual.models.future_catch import early_ends
 from rorqual.models.pella_tomlinson.catches import Catches, arrange_catches, require_known_catches
 from rorqual.models.pella_tomlinson.free import Free
 from rorqual.models.pella_tomlinson.population import Population, arrange_population
-from rorqual.models.pella_tomlinson.surveys import Surveys, arrange_surveys, survey_rows
+from rorqual.models.pella_tomlinson.surveys import Surveys, arrange_surveys, correlated_rows
 from rorqual.models.pella_tomlinson.target import most_precise
 from rorqual.models.pella_tomlinson.years import model_years
 from rorqual.study.scenario import Scenario
@@ -39,10 +39,10 @@ def choose(whole: Scenario) -> dict[str, Any]:
     require_known_catches(whole)
     chosen: dict[str, Any] = {}
     if "target" in whole.priors and "abundance" in whole.tables:
-        rows = survey_rows(whole, "abundance", {}, [])
+        rows = correlated_rows(whole, "abundance", {}, [])
         chosen["target_year"] = int(most_precise(rows)["year"])
     if "index_covariance" in whole.tables:
-        rows = survey_rows(whole, "indices", {}, [])
+        rows = correlated_rows(whole, "indices", {}, [])
         chosen["with_covariance"] = sorted(set(rows.loc[rows["has_covariance"], "series"]))
     return chosen
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rorqual.compat import pella_tomlinson as compat
 from rorqual.models.base import (
+    Evidence,
     Fitted,
     Future,
     Importance,
@@ -21,9 +22,12 @@ from rorqual.models.base import (
     Values,
 )
 from rorqual.models.contract.extensible import Extensible
+from rorqual.models.contract.solver import with_more_steps
+from rorqual.models.contract.surveys import survey_rows, with_drawn
 from rorqual.models.pella_tomlinson import review
 from rorqual.models.pella_tomlinson.bottleneck import Bottleneck, may_hide_its_past
 from rorqual.models.pella_tomlinson.depensation_search import search_depensation
+from rorqual.models.pella_tomlinson.evidence import FlatPriors
 from rorqual.models.pella_tomlinson.future import future, longer
 from rorqual.models.pella_tomlinson.inputs import choose
 from rorqual.models.pella_tomlinson.problem import build_problem
@@ -31,6 +35,7 @@ from rorqual.models.pella_tomlinson.program import STAN_FILE, is_edited, source
 from rorqual.models.pella_tomlinson.record import record
 from rorqual.models.pella_tomlinson.sampler import Sampler
 from rorqual.models.pella_tomlinson.schema import SCHEMA
+from rorqual.models.pella_tomlinson.surveys import NAMES
 from rorqual.models.pella_tomlinson.target import other_targets
 from rorqual.study.scenario import Scenario
 from rorqual.study.stan_source import StanSource
@@ -39,7 +44,6 @@ from rorqual.study.stan_source import StanSource
 _NEAR_MISS = 1e-2
 _TESTED = 40  # draws
 _RENAMED = {"log_N_target": "log_N_pinned"}
-_TABLES = {"abundance": ("abundance", "estimate"), "index": ("indices", "value")}
 
 
 class PellaTomlinson(Extensible):
@@ -69,12 +73,10 @@ class PellaTomlinson(Extensible):
             scenario = replace(scenario, start={**scenario.start, "log_N_pinned": middle})
             fitted = runner.fit(scenario)
         miss, steps = _miss(fitted, runner), fitted.problem.data["solver_steps"]
-        has_failed = any(finding.failure for finding in fitted.findings)
-        may_repeat = miss and not scenario.settings.solver_steps
-        if may_repeat and not (has_failed and runner.has_stand_in(scenario, fitted.problem)):
-            steps = steps + 3 if miss < _NEAR_MISS else min(5 + 3 * steps, 200)
-            fitted = runner.fit(scenario.with_settings(solver_steps=steps))
-            miss = _miss(fitted, runner)
+        if miss and not scenario.settings.solver_steps:
+            more = steps + 3 if miss < _NEAR_MISS else 5 + 3 * steps
+            if again := with_more_steps(scenario, runner, fitted, more):
+                fitted, miss = again, _miss(again, runner)
         fitted.findings += review.findings(fitted, runner.method, miss)
         if runner.is_whole and runner.method != "mle":
             fitted.other_priors = other_targets(fitted, partial(runner.outputs, fitted))
@@ -90,6 +92,9 @@ class PellaTomlinson(Extensible):
         sampler = Sampler.of(problem.data, problem.priors_in_force)
         return Bottleneck(sampler) if may_hide_its_past(sampler) else sampler
 
+    def evidence(self, scenario: Scenario, problem: Problem) -> Evidence:
+        return FlatPriors(scenario, problem)
+
     def future(
         self, scenario: Scenario, problem: Problem, source: StanSource, shares: Shares | None
     ) -> Future:
@@ -104,15 +109,12 @@ class PellaTomlinson(Extensible):
     def simulate(
         self, scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
     ) -> tuple[Scenario, Mapping[str, float]]:
-        for observations in problem.observations:
-            table, column = _TABLES[observations.name]
-            frame = scenario.tables[table].frame
-            # By series and year: the columns of a wide table share their row numbers.
-            drawn = observations.rows[["series", "year"]].assign(
-                new=truth[f"{observations.name}_rep"]
-            )
-            values = frame.merge(drawn, "left", ["series", "year"])["new"].fillna(frame[column])
-            scenario = scenario.with_table(table, frame.assign(**{column: values}))
+        tables = {name: table for table, name in NAMES.items()}
+        for data in problem.observations:
+            # By series and year, since a fit of an earlier release may have had other rows.
+            drawn = data.rows[["series", "year"]].assign(drawn=truth[f"{data.name}_rep"])
+            rows = survey_rows(scenario, tables[data.name]).merge(drawn)
+            scenario = with_drawn(scenario, rows, rows["drawn"])
         return scenario, {}
 
 

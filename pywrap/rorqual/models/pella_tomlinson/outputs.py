@@ -1,95 +1,61 @@
 """How the Stan program's variables are labelled and drawn."""
 
-from dataclasses import replace
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from rorqual.models.base import Chart, Values, Variable
+from rorqual.models.contract.variables import general_variables
+from rorqual.models.pella_tomlinson.program import STAN_FILE
+from rorqual.study.scenario import Scenario
 
-_YEAR = ("year",)
-
-
-_HIDDEN = (
-    *("free_shape", "free_index_sd", "free_q", "q_departure", "free_start", "free_noise"),
-    *("K_ratio", "above_floor", "solver_miss", "projected_abundance", "projected_depletion"),
-    *("log_N_inside", "within_priors", "is_solved"),
-)
+_SIZES = {
+    "n_years": "year",
+    "n_years-1": "shock_year",
+    "n_process*(n_years-1)": "shock_year",
+    "n_ratios": "capacity_year",
+    "n_ranges": "catch_range",
+    "n_losses": "loss",
+    "n_additional": "index_with_cv",
+    "n_series": "series",
+    "1+n_series": "component",
+    "n_levels": "level",
+    "n_abundance": "abundance_obs",
+    "n_index": "index_obs",
+}
+# The outputs that are reported only where these data are not zero.
+_ONLY_IF = {
+    "shape": "n_shape",
+    "initial_depletion": "n_initial",
+    "capacity": "n_ratios",
+    "process_sd": "n_process",
+    "process_variance": "prior_is_on_variance",
+    "log_shock": "n_process",
+}
 
 
 def variables(
-    data: Values, removals_are_estimated: bool, reported: np.ndarray, has_catch: np.ndarray
+    scenario: Scenario, data: Values, reported: np.ndarray, has_catch: np.ndarray
 ) -> dict[str, Variable]:
     """`reported` marks the years up to settings.last_year; `has_catch`, to the last catch row."""
-    may_pass_K = data["n_ratios"] or data["n_process"] or data["n_initial"]
-    share: Literal["log", "logit"] = "log" if may_pass_K else "logit"
-
-    def only_if(flag: int, variable: Variable) -> Variable:
-        return variable if flag else replace(variable, report="none")
-
-    found = {
-        "r": Variable("Intrinsic growth rate r", unit="per year"),
-        "K": Variable("Carrying capacity K", unit="animals", scale="log"),
-        "N": Variable("Abundance", _YEAR, "animals", scale="log"),
-        "N_min": Variable("Lowest abundance", unit="animals", scale="log"),
-        "depletion": Variable("Depletion", _YEAR, "share of K", scale=share),
-        "depletion_min": Variable("Lowest depletion", unit="share of K", scale=share),
-        "MSY": Variable("Maximum sustainable yield", unit="animals per year", scale="log"),
-        "MSYR": Variable("MSY rate", unit="per year", bounds=(0, None)),
-        "MSYL": Variable("MSY level", unit="share of K", scale="logit"),
-        "shape": only_if(data["n_shape"], Variable("Shape", scale="log")),
-        "initial_depletion": only_if(
-            data["n_initial"],
-            Variable("Depletion in the first year", unit="share of K", bounds=(0, None)),
-        ),
-        "capacity_ratio": Variable("K over the first K", ("capacity_year",), scale="log"),
-        "capacity": only_if(
-            data["n_ratios"], Variable("Carrying capacity", _YEAR, "animals", scale="log")
-        ),
-        "process_sd": only_if(
-            data["n_process"], Variable("SD of the process error", unit="log scale")
-        ),
-        "process_variance": only_if(
-            data["prior_is_on_variance"], Variable("Variance of the process error")
-        ),
-        "standard_shock": Variable("Process deviation, in SDs", ("shock_year",), report="none"),
-        "log_shock": only_if(
-            data["n_process"],
-            Variable("Process deviation", ("shock_year",), "log scale", "process_deviation"),
-        ),
-        "log_N_target": Variable("Log of abundance in the target year", report="file"),
-        "log_N_pinned": Variable("Log of abundance in the solver's year", report="none"),
-        "catch_position": Variable("Position in the catch range", ("catch_range",), scale="logit"),
-        "loss_factor": Variable("Struck-and-lost factor", ("loss",), scale="log"),
-        "additional_cv": Variable("Additional CV", ("index_with_cv",), scale="log"),
-        "q": Variable("Catchability q", ("series",), scale="log"),
-        "index_sd": Variable("Error of the index", ("series",), "log scale", scale="log"),
-        "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
-        "removals": Variable(
-            "Animals killed",
-            _YEAR,
-            "animals",
-            bounds=(0, None),
-            report="file" if removals_are_estimated else "none",
-        ),
-        "catches": Variable("Catch", _YEAR, "animals", report="file"),
+    changes: dict[str, dict[str, Any]] = {"log_shock": {"name": "process_deviation"}}
+    changes |= {name: {"report": "none"} for name, flag in _ONLY_IF.items() if not data[flag]}
+    if not (data["n_ranges"] or data["n_losses"]):
+        changes["removals"] = {"report": "none"}
+    if not (data["n_ratios"] or data["n_process"] or data["n_initial"]):  # N cannot pass K
+        changes |= {name: {"scale": "logit"} for name in ("depletion", "depletion_min")}
+    # Later years have no catch by assumption, and must not be drawn as data.
+    masks = {"removals": reported & has_catch}
+    if not reported.all():
+        masks |= dict.fromkeys(("N", "depletion", "capacity"), reported)
+        masks |= dict.fromkeys(("log_shock", "standard_shock"), reported[1:])
+    return general_variables(
+        scenario, STAN_FILE, _SIZES, ("abundance", "index"), masks, changes
+    ) | {
+        "catches": Variable("Catch", ("year",), "animals", report="file", mask=masks["removals"]),
         "depensation": Variable("Depensation threshold", unit="share of K"),
         "curve_depletion": Variable("Depletion", ("level",), "share of K", report="file"),
-        "growth_per_animal": Variable(
-            "Growth per animal", ("level",), "per year", bounds=(0, None), report="file"
-        ),
-        "net_growth": Variable(
-            "Net growth", ("level",), "share of K per year", bounds=(0, None), report="file"
-        ),
-        **{name: Variable(name, report="none") for name in _HIDDEN},
-    }
-    masks: dict[tuple[str, ...], np.ndarray] = {}
-    if not reported.all():
-        masks = {_YEAR: reported, ("shock_year",): reported[1:]}
-    found = {name: replace(own, mask=masks.get(own.dims)) for name, own in found.items()}
-    # Later years have no catch by assumption, and must not be drawn as data.
-    return found | {
-        n: replace(found[n], mask=reported & has_catch) for n in ("catches", "removals")
+        "above_floor": Variable("Above the floor", report="none"),  # of the NumPy mirror
     }
 
 

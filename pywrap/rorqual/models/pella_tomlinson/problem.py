@@ -114,9 +114,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
             "index_with_cv": surveys.having("additional_cv"),
             "level": levels.round(6).tolist(),
         },
-        variables=outputs.variables(
-            data, uncertain_catch, years <= last, years <= inputs.last_catch
-        ),
+        variables=outputs.variables(scenario, data, years <= last, years <= inputs.last_catch),
         observations=_observations(surveys),
         constants=constants,
         headline=("r", "K", "N_min", f"N[{status_year}]", f"depletion[{status_year}]"),

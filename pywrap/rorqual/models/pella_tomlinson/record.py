@@ -6,25 +6,19 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import StockRecord
+from rorqual.models.contract.record import stock_record
 from rorqual.models.pella_tomlinson.inputs import Inputs, read_inputs
 from rorqual.study.scenario import Scenario
 
 
 def record(scenario: Scenario) -> StockRecord | str:
-    inputs, table = (
-        read_inputs(replace(scenario, stan_data={}), "nuts"),
-        scenario.tables.get("abundance"),
-    )
-    if table is None:
-        return f"{scenario.source}: there is no estimate of absolute abundance, which a limit needs"
+    inputs = read_inputs(replace(scenario, stan_data={}), "nuts")
     rows, data = inputs.surveys.abundance, inputs.surveys.data
-    if not (kept := rows["fitted"].to_numpy()).any():
-        return f"{table.source}: settings.last_survey_year leaves no estimate, which a limit needs"
     variances = np.log1p(rows["cv"] ** 2) if data["sd_is_exact"] else rows["cv"] ** 2
     covariance, pairs = np.diag(variances), data["abundance_pairs"].T - 1
     covariance[tuple(pairs)] = covariance[tuple(pairs[::-1])] = data["abundance_pair_covariance"]
     rows = rows.assign(
-        estimate=rows["observed"],
+        table="abundance",
         cv=rows["cv"].mask(rows["has_covariance"], np.sqrt(np.expm1(variances))),
     )
     catches, catch_notes = _killed(scenario, inputs)
@@ -35,12 +29,10 @@ def record(scenario: Scenario) -> StockRecord | str:
         catch_notes.append(
             "Warning: the study starts below K, but the algorithm starts its stock at K."
         )
-    estimates = rows.loc[kept, ["year", "estimate", "cv"]].reset_index(drop=True)
-    covariance = covariance[np.ix_(kept, kept)]
-    return StockRecord("", table.source, catches, estimates, covariance, notes, catch_notes)
+    return stock_record(scenario, rows, catches, "", covariance, notes, catch_notes)
 
 
-def _killed(scenario: Scenario, inputs: Inputs) -> tuple[pd.Series, list[str]]:
+def _killed(scenario: Scenario, inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
     catches = inputs.catches
     scales, notes = np.ones(len(catches.part_loss)), list(inputs.catch_notices)
     for prior, names, places in (
@@ -53,5 +45,5 @@ def _killed(scenario: Scenario, inputs: Inputs) -> tuple[pd.Series, list[str]]:
             f"The catches take {prior}.{name} at its prior's median, {median:.3g}."
             for name, median in zip(names, medians, strict=True)
         ]
-    known = np.unique(scenario.tables["catches"].frame["year"])
-    return pd.Series(catches.parts @ scales, inputs.years)[known], notes
+    killed = pd.DataFrame({"year": inputs.years, "catch": catches.parts @ scales})
+    return killed[killed["year"].isin(scenario.tables["catches"].frame["year"])], notes

@@ -3,15 +3,14 @@
 import numpy as np
 
 from rorqual.models.base import Finding, Fitted, Values
+from rorqual.models.contract import solver
 from rorqual.models.pella_tomlinson.decline import unexplained_decline
 from rorqual.models.pella_tomlinson.program import is_edited
 from rorqual.models.pella_tomlinson.sampler import allowed_miss, presses_on_edge
 
 
 def worst_miss(draws: Values) -> float:
-    """Of those that are too large; zero if none is."""
-    miss = np.abs(draws.get("solver_miss", 0))
-    return float(np.max(np.where(miss < allowed_miss(draws.get("process_sd", 0)), 0, miss)))
+    return solver.worst_miss(draws, allowed_miss(draws.get("process_sd", 0)))
 
 
 def is_past_the_edge(fitted: Fitted) -> bool:

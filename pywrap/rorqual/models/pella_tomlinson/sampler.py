@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rorqual.models.base import Values
+from rorqual.models.base import LARGEST_MISS, Importance, Values
 from rorqual.models.pella_tomlinson.dynamics import Stocks, chebyshev, shape_for_msyl
 from rorqual.models.pella_tomlinson.free import by_parameter
 from rorqual.models.pella_tomlinson.index_errors import IntegratedError
 from rorqual.models.pella_tomlinson.survey_likelihood import abundance_terms, index_terms
 from rorqual.study.priors import Prior, parse_prior
-
-LARGEST_MISS = 1e-6
 
 
 def allowed_miss(process_sd: np.ndarray | float) -> np.ndarray | float:
@@ -27,7 +25,7 @@ def presses_on_edge(data: Values, draws: Values) -> bool:
 
 
 @dataclass(frozen=True)
-class Sampler:
+class Sampler(Importance):
     """Arrays of results have the parameter sets on their last axis, until `outputs`."""
 
     data: Values
@@ -36,7 +34,6 @@ class Sampler:
     errors: list[IntegratedError]
     # The axis of each prior. They go by label, so that the order of the study's keys is nothing.
     axes: list[int]
-    has_own_target: bool
 
     @classmethod
     def of(cls, data: Values, priors: dict[str, Prior]) -> "Sampler":
@@ -60,7 +57,6 @@ class Sampler:
             {name: list(group.values()) for name, group in grouped.items()},
             errors,
             [by_label.index(label) for group in grouped.values() for label in group],
-            bool(own),
         )
 
     def with_data(self, data: Values) -> "Sampler":
@@ -173,55 +169,19 @@ class Sampler:
         state = self._state(self.parameters(points), self.years_with_data)
         return np.abs(state["solver_miss"]) < LARGEST_MISS
 
-    def log_evidence(self, log_mean_weight: float, draws: Values) -> float:
-        """Where the study gives none, the priors on the logs of the target and of q have density 1.
-
-        The range of the target is centred on an estimate and as wide as its CV, so it is no prior
-        belief, and its width must not count.
-        """
-        numbers = np.maximum(draws["N"].T, 1e-300)
-        width_of_q = index_terms(self.data, [], numbers, self._from_draws(draws), None)["q_width"]
-        width = 1 if self.has_own_target else np.ptp(self.data["log_target_bounds"])
-        return log_mean_weight + math.log(width * width_of_q.mean())
-
-    def evidence_terms(self, draws: Values) -> Values:
-        data = self.data
-        series = {
-            s: tuple(data["index_value"][first - 1 : data["series_last_used"][s]])
-            for s, first in enumerate(data["series_first"])
-            if data["index_weight"][first - 1]
-        }
-        is_cut = not self.has_own_target and presses_on_edge(data, draws)
-        return {
-            "their indices are split into different series, and a q without a prior of its own has "
-            "a flat one, under which one more would gain by an arbitrary factor": {
-                values for s, values in series.items() if not data["series_q"][s]
-            },
-            'an index has index_error = "estimated" in only some, and so no prior on its error; '
-            'use "integrated"': {
-                values for s, values in series.items() if data["error_is_estimated"][s]
-            },
-            "settings.min_population differs, which would itself move the weights": data[
-                "min_population"
-            ],
-            "only some have priors.target, and a flat prior has no scale": self.has_own_target,
-            "their priors on the target differ, and one cuts its posterior short; raise "
-            "settings.target_range": is_cut and (data["target_year"], *data["log_target_bounds"]),
-        }
-
     def outputs(self, points: np.ndarray, rng: np.random.Generator) -> Values:
         return self.outputs_of(self.parameters(points), rng)
 
     def outputs_at(self, draws: Values) -> Values:
-        return self.outputs_of(self._from_draws(draws), np.random.default_rng(0))
+        return self.outputs_of(self.from_draws(draws), np.random.default_rng(0))
 
     def elasticity(self, draws: Values) -> np.ndarray:
         """d log N / d log K, by draw and year."""
         shocks = {"standard_shock": draws["standard_shock"].T} if self.data["n_process"] else {}
-        stocks = self.stocks(self._from_draws(draws) | shocks)
+        stocks = self.stocks(self.from_draws(draws) | shocks)
         return stocks.elasticity(np.ascontiguousarray(draws["N"].T), draws["K"]).T
 
-    def _from_draws(self, draws: Values) -> Values:
+    def from_draws(self, draws: Values) -> Values:
         return {name: draws.get(name, np.empty((len(draws["r"]), 0))).T for name in self.priors}
 
     def outputs_of(

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from rorqual.models.contract.surveys import ESTIMATE, INDEX, YEAR
 from rorqual.study.schema import (
     Column,
     PriorSpec,
@@ -94,7 +95,7 @@ SCHEMA = Schema(
         TableSpec(
             "catches",
             (
-                Column("year", "year"),
+                YEAR,
                 Column("catch", "count"),
                 Column("series", "label", required=False, default="catch"),
             ),
@@ -104,8 +105,8 @@ SCHEMA = Schema(
         TableSpec(
             "abundance",
             (
-                Column("year", "year"),
-                Column("estimate", "positive", blank="drop", aliases=("abundance",)),
+                YEAR,
+                ESTIMATE,
                 Column("cv", "cv", unless_table="abundance_covariance"),
                 Column("series", "label", required=False, default="abundance"),
             ),
@@ -115,8 +116,8 @@ SCHEMA = Schema(
         TableSpec(
             "indices",
             (
-                Column("year", "year"),
-                Column("value", "positive", blank="drop", aliases=("index",)),
+                YEAR,
+                INDEX,
                 Column("cv", "cv", required=False, blank="keep"),
                 Column("series", "label", required=False, default="index"),
             ),
@@ -128,7 +129,7 @@ SCHEMA = Schema(
             TableSpec(
                 name,
                 (
-                    Column("year", "year"),
+                    YEAR,
                     Column("other_year", "year"),
                     Column("covariance", "number", blank="drop"),
                     Column("series", "label", required=False),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Values
+from rorqual.models.contract.surveys import PLACE, survey_rows
 from rorqual.models.pella_tomlinson.covariance import COVARIANCE_OF, read_covariance
 from rorqual.models.pella_tomlinson.free import Free
 from rorqual.models.pella_tomlinson.names import match_series
@@ -13,6 +14,8 @@ from rorqual.study.priors import parse_prior
 from rorqual.study.scenario import Scenario
 from rorqual.support.errors import InputError
 
+# Each table's name in Stan.
+NAMES = {"abundance": "abundance", "indices": "index"}
 # Without a prior of the user's: 95% of it lies from 0.03 to 1.4. Under mle, only bounds.
 INDEX_SD_PRIOR = "lognormal(log(0.2), 1) T[0.001, 10]"
 # With fewer points than this, an error put at its best value makes intervals far too narrow.
@@ -48,9 +51,8 @@ class Surveys:
 def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys:
     data: Values = {"sd_is_exact": int(scenario.settings.survey_sd == "lognormal")}
     doubts: list[str] = []
-    abundance = survey_rows(scenario, "abundance", data, doubts)
-    indices = survey_rows(scenario, "indices", data, doubts)
-    indices["fitted"] &= indices["year"] <= (scenario.settings.last_index_year or np.inf)
+    abundance = correlated_rows(scenario, "abundance", data, doubts)
+    indices = correlated_rows(scenario, "indices", data, doubts)
     surveys = Surveys(abundance, indices, data=data, warnings=doubts)
     errors = _errors(scenario, indices)
     given = indices["series"].map(errors) == "given"
@@ -81,19 +83,15 @@ def arrange_surveys(scenario: Scenario, first_year: int, method: str) -> Surveys
         ].unique()
     ]
     with_q = indices["series"].isin(surveys.having("q"))
-    surveys.indices = indices.assign(relative=True, own_error=~given, has_q_prior=with_q)
+    surveys.indices = indices.assign(own_error=~given, has_q_prior=with_q)
     return surveys
 
 
-def survey_rows(scenario: Scenario, table: str, data: Values, doubts: list[str]) -> pd.DataFrame:
+def correlated_rows(
+    scenario: Scenario, table: str, data: Values, doubts: list[str]
+) -> pd.DataFrame:
     """Also adds the covariances to `data`, and any doubt of them to `doubts`."""
-    column, name = ("estimate", "abundance") if table == "abundance" else ("value", "index")
-    if table in scenario.tables:
-        frame = scenario.tables[table].frame
-    else:
-        empty = {"series": str, "year": int, column: float, "cv": float, "row": int}
-        frame = pd.DataFrame(columns=list(empty)).astype(empty)
-    rows = frame.rename(columns={column: "observed"}).reset_index(drop=True)
+    name, rows = NAMES[table], survey_rows(scenario, table).drop(columns=PLACE)
     covariance = read_covariance(scenario, table, rows)
     doubts += covariance.doubts
     data[f"n_{name}_pairs"] = len(covariance.pairs)
@@ -102,7 +100,6 @@ def survey_rows(scenario: Scenario, table: str, data: Values, doubts: list[str])
     is_exact = scenario.settings.survey_sd == "lognormal"
     variances = np.expm1(covariance.variances) if is_exact else covariance.variances
     return rows.assign(
-        fitted=rows["year"] <= (scenario.settings.last_survey_year or np.inf),
         cv=np.where(np.isnan(variances), rows["cv"], np.sqrt(variances)),
         has_covariance=~np.isnan(variances),
     )

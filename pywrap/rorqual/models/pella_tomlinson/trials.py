@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rorqual.models.base import Values
+from rorqual.models.base import LARGEST_MISS, Values
 from rorqual.models.pella_tomlinson.bottleneck import Bottleneck, Placed
 from rorqual.models.pella_tomlinson.dynamics import Stocks
-from rorqual.models.pella_tomlinson.sampler import LARGEST_MISS, Sampler
+from rorqual.models.pella_tomlinson.sampler import Sampler
 
 _SCOUTS, _SCOUTS_OF_BOTH = 192, 2048
 # Shares of the posterior: that draws by the fewest animals find, and that lies beyond their reach.

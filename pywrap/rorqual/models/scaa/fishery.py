@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rorqual.models.contract.surveys import SURVEYS, survey_rows
 from rorqual.models.future_catch import recent_total
 from rorqual.models.scaa.schema import SEXES, UNNAMED
 from rorqual.study import limits
@@ -125,21 +126,13 @@ def _stock_of_region(scenario: Scenario) -> dict[str, str]:
     return dict(stock_of)
 
 
-def last_index_year(scenario: Scenario) -> float:
-    settings = scenario.settings
-    return min(settings.last_survey_year or np.inf, settings.last_index_year or np.inf)
-
-
 def _span(scenario: Scenario) -> tuple[int, int]:
     """The first and last year of the catch rows, the age samples and the fitted estimates."""
-    tables, surveys = scenario.tables, scenario.tables["abundance"].frame
-    fitted = surveys["year"] <= (scenario.settings.last_survey_year or np.inf)
-    in_use = [
-        (tables["catches"], tables["catches"].frame),
-        (tables["abundance"], surveys[fitted]),
-    ]
-    if indices := tables.get("indices"):
-        in_use.append((indices, indices.frame[indices.frame["year"] <= last_index_year(scenario)]))
+    tables = scenario.tables
+    in_use = [(tables["catches"], tables["catches"].frame)]
+    for name in SURVEYS.keys() & tables.keys():
+        rows = survey_rows(scenario, name)
+        in_use.append((tables[name], rows[rows["fitted"]]))
     if ages := tables.get("catch_at_age"):
         in_use.append((ages, ages.frame[ages.frame["catch"] > 0]))
     dated = [

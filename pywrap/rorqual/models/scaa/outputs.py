@@ -1,74 +1,51 @@
 """How the results are labelled and drawn."""
 
-from dataclasses import replace
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from rorqual.models.base import Chart, Variable
+from rorqual.models.contract.variables import general_variables
+from rorqual.study.scenario import Scenario
 
-BY_YEAR = ("stock", "year")
-CATCH_DIMS = ("region", "sex", "year")
+STAN_FILE = "scaa.stan"
+_SIZES = {
+    "n_stocks": "stock",
+    "n_regions": "region",
+    "n_herds": "herd",
+    "n_years+1": "year",
+    "n_years": "catch_year",
+    "n_birth_years": "birth_year",
+    "n_ages": "age",
+    "n_curves": "curve",
+    "n_a50": "a50_curve",
+    "n_width": "width_curve",
+    "n_trend": "trend_curve",
+    "n_indices": "index",
+    "n_components": "component",
+    "estimate_msyr": "shared",
+    "estimate_birth_sd": "shared",
+    "n_surveys": "abundance_obs",
+    "n_cells": "ages_obs",
+    "n_samples": "ages_sample",
+}
 
 
-def variables(catches: np.ndarray, estimate_msyr: bool, is_edited: bool) -> dict[str, Variable]:
-    """`catches` runs along CATCH_DIMS; its last year follows the data, and is left out."""
+def variables(scenario: Scenario, catches: np.ndarray, is_edited: bool) -> dict[str, Variable]:
+    """`catches` is by region, sex and year; its last year follows the data, and is left out."""
     with_catch = np.ones(catches.shape, dtype=bool)
     with_catch[..., -1] = False
-    msyr = "Harvest proportion at MSY"
-    found = Variable(msyr, unit="a year", bounds=(0, 1))
-    if estimate_msyr:
+    changes: dict[str, dict[str, Any]] = {"msyr": {"name": "MSYR"}}
+    if scenario.settings.msyr is None:
         # The parameter has the label MSYR. Only edited dynamics can give another.
-        report: Literal["summary", "none"] = "summary" if is_edited else "none"
-        found = replace(found, title=f"{msyr}, as found", name="MSYR_found", report=report)
-    return {
-        "K": Variable("Unexploited mature females", ("stock",), "animals", scale="log"),
-        "log_K_ratio": Variable("Log of K over a rough guess", ("stock",), report="none"),
-        "a50": Variable("Age at half selection", ("a50_curve",), "years"),
-        "width": Variable("Width of the selectivity curve", ("width_curve",), "years", scale="log"),
-        "trend": Variable("Trend in log selectivity", ("trend_curve",), "a year of age"),
-        "q": Variable("Index over abundance, q", ("index",), scale="log"),
-        "log_q": Variable("Log of q", ("index",), report="none"),
-        "birth_sd": Variable("SD of the deviations in births", ("shared",), "log scale"),
-        "birth_sigma": Variable("SD of the deviations in births", report="none"),
-        "birth_shock": Variable("Standardised deviation", ("stock", "birth_year"), report="none"),
-        "birth_deviation": Variable("Deviation in births", ("stock", "birth_year"), "log scale"),
-        "msyr": Variable(msyr, ("shared",), "a year", name="MSYR", scale="log"),
-        "MSYR": found,
-        "MSY": Variable("Maximum sustainable yield", ("stock",), "animals a year", scale="log"),
-        "MSYL": Variable("Mature females at MSY, as a share of K", bounds=(0, 1)),
-        "A": Variable("Resilience", scale="log"),
-        "z": Variable("Degree of compensation", bounds=(0, None)),
-        "unseen_share": Variable(
-            "Share of the stock that the region's catches never see", ("region",), scale="logit"
-        ),
-        "total_nll": Variable("Negative log-likelihood, in all", scale="none"),
-        "nll": Variable("Negative log-likelihood", ("component",), scale="none"),
-        "mature_females": Variable("Mature females", BY_YEAR, "animals", scale="log"),
-        "total_numbers": Variable("Total numbers", BY_YEAR, "animals", scale="log"),
-        "depletion": Variable("Mature females as a share of K", BY_YEAR, scale="log"),
-        "selectivity": Variable("Selectivity", ("age", "curve"), scale="logit"),
-        "catch": Variable("Catch", CATCH_DIMS, "animals", report="file", mask=with_catch),
-        "catch_supplied": Variable(
-            "Share of the catch that the stock supplied",
-            ("herd", "catch_year"),
-            report="file",
-            bounds=(0, 1),
-        ),
-        "final_numbers": Variable(
-            "Numbers after the last year of data",
-            ("age", "herd"),
-            "animals",
-            scale="log",
-            report="file",
-        ),
-        **{
-            f"projected_{of}{name}": Variable(f"Projected {name}", report="none")
-            for of in ("", "stock_")
-            for name in ("catch", "abundance", "depletion")
-        },
-        "projected_surveyed": Variable("Projected animals of ages 1+", report="none"),
-    }
+        changes["MSYR"] = {
+            "title": "Harvest proportion at MSY, as found",
+            "name": "MSYR_found",
+            "report": "summary" if is_edited else "none",
+        }
+    catch = Variable("Catch", ("region", "sex", "year"), "animals", report="file", mask=with_catch)
+    found = general_variables(scenario, STAN_FILE, _SIZES, ("ages",), changes=changes)
+    return found | {"catch": catch}
 
 
 CHARTS = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from rorqual.compat import scaa as compat
 from rorqual.models.ageing_error import ageing_key
-from rorqual.models.base import Problem, Values, Variable
+from rorqual.models.base import Problem, Values
 from rorqual.models.multinomial import NONE_DRAWN
 from rorqual.models.scaa import outputs
 from rorqual.models.scaa.age_samples import age_samples, readings
@@ -12,6 +12,7 @@ from rorqual.models.scaa.births import birth_data, birth_effect, births_key
 from rorqual.models.scaa.fishery import fishery, positions
 from rorqual.models.scaa.future import projection_terms
 from rorqual.models.scaa.life_history import life_history
+from rorqual.models.scaa.outputs import STAN_FILE
 from rorqual.models.scaa.schema import MAX_MSYR, MAX_TREND, MIN_WIDTH, SEXES, UNNAMED
 from rorqual.models.scaa.selectivity import PARAMETERS, curves, starting_curves
 from rorqual.models.scaa.surveys import surveys
@@ -21,7 +22,6 @@ from rorqual.study.stan_source import bundled_source
 from rorqual.study.unedited import is_unedited
 from rorqual.support.errors import InputError
 
-STAN_FILE = "scaa.stan"
 SHORTFALL = "catch shortfall"
 # The curvature at the mode is a better metric than a longer warm-up would estimate.
 _SAMPLER = {"warmup": 140, "draws": 800, "adapt_delta": 0.9}
@@ -120,8 +120,7 @@ def build_problem(scenario: Scenario, method: str) -> Problem:
         data=data,
         start=start,
         coords=coords,
-        variables=outputs.variables(catches, estimate_msyr, is_edited)
-        | {"ages_rep": Variable("New age samples", report="none")},
+        variables=outputs.variables(scenario, catches, is_edited),
         observations=(
             abundance.observations(),
             *([ages.observations(settings.age_weight)] if ages.series else []),

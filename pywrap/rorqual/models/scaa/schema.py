@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from rorqual.models.ageing_error import AGEING_ERROR, AgeingCV
+from rorqual.models.contract.surveys import ESTIMATE, INDEX, YEAR
 from rorqual.study import limits
 from rorqual.study.schema import Column, PriorSpec, Schema, Section, Settings, TableSpec, Year
 
@@ -117,7 +118,6 @@ class ScaaSettings(Settings):
     )
 
 
-YEAR = Column("year", "year")
 REGION = Column("region", "label", required=False, default=UNNAMED, aliases=("area",))
 SEX = Column("sex", "sex")
 
@@ -142,7 +142,7 @@ SCHEMA = Schema(
                 YEAR,
                 Column("stock", "label", required=False),
                 Column("series", "label", required=False),
-                Column("estimate", "positive", blank="drop"),
+                ESTIMATE,
                 Column("cv", "cv"),
                 Column("counted", "label"),
             ),
@@ -152,7 +152,7 @@ SCHEMA = Schema(
             "indices",
             (
                 YEAR,
-                Column("value", "positive", blank="drop", aliases=("index",)),
+                INDEX,
                 Column("cv", "cv"),
                 Column("series", "label", required=False, default="index"),
                 Column("stock", "label", required=False),

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Problem, Values
+from rorqual.models.contract.surveys import with_drawn
 from rorqual.models.multinomial import new_ages, whole_sizes
 from rorqual.models.scaa.age_samples import SAMPLE, AgeSamples, age_samples
 from rorqual.models.scaa.fishery import fishery
-from rorqual.models.scaa.life_history import life_history
-from rorqual.models.scaa.surveys import surveys
+from rorqual.models.scaa.surveys import rows_in_use
 from rorqual.study.scenario import Scenario
 
 
@@ -16,14 +16,8 @@ def simulate_tables(
     scenario: Scenario, problem: Problem, truth: Values, rng: np.random.Generator
 ) -> Scenario:
     """Each age sample is drawn at its effective size, then scaled back to the number aged."""
-    rows = surveys(scenario, fishery(scenario, []), life_history(scenario), []).frame
-    simulated, rows = scenario, rows.assign(drawn=truth["abundance_rep"])
-    for relative, own in rows.groupby("relative"):
-        table, column = ("indices", "value") if relative else ("abundance", "estimate")
-        predicted = scenario.tables[table].frame.iloc[own["position"]]
-        simulated = simulated.with_table(
-            table, predicted.assign(**{column: own["drawn"].to_numpy()})
-        )
+    rows = rows_in_use(scenario, fishery(scenario, []), [])
+    simulated = with_drawn(scenario, rows, truth["abundance_rep"])
     ages = age_samples(scenario, [])
     if not ages.series:
         return simulated

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Observations, Values
+from rorqual.models.contract.surveys import OBSERVED, survey_rows
 from rorqual.models.future_catch import not_predicted
-from rorqual.models.scaa.fishery import Fishery, last_index_year, positions, refuse_unknown
+from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown
 from rorqual.models.scaa.life_history import LifeHistory
 from rorqual.models.scaa.schema import UNNAMED
 from rorqual.study.scenario import Scenario
@@ -20,8 +21,8 @@ COUNTED = {"mature_females": "mature females", "ages_1_plus": "ages 1+"}
 
 @dataclass(frozen=True)
 class Surveys:
-    # The rows in use, with the stock filled in. Further columns: fitted, relative, position (in
-    # its table), index (its label, or blank) and log_q (a rough guess).
+    # The `survey_rows` in use, with the stock filled in, index (its label, or blank) and log_q (a
+    # rough guess).
     frame: pd.DataFrame
     counts: np.ndarray  # [survey, sex, age], the share that each estimate counts
     # By stock, the mature females that the estimates would mean at the unfished age structure.
@@ -53,7 +54,7 @@ class Surveys:
             "n_indices": len(self.indices),
             "survey_q": positions(frame["index"], [*self.indices, ""]) + 1,
             "survey_counts": by_herd.reshape(len(frame), -1, len(fishery.herds)),
-            "survey_estimate": frame["estimate"].to_numpy(float),
+            "survey_estimate": frame["observed"].to_numpy(float),
             "survey_cv": frame["cv"].to_numpy(float),
             "survey_fitted": frame["fitted"].to_numpy(float),
             **self._guess_at_K(fishery),
@@ -78,37 +79,29 @@ class Surveys:
             " ".join(part for part in (name, stock, COUNTED[counted]) if part not in ("", UNNAMED))
             for name, stock, counted in frame[["series", "stock", "counted"]].to_numpy()
         ]
-        rows = pd.DataFrame(
-            {
-                "series": frame["index"].add(" (relative)").where(frame["relative"], series),
-                "year": frame["year"],
-                "observed": frame["estimate"],
-                "fitted": frame["fitted"],
-                "relative": frame["relative"],
-            }
-        )
+        labels = frame["index"].add(" (relative)").where(frame["relative"], series)
+        rows = frame.assign(series=labels)[OBSERVED]
         title = "Abundance estimates and indices" if self.indices else "Abundance estimates"
         return Observations("abundance", title, "lognormal", rows)
 
 
-def survey_rows(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
-    table, last = scenario.tables["abundance"], scenario.settings.last_survey_year
-    frame = _rows(table, fishery, np.inf if last is None else last, notices).assign(index="")
+def rows_in_use(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
+    parts = [_rows(scenario, "abundance", fishery, notices).assign(index="")]
     if "indices" in scenario.tables:
-        frame = pd.concat([frame, _index_rows(scenario, fishery, notices)])
-    return frame.reset_index(drop=True).assign(relative=lambda rows: rows["index"] != "")
+        parts.append(_index_rows(scenario, fishery, notices))
+    return pd.concat(parts, ignore_index=True)
 
 
 def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: list[str]) -> Surveys:
     table, last = scenario.tables["abundance"], scenario.settings.last_survey_year
-    frame = survey_rows(scenario, fishery, notices)
+    frame = rows_in_use(scenario, fishery, notices)
     shares = {
         "mature_females": [life.maturity, 0 * life.maturity],
         "ages_1_plus": [life.ages >= 1, life.ages >= 1],
     }
     counts = np.array([shares[counted] for counted in frame["counted"]], dtype=float)
     per_female = (counts.reshape(len(frame), 2, len(life.ages)) @ life.unfished).sum(axis=1)
-    frame["log_females"] = np.log(frame["estimate"] / per_female)
+    frame["log_females"] = np.log(frame["observed"] / per_female)
     absolute = frame[frame["fitted"] & ~frame["relative"]].groupby("stock")["log_females"].mean()
     for stock in (stock for stock in fishery.stocks if stock not in absolute):
         cuts = [year for year in (last, scenario.settings.last_data_year) if year is not None]
@@ -121,11 +114,11 @@ def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: li
     return Surveys(frame, counts, np.exp(absolute[fishery.stocks].to_numpy()))
 
 
-def _rows(table: Table, fishery: Fishery, last_fitted: float, notices: list[str]) -> pd.DataFrame:
-    frame = table.frame.assign(position=range(len(table.frame)))
+def _rows(scenario: Scenario, name: str, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
+    frame = survey_rows(scenario, name)
     if len(fishery.stocks) == 1:
         frame["stock"] = frame["stock"].replace("", fishery.stocks[0])
-    table = table.with_frame(frame)
+    table = scenario.tables[name].with_frame(frame)
     table.refuse(frame["stock"] == "", "stock", "with several stocks, each estimate must name one")
     refuse_unknown(table, "stock", fishery.stocks, "settings.stock_of")
     table.refuse(
@@ -135,13 +128,13 @@ def _rows(table: Table, fishery: Fishery, last_fitted: float, notices: list[str]
     )
     if (beyond := frame["year"] > fishery.last_year + 1).any():
         notices.append(not_predicted(table.source, frame.loc[beyond, "year"]))
-    return frame.assign(fitted=frame["year"] <= last_fitted)[~beyond]
+    return frame[~beyond].copy()
 
 
 def _index_rows(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.DataFrame:
     """An index is one series in one stock."""
     table = scenario.tables["indices"]
-    rows = _rows(table, fishery, last_index_year(scenario), notices)
+    rows = _rows(scenario, "indices", fishery, notices)
     several = len(fishery.stocks) > 1
     rows["index"] = rows["series"] + " " + rows["stock"] if several else rows["series"]
     by_index = rows.groupby("index")
@@ -156,4 +149,4 @@ def _index_rows(scenario: Scenario, fishery: Fishery, notices: list[str]) -> pd.
         notices.append(
             f"The index '{name}' has {'one' if fitted[name] else 'no'} value fitted, {fate}."
         )
-    return rows[rows["index"].map(fitted) > 0].rename(columns={"value": "estimate"})
+    return rows[rows["index"].map(fitted) > 0]
