@@ -19,12 +19,11 @@ def caveats(fit: FitData) -> list[str]:
         if name not in source.outputs()
     ]
     found += fit.problem.unseen.values()
-    in_density, in_model = in_log_density(source), _words(source, "model")
     unseen = [
         f"stan_data.{name}"
         for name, value in fit.scenario.stan_data.items()
         # One number that only the dynamics use is a setting.
-        if name in (in_density if np.size(value) > 1 else in_model)
+        if name in (in_log_density(source) if np.size(value) > 1 else _words(source, "model"))
     ]
     if unseen:
         found.append(

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -82,7 +83,8 @@ def _delimiter(text: str, header_score: Callable[[Sequence[Cell]], float]) -> st
         mark: [list(map(_trim, next(csv.reader([line], delimiter=mark)))) for line in lines]
         for mark in _DELIMITERS
     }
-    scores = {mark: max(map(header_score, rows), default=0) for mark, rows in split.items()}
+    score = cache(header_score)  # the marks that a line lacks all give it as one cell
+    scores = {mark: max(map(score, map(tuple, rows)), default=0) for mark, rows in split.items()}
     best = max(_DELIMITERS, key=scores.__getitem__)
     widths = {mark: _usual_width(rows) for mark, rows in split.items()}
     spaced = [_fields(line) for line in lines]

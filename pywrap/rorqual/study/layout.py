@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -110,11 +111,14 @@ class Layout:
     def read_roughly(self, column: list[Cell]) -> np.ndarray:
         evident = cells.evident_marks(column) or {"," if self.delimiter == ";" else "."}
         mark = self.remedies.file.decimal or max(evident)
-        values = np.full(len(column), np.nan)
-        for i, cell in enumerate(column):
+
+        @lru_cache(maxsize=None, typed=True)
+        def number(cell: Cell) -> float:
             with suppress(cells.CellError):
-                values[i] = cells.parse_number(cell, "number", mark)
-        return values
+                return cells.parse_number(cell, "number", mark)
+            return np.nan
+
+        return np.array([*map(number, column)], dtype=float)
 
     def handle(self, position: int) -> str | int:
         """How the study names a column: by its heading, or else by its number."""

@@ -47,12 +47,14 @@ class Parser:
         # Each with its row, its position, and the series that it concerns, if only one.
         self.faults: list[tuple[CellError, int, int, str | None]] = []
         self.doubts: dict[str, str] = {}
+        self._values: dict[tuple[str, int, type, Cell], dict[str, Any]] = {}
         self.level = cache(partial(level_of_limits, layout))
         # A blank in a wide series stays NaN until it is known whether the series is a total.
         self.holds_blanks = bool(layout.spread and self.spec.series and self.spec.adds_up)
         self.stand_ins = {self.spec.value.name: 0.0} if self.holds_blanks else {}
         found = (self._record(number, sources) for number, sources in self._sources())
         records = [record for record in found if record is not None]
+        self._values.clear()
         # None if a year or label is unreadable.
         self.frame = self._frame(records) if self.rows_are_whole else None
         if len(layout.total_rows) == 1 and not self.faults:
@@ -215,8 +217,12 @@ class Parser:
         if column.name not in sources:
             return self._absent(column)
         cell, _, position = sources[column.name]
+        # Most cells repeat others of their column. 1, 1.0 and True are equal, but read differently.
+        key = column.name, position, type(cell), cell
         try:
-            return self._value(column, cell, position)
+            if key not in self._values:
+                self._values[key] = self._value(column, cell, position)
+            return self._values[key]
         except CellError as error:
             self._fault(error, column.name, sources)
             self.rows_are_whole &= column.kind in cells.NUMERIC_KINDS

@@ -1,6 +1,7 @@
 """Checks on the records that a scenario uses: between rows, of their scale, and of their years."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 
@@ -112,20 +113,27 @@ def _doubt_flat_errors(review: Review) -> None:
 def _doubt_shares(review: Review) -> None:
     """Proportions would count as that many animals, over whichever rows they sum."""
     frame, keys = review.whole.frame, [key for key in review.spec.key if key != "age"]
-    counts = frame[review.spec.value.name]
-    is_whole = not (counts.dropna() % 1).any()
+    counts = np.nan_to_num(frame[review.spec.value.name].to_numpy())
+    is_whole = not (counts % 1).any()
+    codes = {key: pd.factorize(frame[key], use_na_sentinel=False)[0] for key in review.spec.key}
+
+    def sums(values: np.ndarray, by: Iterable[str]) -> np.ndarray:
+        groups = np.zeros(len(frame), int)
+        for key in by:
+            groups = pd.factorize(groups * len(frame) + codes[key])[0]
+        return np.bincount(groups, values)
+
     groupings = (by for n in range(len(keys), -1, -1) for by in combinations(keys, n))
     for by in (*groupings, ("age",)):
-        groups = [frame[key] for key in by] or np.zeros(len(frame))
-        sizes, is_finest = counts.groupby(groups).sum(), len(by) == len(keys)
+        sizes, is_finest = sums(counts, by), len(by) == len(keys)
         if not is_whole and is_finest:  # some samples may be given as numbers
-            sizes = sizes[(counts % 1).groupby(groups).any()]
+            sizes = sizes[sums(counts % 1, by) > 0]
         sizes = sizes[sizes > 0]
         for whole, kind in ((1, "proportions"), (100, "percentages"), (1000, "parts per 1,000")):
             slack = {1: 0.03, 100: 5 if is_whole else 1.5, 1000: 10}[whole]
             is_exact = np.allclose(sizes, whole, rtol=0 if is_whole else 0.005)
-            is_near = len(sizes) >= 2 + is_whole and ((sizes - whole).abs() <= slack).all()
-            if sizes.empty or not (is_exact or is_near) or (is_whole and whole == 1):
+            is_near = len(sizes) >= 2 + is_whole and (abs(sizes - whole) <= slack).all()
+            if not len(sizes) or not (is_exact or is_near) or (is_whole and whole == 1):
                 continue
             is_usual = whole == 100 and is_finest and not (is_whole and is_exact)
             return review.doubt(
@@ -134,8 +142,7 @@ def _doubt_shares(review: Review) -> None:
                 review.remedies.offer("these are numbers of animals", as_written=True),
                 refuse=whole == 1 or is_usual,
             )
-    sizes = counts.groupby([frame[key] for key in keys] or np.zeros(len(frame))).sum()
-    if sizes[sizes > 0].median() < 1:
+    if (sizes := sums(counts, keys)).any() and np.median(sizes[sizes > 0]) < 1:
         review.doubt(
             "most samples are of less than one animal; give the numbers of animals, not shares",
             review.remedies.offer("these are numbers of animals", as_written=True),

@@ -1,6 +1,7 @@
 """Which series may be added up or fitted, whether they were columns, rows or labels."""
 
 import numpy as np
+import pandas as pd
 
 from rorqual.study import headings, sums
 from rorqual.study.headings import FILLER, HIGH, LOW, METHODS, MIDDLE
@@ -22,17 +23,24 @@ def check_series(review: Review, name: str) -> None:
 
 def _in_use(review: Review, name: str) -> list[str]:
     """In the file's order."""
-    used = review.table.frame.sort_values("row", kind="stable")[name].unique()
+    frame = review.table.frame
+    used = pd.unique(frame[name].to_numpy()[frame["row"].to_numpy().argsort(kind="stable")])
     return [k for k in dict.fromkeys([*review.layout.headed_series, *used]) if k in used]
 
 
 def _side_by_side(review: Review, name: str) -> Series:
     """Every series of the file, in the years that are in use. The ends of a range are no parts."""
     keys = [key for key in review.spec.key if key != name] or ["row"]
-    frame = review.whole.frame.merge(review.table.frame[keys].drop_duplicates())
-    grid = frame.pivot(index=keys, columns=name, values=review.spec.value.name)
+    frame = review.whole.frame
+    if len(review.table.frame) < len(frame):
+        frame = frame.merge(review.table.frame[keys].drop_duplicates())
+    places = frame.groupby(keys, dropna=False).ngroup().to_numpy()
+    columns, names = pd.factorize(frame[name], sort=True)
+    values = np.full((len(names), places.max(initial=-1) + 1), np.nan)
+    values[columns, places] = frame[review.spec.value.name]
+    grid = dict(zip(names, values, strict=True))
     labels = [k for k in dict.fromkeys([*_in_use(review, name), *grid]) if k in grid]
-    return {k: grid[k].to_numpy() for k in labels if not review.choice.is_range_end(k)}
+    return {k: grid[k] for k in labels if not review.choice.is_range_end(k)}
 
 
 def _drop_totals(review: Review, name: str) -> bool:

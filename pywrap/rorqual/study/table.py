@@ -39,16 +39,14 @@ class Table:
 
     def refuse(self, bad: pd.Series, column: str, cause: str) -> None:
         """Raise once for each cause where `bad` holds. `cause` may name columns, as in {year}."""
+        if not bad.any():
+            return
         rows: dict[str, list[int]] = {}
         for row in self.frame[bad].to_dict("records"):
             rows.setdefault(cause.format(**row), []).append(row["row"])
-        if rows:
-            raise InputError(
-                *(
-                    f"{self.where(own[0], column)}: {text}{likewise(own)}"
-                    for text, own in rows.items()
-                )
-            )
+        raise InputError(
+            *(f"{self.where(own[0], column)}: {text}{likewise(own)}" for text, own in rows.items())
+        )
 
     def with_frame(self, frame: pd.DataFrame) -> "Table":
         return replace(self, frame=frame.reset_index(drop=True))

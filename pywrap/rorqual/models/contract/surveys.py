@@ -39,13 +39,15 @@ def survey_rows(
         frame = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in empty.items()})
     is_index = table == "indices" if relative is None else relative
     ends = (min(last_years(scenario, own).values(), default=math.inf) for own in (True, False))
-    return frame.rename(columns={column: "observed"}).assign(
-        relative=is_index,
-        fitted=frame["year"] <= np.where(is_index, *ends),
-        table=table,
-        column=column,
-        position=np.arange(len(frame)),
-    )
+    added = {
+        "relative": is_index,
+        "fitted": frame["year"].to_numpy() <= np.where(is_index, *ends),
+        "table": table,
+        "column": column,
+        "position": np.arange(len(frame)),
+    }
+    own = {"observed" if name == column else name: cells for name, cells in frame.items()}
+    return pd.DataFrame(own | added)
 
 
 def with_drawn(scenario: Scenario, rows: pd.DataFrame, values: Any) -> Scenario:

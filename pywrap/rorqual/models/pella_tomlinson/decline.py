@@ -7,6 +7,7 @@ from rorqual.models.base import Finding, Fitted
 
 # The chance of so steep a trend, where there is none.
 _CHANCE = 0.01
+_COLUMNS = ("series", "year", "observed")
 
 
 def unexplained_decline(fitted: Fitted) -> list[Finding]:
@@ -29,8 +30,9 @@ def _trends(fitted: Fitted) -> list[tuple[float, float]]:
     """
     first, numbers, parts = fitted.problem.coords["year"][0], fitted.centre["N"], []
     for data in fitted.problem.observations:
-        for _, rows in data.rows.query("fitted").groupby("series"):
-            years, logs = rows["year"].to_numpy(), np.log(rows["observed"].to_numpy(dtype=float))
+        names, when, seen = (data.rows[c].to_numpy()[data.fitted] for c in _COLUMNS)
+        for name in np.unique(names):
+            years, logs = when[names == name], np.log(seen[names == name])
             own = np.array([years, logs, logs - np.log(np.fmax(numbers[years - first], 1e-9))])
             parts.append(own - own.mean(axis=1, keepdims=True))
     years, *series = np.hstack(parts) if parts else np.empty((3, 0))

@@ -195,7 +195,8 @@ def _needs(scenario: Scenario, data: Values) -> dict[str, str]:
 def _sampler_defaults(sampler: Sampler, surveys: Surveys) -> Values:
     data = sampler.data
     defaults: Values = {"warmup": 300, "adapt_delta": 0.9}
-    points = surveys.indices.query("fitted")["series"].value_counts()[surveys.having("index_sd")]
+    fitted = surveys.indices["series"].to_numpy()[surveys.indices["fitted"]]
+    points = np.array([np.sum(fitted == series) for series in surveys.having("index_sd")])
     if data["min_population"]:
         # The penalty is steep, and the draws below the floor are lost.
         defaults |= {"adapt_delta": 0.99, "draws": 2000}
