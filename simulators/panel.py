@@ -32,8 +32,8 @@ class Design:
     index_span: int = 0  # years; by default a few more than its points
 
     def __str__(self) -> str:
-        extras = [f"depensation {self.depensation:g}"] * bool(self.depensation)
-        extras += ["uncertain catch"] * self.uncertain_catch
+        extras = [f"depensation {self.depensation:g}"] if self.depensation else []
+        extras += ["uncertain catch"] if self.uncertain_catch else []
         return ", ".join(
             [
                 f"{self.whaling}+{self.gap} years, r {self.r:.3f}, down to {self.lowest:.2f} K",

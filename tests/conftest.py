@@ -16,6 +16,8 @@ from rorqual.support.errors import NeededToFit
 
 # Tests name CmdStan where they mean it.
 os.environ["RORQUAL_ENGINE"] = "embedded"
+# The tests themselves fill the cores, and workers are slow to start. Those of workers ask for more.
+os.environ["RORQUAL_CORES"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -50,6 +50,7 @@ def tuned() -> Rows:
 if __name__ == "__main__":
     evidence.parser(__doc__).parse_args()
     depletion = {title: key for title, key in SHOWN.items() if key[0] == "final_depletion"}
-    evidence.show_table("trials-pbr", beside_reference(rorqual.trials("pbr"), depletion))
+    rows = beside_reference(rorqual.trials("pbr"), depletion)
+    evidence.show_table("trials-pbr", (row for row in rows if row["Agree"]))
     evidence.show_table("trials-iwc", beside_reference(rorqual.trials("iwc-single-stock"), SHOWN))
     evidence.show_table("trials-tuning", tuned())

@@ -11,11 +11,6 @@ from rorqual.inference.run import run
 from rorqual.study.priors import parse_prior
 
 
-@pytest.fixture(autouse=True)
-def one_core(monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
-
-
 def verdicts(fit, only, **options):
     return rorqual.check(fit, only, **options).verdicts.set_index("subject")
 

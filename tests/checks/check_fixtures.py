@@ -2,15 +2,7 @@
 
 from functools import cache
 
-import pytest
-
 import rorqual
-
-
-@pytest.fixture(autouse=True)
-def one_core(monkeypatch):
-    """Refits run in this process, which spares starting workers."""
-    monkeypatch.setenv("RORQUAL_CORES", "1")
 
 
 @cache

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from check_fixtures import one_core  # noqa: F401
 from scipy import stats
 
 import rorqual

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from check_fixtures import humpback, one_core  # noqa: F401
+from check_fixtures import humpback
 
 import rorqual
 from rorqual.checks import plan, suite

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from check_fixtures import humpback, one_core  # noqa: F401
+from check_fixtures import humpback
 from scipy import optimize, stats
 
 import rorqual

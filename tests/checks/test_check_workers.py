@@ -7,7 +7,6 @@ from dataclasses import replace
 import pandas as pd
 import psutil
 import pytest
-from check_fixtures import one_core  # noqa: F401
 
 import rorqual
 from rorqual.checks.replicates import Journal, Origin, Replicates, failures

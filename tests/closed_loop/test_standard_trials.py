@@ -106,7 +106,6 @@ def test_the_numbers_depend_neither_on_batches_nor_on_other_rules(monkeypatch):
     alone = run(CLA, trial, 9, years=30).replicates
     monkeypatch.setattr(loop, "BATCH", 2)
     monkeypatch.setattr(runner, "BLOCK", 5)
-    monkeypatch.setenv("RORQUAL_CORES", "1")
     keys = {"rules": {"other": PBR, "r": CLA}, "trials": {"first": LOGISTIC, "t": trial}}
     among = rorqual.trials(keys, replicates=12, years=30).replicates
     among = among.query("trial == 't' & rule == 'r' & replicate <= 9").reset_index(drop=True)

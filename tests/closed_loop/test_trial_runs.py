@@ -18,8 +18,7 @@ depletion = 0.5
 
 
 @pytest.fixture
-def file(tmp_path, monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def file(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def limit(history):\n    return history.estimates[-1] / 99\n"
     )

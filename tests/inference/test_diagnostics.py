@@ -46,6 +46,7 @@ def test_a_poor_run_is_not_converged(stock, method, sampler, message):
 @pytest.mark.parametrize("method", ["nuts", "sir"])
 def test_the_seed_alone_decides_the_numbers(stock, method, monkeypatch):
     configure(stock, {"sampler": {"draws": 50, "warmup": 50, "sir_points": 1024}})
+    monkeypatch.setenv("RORQUAL_CORES", "2")
     first, other = (rorqual.fit(stock, method=method, seed=seed) for seed in (5, 6))
     monkeypatch.setenv("RORQUAL_CORES", "1")
     assert rorqual.fit(stock, method=method, seed=5).summary().equals(first.summary())

@@ -36,8 +36,7 @@ def old_study(tmp_path, model, edited=True):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
-def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_path, monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def test_saved_fits_and_edited_copies_fit_check_and_project_as_today(model, tmp_path):
     saved = rorqual.load_fit(FORMAT_1 / model / "fit")
     assert fit_id(saved) == json.loads((FORMAT_1 / model / "fit" / "run.json").read_text())["id"]
     today = rorqual.fit(FORMAT_1 / model / "study", method="mle")

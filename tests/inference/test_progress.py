@@ -100,8 +100,7 @@ def test_a_log_gets_lines_from_a_long_fit_and_an_early_warning(long_fit, rorqual
     assert "Points weighed: 32,768\n" in rorqual_cli(*arguments, "--method", "sir")[2]
 
 
-def test_the_forecast_tells_short_steps_from_many_iterations(monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def test_the_forecast_tells_short_steps_from_many_iterations():
     assert chain_progress.forecast(10, [1000, 0], 1000, 1e-3) is None
     stiff = chain_progress.forecast(12, [20, 0], 1010, 1e-3)
     assert "about 20 min" in stiff and "600 gradients" in stiff and "very short steps" in stiff

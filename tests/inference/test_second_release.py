@@ -31,8 +31,7 @@ def without_includes(model, folder, main):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", model_names())
-def test_saved_fits_and_checks_open_and_give_todays_advice(model, template_fit, monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def test_saved_fits_and_checks_open_and_give_todays_advice(model, template_fit):
     folder = STORED / model / "fit"
     saved = rorqual.load_fit(folder)
     assert fit_id(saved) == json.loads((folder / "run.json").read_text())["id"]

@@ -43,7 +43,10 @@ def test_the_same_tables_give_the_same_limits_in_every_model(settings):
         ),
     ]
     first, *others = (rorqual.limits(study).limits for study in studies)
-    assert (first["limit"] > 0).any()
+    last = SURVEYS[SURVEYS["year"] <= settings.get("last_survey_year", 2018)].iloc[-1]
+    n_min = last["estimate"] / np.exp(0.842 * np.sqrt(np.log(1 + last["cv"] ** 2)))
+    assert first.query("rule == 'pbr'")["limit"].iloc[0] == pytest.approx(0.01 * n_min)
+    assert (first.query("rule == 'cla'")["limit"] > 0).any()
     for limits in others:
         pd.testing.assert_frame_equal(limits, first, rtol=1e-9)
 

@@ -32,7 +32,7 @@ def edited(scenario, *pairs):
 
 
 def evidence(scenario):
-    fit = run(scenario, "sir", follow_ups=False)
+    fit = run(scenario, "sir", follow_ups=False, evidence=True)
     assert fit.converged, fit.warnings
     return fit.diagnostics["log_marginal_likelihood"]
 
@@ -76,7 +76,8 @@ def test_foxs_growth_and_a_prior_in_the_program_are_weighed_as_on_a_grid(study):
         ("r * (1 - pow(level, shape));", "-r * log(level);"),
         ("\nmodel {", "\nmodel { r ~ normal(0.11, 0.01);"),
     )
-    fits = [run(own, "sir", follow_ups=False) for own in (scenario, fox)]
+    plain = run(scenario, "sir", follow_ups=False)
+    fits = [plain, replace(plain, scenario=fox)]  # each is weighed afresh
     found = rorqual.pool(fits, "marginal-likelihood").weights["log_marginal_likelihood"]
     expected = [
         on_grid(lambda level: 1 - level**panel.SHAPE, np.ones_like(r)),
@@ -103,8 +104,7 @@ def test_foxs_growth_and_a_prior_in_the_program_are_weighed_as_on_a_grid(study):
     ids=["a weight", "a prior on q", "on its departure", "a flat prior"],
 )
 def test_an_edit_that_hides_the_prior_is_refused(study, changes, reason):
-    scenario = study.with_changes(sampler={"sir_points": 2**14}).scenario()
-    plain = run(scenario, "sir", follow_ups=False)
+    plain = run(study.scenario(), "sir", follow_ups=False)
     other = replace(plain, scenario=edited(study.scenario(), *changes), engine="embedded")
     with pytest.raises(rorqual.InputError, match=reason):
         rorqual.pool([plain, other], "marginal-likelihood")

@@ -185,8 +185,7 @@ def test_the_deviations_are_reported_and_reach_the_checks(with_noise):
         rorqual.check(with_noise, "profile")
 
 
-def test_a_prior_on_the_target_needs_no_estimate_and_can_be_peeled(monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def test_a_prior_on_the_target_needs_no_estimate_and_can_be_peeled():
     alone = study(
         {"abundance": None, "indices": None}, {"target": "uniform(1000, 5000)"}, target_year=2003
     )

@@ -7,8 +7,7 @@ from rorqual.study.published import read_published
 
 
 @pytest.fixture
-def published_stock(stock, template_fit, monkeypatch):
-    monkeypatch.setenv("RORQUAL_CORES", "1")
+def published_stock(stock, template_fit):
     ours = template_fit("pella_tomlinson").summary()
     k, r = ours.loc["K"], ours.loc["r"]
     rows = [

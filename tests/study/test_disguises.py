@@ -58,7 +58,7 @@ def case(rng, table):
         return clean["year"], *[(parts, parts), ([values, values / 8], [values])][rng.integers(2)]
     parts = [share, values - share]
     if table == "abundance":
-        return clean["year"], parts + [values] * rng.integers(2), [values]
+        return clean["year"], [*parts, values] if rng.integers(2) else parts, [values]
     intruders = [[], [values], [values + rng.integers(1, 40, len(values))], [values.cumsum()]]
     return clean["year"], parts + intruders[rng.integers(4)], parts
 

@@ -96,7 +96,8 @@ def with_total(spec, rows):
 
 
 def with_notes(rows):
-    notes = ["Notes", *('Skúli said: "rough; 3, maybe"' * (i % 2) for i in range(len(rows) - 1))]
+    remark = 'Skúli said: "rough; 3, maybe"'
+    notes = ["Notes", *(remark if i % 2 else "" for i in range(len(rows) - 1))]
     return [[*row, note] for row, note in zip(rows, notes, strict=True)]
 
 

@@ -379,7 +379,7 @@ def test_matrices_as_programs_write_them(name, tmp_path):
     frame = read.tables["abundance_covariance"].frame
     found = frame.pivot(index="year", columns="other_year", values="covariance")
     assert list(found.index) == list(found) == SURVEYED and np.allclose(found, LOGS)
-    assert ["1996, 2008, 2019" in text for text in messages] == [True] * ("bare" in name)
+    assert ["1996, 2008, 2019" in text for text in messages] == ([True] if "bare" in name else [])
 
 
 def test_exclude_drops_a_row_and_column_of_the_covariances(tmp_path):

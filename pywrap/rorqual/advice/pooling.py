@@ -84,6 +84,7 @@ def _log_evidence(fits: Mapping[str, FitData]) -> list[float]:
                 fit.scenario,
                 fit.seed,
                 engine=None if fit.engine == "numpy" else engine_for(fit.engine).name,
+                evidence=True,
             )
         )
         if not again[-1].converged:

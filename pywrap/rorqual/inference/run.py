@@ -87,13 +87,15 @@ def run(
     engine: str | None = None,
     seed: int = 1,
     follow_ups: bool = True,
+    evidence: bool = False,
 ) -> FitData:
+    """Without `follow_ups`, as for a refit, sir finds a marginal likelihood only for `evidence`."""
     check_run_options(engine, seed)
     model, chosen = find_model(scenario.model), choose_method(scenario, method)
     may_switch = chosen == "nuts" and method is None and leaves_method_open(scenario)
     by_sir = cache(partial(run_sir, scenario, seed, follow_ups and may_switch, engine))
     stand_in = by_sir if may_switch and follow_ups else None
-    runner = _Runner(model, chosen, engine, int(seed), follow_ups, stand_in)
+    runner = _Runner(model, chosen, engine, int(seed), follow_ups, follow_ups or evidence, stand_in)
     fit = _by_method(runner, scenario)
     # A check's refit is only counted if it fails, and is tested only where that is cheap.
     is_wanted = chosen == "nuts" and (
@@ -128,11 +130,15 @@ def _by_method(runner: "_Runner", scenario: Scenario) -> FitData:
 
 
 def run_sir(
-    scenario: Scenario, seed: int, follow_ups: bool = False, engine: str | None = None
+    scenario: Scenario,
+    seed: int,
+    follow_ups: bool = False,
+    engine: str | None = None,
+    evidence: bool = False,
 ) -> FitData:
     # A number of draws chosen for NUTS says nothing about what SIR needs.
     sampler = scenario.sampler.model_copy(update={"draws": None})
-    return run(replace(scenario, sampler=sampler), "sir", engine, seed, follow_ups)
+    return run(replace(scenario, sampler=sampler), "sir", engine, seed, follow_ups, evidence)
 
 
 def _by_sir(seed: int, scenario: Scenario) -> FitData | None:
@@ -174,6 +180,7 @@ class _Runner:
     engine_name: str | None
     seed: int
     is_whole: bool
+    wants_evidence: bool
     by_sir: Callable[[], FitData] | None  # if its fit may be returned in place of one by NUTS
     _built: tuple[Values, Program] | None = None
 
@@ -197,7 +204,7 @@ class _Runner:
             from rorqual.inference.sir import fit_sir
 
             importance = self.importance(scenario, problem)
-            evidence = self.model.evidence(scenario, problem)
+            evidence = self.model.evidence(scenario, problem) if self.wants_evidence else None
             result = fit_sir(importance, evidence, scenario, problem, self.seed)
         else:
             setup.require_known_starts(scenario, problem)

@@ -44,7 +44,11 @@ class _Sample:
 
 
 def fit_sir(
-    importance: Importance, evidence: Evidence, scenario: Scenario, problem: Problem, seed: int
+    importance: Importance,
+    evidence: Evidence | None,
+    scenario: Scenario,
+    problem: Problem,
+    seed: int,
 ) -> Result:
     if obstacle := importance.obstacle():
         raise NeededToFit(f"{scenario.source}: {obstacle}")
@@ -85,9 +89,9 @@ def fit_sir(
         )
         findings.append(Finding(message))
     pooled = {name: values[0] for name, values in draws.items()}
-    log_evidence = _log_mean(log_weights) - importance.log_prior_mass(evidence)
-    if np.isfinite(log_evidence):
-        log_evidence += evidence.log_scale(pooled)
+    log_evidence = np.nan
+    if evidence and np.isfinite(log_prior := importance.log_prior_mass(evidence)):
+        log_evidence = _log_mean(log_weights) - log_prior + evidence.log_scale(pooled)
     return Result(
         scenario,
         problem,

@@ -6,7 +6,7 @@ functions {
 #include functions/lognormal.stan
 #include functions/counts.stan
 #include functions/life_history.stan
-#include functions/harvest.stan
+#include functions/ages_and_sexes.stan
 
   // B1 and B2: catch, natural mortality, ageing, and then births to the new year's mature females.
   // The fit and the projection both call it. `year` counts from 1, and `theta` is packed below.
@@ -16,22 +16,12 @@ functions {
     real birth_rate = theta[2];
     real A = theta[3];
     real z = theta[4];
-    int n = rows(N);
-    matrix[n, 2] survivors = (N - taken) .* rep_matrix(survival, 2);
-    matrix[n, 2] next = survivors[append_array({1}, linspaced_int_array(n - 1, 1, n - 1))];
-    next[n] += survivors[n];
+    matrix[rows(N), 2] survivors = (N - taken) .* rep_matrix(survival, 2);
+    matrix[rows(N), 2] next = aged_one_year(survivors);
     real mature = dot_product(maturity, col(next, 1));
     real calves = birth_rate * mature * fmax(1 + A * (1 - pow(mature / K, z)), 0);
     next[1] = rep_row_vector(calves / 2, 2);
     return next;
-  }
-
-  // B3: the catch by age and sex, or as much of it as the oldest, most selected, can supply.
-  matrix catch_at_age(matrix N, matrix catches, matrix selectivity) {
-    int n = rows(N);
-    matrix[n, 2] harvest = harvest_wanted(N, catches, selectivity, selectivity');
-    row_vector[2] highest = harvest[n];
-    return N .* harvest .* rep_matrix(share_supplied(highest), n);
   }
 }
 data {
@@ -75,13 +65,7 @@ data {
 transformed data {
   vector[n_ages] age = to_vector(ages);
   vector[n_ages] survival = exp(-natural_mortality);
-  vector[n_ages] maturity = inv_logit((age - maturity_a50) / maturity_width);
-  for (a in 1:n_ages) {
-    maturity[a] *= ages[a] >= first_mature_age;
-    if (ages[a] != a - 1 || maturity[n_ages] < 0.5) {
-      reject("ages[", a, "]: the ages should run singly, from 0 to a mostly mature plus group");
-    }
-  }
+  vector[n_ages] maturity = maturity_ogive(ages, maturity_a50, maturity_width, first_mature_age);
   if (mothers != 1) {
     reject("sexes[1]: the females should come first");
   }
@@ -110,10 +94,8 @@ parameters {
 }
 transformed parameters {
   vector[4] theta = [K, 2 * unfished[1], A_z[1], A_z[2]]'; // @hidden
-  matrix[n_ages, n_regions] selectivity; // Selectivity @scale logit @figure
-  for (r in 1:n_regions) {
-    selectivity[:, r] = inv_logit((age - a50[r]) / width[r]); // B11
-  }
+  matrix[n_ages, n_regions] selectivity
+      = logistic_curves(age, a50, width); // Selectivity @scale logit @figure
   vector[n_years] N; // Animals aged 1 and over @headline
   vector[n_years] mature_females; // Mature females @unit animals @scale log @figure
   vector[n_years - 1] catch_supplied; // @hidden
