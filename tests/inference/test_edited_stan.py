@@ -8,6 +8,7 @@ from editing import configure, replace_in
 from recipes import apply_recipe
 from rorqual.api.scaffold import new_study
 from rorqual.engines import choose_engine
+from rorqual.inference.run import run
 from rorqual.models import model_names
 from rorqual.study.stan_source import load_source
 
@@ -58,7 +59,9 @@ def test_new_variables_are_sampled_labelled_and_saved(tmp_path):
         with_calves(tmp_path),
         {"sampler": {"draws": 30, "warmup": 30, "chains": 2}},
     )
-    rorqual.fit(study).save(tmp_path / "out", report=False)
+    # Without the follow-ups, in which sir would be tried for chains so short.
+    sampled = run(rorqual.load_study(study).scenario(), follow_ups=False)
+    rorqual.Fit(**vars(sampled)).save(tmp_path / "out", report=False)
     fit = rorqual.load_fit(tmp_path / "out")
     assert fit.to_arviz().posterior["harvest_rate"].dims == ("chain", "draw", "year")
     catch = fit.scenario.tables["catches"].frame.set_index("year").loc[1970, "catch"]

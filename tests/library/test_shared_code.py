@@ -90,6 +90,19 @@ def test_a_copy_without_tags_keeps_the_labels_of_the_bundled_program(template_fi
     np.testing.assert_allclose(copy.table.loc[labels], fit.table.loc[labels], rtol=1e-4)
 
 
+def test_an_output_that_is_given_another_size_takes_its_labels(template_fit):
+    fit = template_fit("pella_tomlinson")
+    code = fit.source.code.replace(
+        "real MSYR = MSY / (MSYL * capacity[future_start]);",
+        "vector[n_years] MSYR = MSY ./ (MSYL * capacity);",
+    )
+    copy = run(
+        replace(fit.scenario, edited={"pella_tomlinson.stan": replace(fit.source, text=code)}),
+        "mle",
+    )
+    assert copy.statistics("MSYR[2005]") == pytest.approx(fit.statistics("MSYR"), rel=1e-3)
+
+
 @pytest.mark.parametrize("model", ["pella_tomlinson", "scaa"])
 def test_new_surveys_go_to_their_own_rows(model, template_fit):
     fit = template_fit(model)

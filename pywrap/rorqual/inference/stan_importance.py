@@ -18,7 +18,7 @@ from rorqual.inference.sir import COSTLY, log_mass
 from rorqual.inference.vetting import log_likelihood, two_points
 from rorqual.models.base import Evidence, Importance, Problem, Values
 from rorqual.study.scenario import Scenario
-from rorqual.support.errors import FitError
+from rorqual.support.errors import FitError, RorqualError
 
 _TAILS = stats.t(3)
 _LARGEST_MISS = 1e-4
@@ -149,7 +149,7 @@ class StanImportance(Importance):
                 return prior._log_prior(points) - proposal
 
             return log_height + log_mass(weigh, prior.dimensions, COSTLY)
-        except FitError:
+        except RorqualError:
             return math.nan
 
     def _prior_alone(self, evidence: Evidence) -> tuple["StanImportance", float]:

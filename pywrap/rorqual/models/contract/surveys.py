@@ -40,13 +40,14 @@ def survey_rows(
     is_index = table == "indices" if relative is None else relative
     ends = (min(last_years(scenario, own).values(), default=math.inf) for own in (True, False))
     added = {
+        "observed": frame[column],
         "relative": is_index,
         "fitted": frame["year"].to_numpy() <= np.where(is_index, *ends),
         "table": table,
         "column": column,
         "position": np.arange(len(frame)),
     }
-    own = {"observed" if name == column else name: cells for name, cells in frame.items()}
+    own = {name: cells for name, cells in frame.items() if name != column}
     return pd.DataFrame(own | added)
 
 

@@ -50,16 +50,27 @@ def general_variables(
     """
     masks, changes, found = masks or {}, changes or {}, {}
     of_rows = {f"{table}_{part}" for table in (*observed, *scenario.tables) for part in _OF_ROWS}
-    for name, declared in _declared(scenario, stan_file).items():
-        if name == "error_shape" or (name in of_rows and not _TAG.search(declared.comment)):
+    bundled = declarations(bundled_source(stan_file), *OUTPUT_BLOCKS)
+    copy = scenario.edited.get(stan_file)
+    for name, declared in (bundled | (declarations(copy, *OUTPUT_BLOCKS) if copy else {})).items():
+        original, is_tagged = bundled.get(name, declared), _TAG.search(declared.comment)
+        if name == "error_shape" or (name in of_rows and not is_tagged):
             continue
-        dims: list[str] = []
-        for size in declared.sizes:
-            own = sizes.get(size, "").split()
-            dims += own if own and own[0] not in dims else [f"{name}_dim_{len(dims)}"]
-        usual = Variable(name.replace("_", " "), tuple(dims), mask=masks.get(name))
-        found[name] = replace(described(declared, usual), **changes.get(name, {}))
+        # A copy of an earlier release has no tags, and may have other names for its sizes.
+        dims = _dims(declared if set(declared.sizes) <= sizes.keys() else original, sizes)
+        mask = masks.get(name) if dims == _dims(original, sizes) else None
+        usual = Variable(name.replace("_", " "), dims, mask=mask)
+        own = described(declared if is_tagged else original, usual)
+        found[name] = replace(own, **changes.get(name, {}))
     return without_empty(found)
+
+
+def _dims(declared: Declaration, sizes: Mapping[str, str]) -> tuple[str, ...]:
+    dims: list[str] = []
+    for size in declared.sizes:
+        own = sizes.get(size, "").split()
+        dims += own if own and own[0] not in dims else [f"{declared.name}_dim_{len(dims)}"]
+    return tuple(dims)
 
 
 def without_empty(variables: Mapping[str, Variable]) -> dict[str, Variable]:
@@ -67,12 +78,3 @@ def without_empty(variables: Mapping[str, Variable]) -> dict[str, Variable]:
         name: own if own.mask is None or own.mask.any() else replace(own, report="none")
         for name, own in variables.items()
     }
-
-
-def _declared(scenario: Scenario, stan_file: str) -> dict[str, Declaration]:
-    """Copies of earlier releases have no tags, so theirs come from the bundled program."""
-    bundled = declarations(bundled_source(stan_file), *OUTPUT_BLOCKS)
-    if stan_file not in scenario.edited:
-        return bundled
-    own = declarations(scenario.edited[stan_file], *OUTPUT_BLOCKS)
-    return own | bundled | {name: d for name, d in own.items() if _TAG.search(d.comment)}
