@@ -134,3 +134,9 @@ def test_a_prior_that_the_model_supplies_is_named(stock, rorqual_cli, tmp_path):
     printed = rorqual_cli("fit", stock, "--method", "sir", "--out", tmp_path / "out")[1]
     for text in (printed, (tmp_path / "out" / "report.html").read_text(encoding="utf-8")):
         assert "lognormal(log(0.2), 1)" in text and "by default" in text
+
+
+def test_captured_output_has_no_spinner_though_colour_is_forced(stock, rorqual_cli, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    status, _, errors = rorqual_cli("validate", stock)
+    assert status == 0 and "Validating" not in errors and "\x1b[?25l" not in errors

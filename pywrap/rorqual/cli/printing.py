@@ -35,10 +35,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int =
     Console(width=None if sys.stdout.isatty() else 200).print(grid)
 
 
+def _for_progress() -> Console:
+    """A notebook sets FORCE_COLOR, which would fill captured output with a spinner's frames."""
+    return Console(stderr=True, force_terminal=None if sys.stderr.isatty() else False)
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal; a line at each tenth in a log."""
-    console = Console(stderr=True)
+    console = _for_progress()
     columns = (
         TextColumn("{task.description}"),
         BarColumn(),
@@ -60,7 +65,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 @contextmanager
 def working(what: str) -> Iterator[None]:
     """A spinner, with the progress of any chains, and the library's own messages above it."""
-    console = Console(stderr=True)
+    console = _for_progress()
     with _messages(console), console.status(_text(what)) as status:
 
         def show(line: str) -> None:
