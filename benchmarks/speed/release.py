@@ -2,7 +2,8 @@
 
 python -m benchmarks.speed.release [--commit 33dba2c] [--repeats 7]
 
-Each side is a process of its own, and they take turns. A fit includes the reading of its study.
+Each side is a process of its own, and they take turns on one core. A fit includes the reading of its
+study. It needs Linux.
 """
 
 import os
@@ -70,6 +71,7 @@ if __name__ == "__main__":
     parser.add_argument("--commit", default="33dba2c")
     parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args()
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # two cores may differ in speed
     with tempfile.TemporaryDirectory() as folder:
         files = subprocess.check_output(["git", "archive", options.commit], cwd=evidence.CHECKOUT)
         subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)

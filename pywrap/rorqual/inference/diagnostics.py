@@ -19,7 +19,7 @@ def chain_diagnostics(draws: np.ndarray) -> dict[str, np.ndarray]:
         varying = np.flatnonzero((high - low > 1e-9 * np.abs(high)) & np.isfinite(high - low))
         for start in range(0, len(varying) if half >= 4 else 0, _BLOCK):
             columns = varying[start : start + _BLOCK]
-            block = np.moveaxis(draws[:, :, columns], 2, 0)
+            block = np.moveaxis(draws, 2, 0)[columns]
             results[:, columns] = _diagnose(
                 np.concatenate([block[..., :half], block[..., -half:]], 1)
             )
@@ -49,15 +49,19 @@ def _normal_scores(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values = chains.reshape(len(chains), -1)
     count = values.shape[1]
     order = values.argsort(axis=1) + count * np.arange(len(values))[:, None]
-    ordered = values.ravel()[order]
-    # Ties share their mean rank, which is a multiple of a half.
-    is_new = np.ones(ordered.shape, dtype=bool)
-    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    firsts = np.flatnonzero(is_new)
-    lengths = np.diff(firsts, append=is_new.size)
+    ordered = values.take(order)
+    # By twice the rank: ties share their mean rank, which is a multiple of a half.
     table = special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4))
+    ranked = np.tile(table[::2], len(values))
+    is_repeat = np.zeros(ordered.shape, dtype=bool)
+    is_repeat[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
+    repeats = np.flatnonzero(is_repeat)
+    firsts = repeats[np.diff(repeats, prepend=-1) > 1] - 1
+    lasts = repeats[np.diff(repeats, append=values.size + 1) > 1]
+    ranked[firsts] = table[firsts % count + lasts % count]
+    ranked[repeats] = ranked[firsts].repeat(lasts - firsts)
     scores = np.empty(values.size)
-    scores[order.ravel()] = np.repeat(table[2 * (firsts % count) + lengths - 1], lengths)
+    scores[order.ravel()] = ranked
     return scores.reshape(chains.shape), ordered
 
 

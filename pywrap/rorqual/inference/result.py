@@ -50,8 +50,8 @@ def describe_draws(draws: Values, labels: Labels, level: float) -> Values:
     estimates = {}
     for name in labels.names.keys() & draws.keys():
         shape = draws[name].shape[2:]
-        values = np.moveaxis(draws[name], (0, 1), (-2, -1)).reshape(int(np.prod(shape)), -1)
-        values = np.array(values, dtype=float, order="C")
+        values = np.array(np.moveaxis(draws[name], (0, 1), (-2, -1)), dtype=float, order="C")
+        values = values.reshape(int(np.prod(shape)), -1)
         values.sort(axis=1)
         with np.errstate(all="ignore"):
             median, lower, upper = sorted_quantiles(values, [0.5, (1 - level) / 2, (1 + level) / 2])

@@ -37,7 +37,8 @@ class AmbiguousNumber(CellError):
 def plain(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return str(cell).translate(_PLAIN).strip()
+    text = str(cell)
+    return (text if text.isascii() else text.translate(_PLAIN)).strip()
 
 
 def label(cell: Cell) -> str:

@@ -1,11 +1,11 @@
 """The keys of study.toml that are the same for every model."""
 
-import copy
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError, field_validator
 
+from rorqual.study.keys import copied
 from rorqual.study.schema import Section
 from rorqual.support.errors import suggest
 
@@ -146,7 +146,7 @@ def checked(
         return kind.model_validate(raw)
     except ValidationError as error:
         faults = error.errors()
-    rest = copy.deepcopy(raw)
+    rest = copied(raw)
     reported = set()
     # An unknown key first: it is usually why another is missing.
     for fault in sorted(faults, key=lambda fault: fault["type"] != "extra_forbidden"):

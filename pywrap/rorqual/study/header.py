@@ -22,6 +22,8 @@ STACK = "if these are blocks side by side, stack them under one row of headings"
 
 def _matches(row: Sequence[Cell], spec: TableSpec, own: Own) -> dict[str, list[int]]:
     titles = [simplify(cell) for cell in row]
+    if not own and not any(map(str.isalpha, "".join(titles))):  # as in most rows of data
+        return {}
     taken = {simplify(title) for title in own.values() if isinstance(title, str)}
     aliases = {column.name: column.aliases for column in spec.columns}
     found = {}

@@ -1,6 +1,5 @@
 """The keys of a study as plain nested dicts: taking them from Python, and merging them."""
 
-import copy
 import os
 import re
 import unicodedata
@@ -33,6 +32,13 @@ def as_toml(value: Any, key: str = "") -> Any:
     )
 
 
+def copied(value: Any) -> Any:
+    """A deep copy of keys, several times as quick as the general one."""
+    if isinstance(value, dict):
+        return {key: copied(own) for key, own in value.items()}
+    return [*map(copied, value)] if isinstance(value, list) else value
+
+
 def overlay(under: Keys, over: Keys, path: str = "") -> Keys:
     """Tables merge, and lists are replaced. None removes a key."""
     for key, value in over.items():
@@ -44,7 +50,7 @@ def overlay(under: Keys, over: Keys, path: str = "") -> Keys:
             below = under[key] if isinstance(under.get(key), dict) else {}
             under[key] = overlay(below, value, f"{path}.{key}".lstrip("."))
         else:
-            under[key] = copy.deepcopy(value)
+            under[key] = copied(value)
     return under
 
 

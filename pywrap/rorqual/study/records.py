@@ -321,7 +321,12 @@ class Parser:
             else:
                 types[column.name] = "str"
                 types |= _age_parts(column.name) if column.kind == "age" else {}
-        frame = pd.DataFrame(records, columns=[*types, "row"]).astype(types | {"row": "int64"})
+        frame = pd.DataFrame(
+            {
+                name: pd.Series([record.get(name, math.nan) for record in records], dtype=kind)
+                for name, kind in (types | {"row": "int64"}).items()
+            }
+        )
         order = [f"{key}_min" if self.columns[key].kind == "age" else key for key in self.spec.key]
         return frame.sort_values(order, kind="stable", ignore_index=True) if order else frame
 

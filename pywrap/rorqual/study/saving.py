@@ -1,6 +1,5 @@
 """Writing a study, with every file that it names, as a folder that stands alone."""
 
-import copy
 import os
 from collections.abc import Mapping
 from itertools import count
@@ -9,7 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from rorqual.study.config import DataFile
-from rorqual.study.keys import Keys, rename_files
+from rorqual.study.keys import Keys, copied, rename_files
 from rorqual.study.library import LIBRARY, program_path
 from rorqual.study.stan_source import load_source
 from rorqual.study.text import read_bytes
@@ -60,7 +59,7 @@ def study_files(keys: Keys, home: Path, frames: Mapping[str, bytes]) -> dict[str
                 raise InputError(f"{saved}: cannot be read ({error})") from None
         return add(path.name, read_bytes(path))
 
-    keys = copy.deepcopy(keys)
+    keys = copied(keys)
     rename_files(keys, rename)
     return {**files, "study.toml": tomli_w.dumps(keys).encode()}
 

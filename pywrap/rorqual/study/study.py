@@ -19,7 +19,7 @@ from rorqual.study.config import (
     checked,
 )
 from rorqual.study.frames import as_csv
-from rorqual.study.keys import Keys, as_toml, composed, overlay, rename_files
+from rorqual.study.keys import Keys, as_toml, composed, copied, overlay, rename_files
 from rorqual.study.library import LIBRARY, expanded, program_path
 from rorqual.study.matrices import years_of
 from rorqual.study.prior_files import load_priors
@@ -125,12 +125,12 @@ class Study:
 
     def _changed(self, name: str, tables: Tables | None, changes: Keys) -> "Study":
         require("tables", tables, Mapping | None, "a dict of DataFrames or paths, by table")
-        study, keys, changes = copy.copy(self), copy.deepcopy(self._keys), as_toml(changes)
+        study, keys, changes = copy.copy(self), copied(self._keys), as_toml(changes)
         study.name, study.source, study._in_python = name, f"Study '{name}'", True
         study.folder, study._frames = self._home, dict(self._frames)
         rename_files(changes, self._found)
         require_text(model=changes.get("model", keys.get("model")))
-        specs = study._specs(overlay(copy.deepcopy(keys), changes), tables or {})
+        specs = study._specs(overlay(copied(keys), changes), tables or {})
         for table, given in (tables or {}).items():
             if table not in specs:
                 raise InputError(f"tables: unknown table {table!r}; {suggest(str(table), specs)}")
@@ -167,7 +167,7 @@ class Study:
 
     def _take(self, keys: Keys) -> None:
         self._keys = keys = expanded(keys)
-        raw = copy.deepcopy(keys)
+        raw = copied(keys)
         if isinstance(raw.get("format"), int) and raw["format"] > FORMAT:
             raise InputError(
                 f"{self.source}: format {raw['format']} is newer than this Rorqual reads "
@@ -291,7 +291,7 @@ class Study:
 
     def _merged(self, name: str, descendants: tuple[str, ...] = ()) -> dict[str, Any]:
         if name == BASE:
-            return copy.deepcopy(self._base)
+            return copied(self._base)
         relations = self.relations[name]
         for other in filter(None, (relations.extends, relations.variant_of)):
             if other not in self.relations:

@@ -53,13 +53,16 @@ class Table:
 
     def gaps(self, by: Sequence[str] = ()) -> list[str]:
         """A message for each group of rows that lacks a year between its first and its last."""
-        groups = self.frame.groupby(list(by), sort=False) if by else [((), self.frame)]
+        every, numbers = self.frame["year"].to_numpy(), self.frame["row"].to_numpy()
+        groups: dict[tuple[str, ...], list[int]] = {}
+        columns = (self.frame[key].tolist() for key in by)
+        for at, *names in zip(range(len(every)), *columns, strict=True):
+            groups.setdefault(tuple(names), []).append(at)
         messages = []
-        for labels, rows in groups:
-            years = set(rows["year"])
-            absent = sorted(set(range(min(years), max(years) + 1)) - years) if years else []
-            if absent:
-                after = rows.loc[rows["year"] > absent[0]].sort_values("year")["row"].iloc[0]
+        for labels, places in groups.items():
+            years = set(every[places].tolist())
+            if absent := sorted(set(range(min(years), max(years) + 1)) - years):
+                after = min((every[at], numbers[at]) for at in places if every[at] > absent[0])[1]
                 shown = ", ".join(map(str, absent[:5])) + (", ..." if len(absent) > 5 else "")
                 named = ", ".join(f"{key} '{text}'" for key, text in zip(by, labels, strict=True))
                 messages.append(
