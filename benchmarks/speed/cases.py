@@ -13,7 +13,6 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-import psutil
 
 import rorqual
 from benchmarks.speed import baseline_sir
@@ -198,20 +197,13 @@ def gradient(name: str, repeats: int) -> Figures:
     model, _, times = name.partition(":")
     scenario = repeated_template(model, int(times))
     problem = prepare(scenario, "nuts")
-    small = repeated_template(model, 1)
-    kept = setup.build(
-        small, prepare(small, "nuts")
-    )  # so that the compiler's memory is not counted
-    before = psutil.Process().memory_info().rss
     program = setup.build(scenario, problem)
     point = setup.starting_point(scenario, problem, program)
     batches = [
         timed(lambda: [program.log_density(point, True)[0] for _ in range(300)])[0] / 300
         for _ in range(max(repeats, 9))
     ]
-    growth = (psutil.Process().memory_info().rss - before) / 1e6
-    del kept
-    return {"seconds": median(batches), "megabytes": growth}
+    return {"seconds": median(batches)}
 
 
 if __name__ == "__main__":

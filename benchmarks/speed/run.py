@@ -135,12 +135,10 @@ def years(repeats: int) -> None:
     rows = []
     for title, model in MODELS.items():
         short, long = (measure("gradient", f"{model}:{times}", repeats) for times in (1, 10))
-        memory = f"{short['megabytes']:.1f} to {long['megabytes']:.1f} MB"
         rows.append(
             {
                 "Ten times the years": title,
                 "A gradient's time": f"{long['seconds'] / short['seconds']:.1f} times",
-                "Memory of the built program": memory,
             }
         )
     show_table("speed-years", rows)

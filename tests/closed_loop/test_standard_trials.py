@@ -142,6 +142,18 @@ def test_surveys_have_the_errors_asked_for():
     assert {history.cvs[0] for history in first} == {0.3}
 
 
+def test_the_statistics_of_a_stock_that_only_falls():
+    trial = LOGISTIC | {"depletion": 0.9, "capacity": 1000}
+    result = run(lambda history: 0.08 * history.estimates[-1], trial, 60, years=4)
+    final = np.sort(result.replicates["final_depletion"])
+    assert final[-1] < 0.9
+    table = result.statistics.set_index("statistic")[["lower", "median", "upper"]]
+    for statistic in ("final_depletion", "lowest_depletion"):
+        assert table.loc[statistic].tolist() == pytest.approx(
+            [final[2], np.median(final), final[57]]
+        )
+
+
 def test_tuning_finds_a_known_value():
     trial = LOGISTIC | {"years": 40}
     known = run({"rule": "pbr", "recovery_factor": 0.37}, trial, 40).statistics
