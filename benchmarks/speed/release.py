@@ -2,8 +2,8 @@
 
 python -m benchmarks.speed.release [--commit 33dba2c] [--repeats 7]
 
-Each side is a process of its own, and they take turns on one core. A fit includes the reading of its
-study. It needs Linux.
+Each side is a process of its own, and they take turns on one core. A fit includes the reading of
+its study. It needs Linux.
 """
 
 import os
