@@ -128,6 +128,7 @@ def test_validate_finds_a_slip(folder, old, new, problem, warning):
     found = validate(str(folder))
     assert (problem or warning) in " ".join(found.problems if problem else found.warnings)
     assert bool(found.problems) == bool(problem)
+    assert problem or sum(new in text for text in found.warnings) <= 1
     if problem:
         with pytest.raises(rorqual.InputError, match=problem):
             rorqual.fit(folder, method="mle")

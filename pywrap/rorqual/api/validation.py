@@ -53,6 +53,7 @@ def _review_program(
         doubts += [
             f"The program has {own}, which the contract does not know; did you mean {name}?"
             for name, own in near_misses(needs).items()
+            if not any(own in warning.split() for warning in problem.unseen.values())
         ]
         if is_first:
             found.data, found.uses = (
