@@ -7,7 +7,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from filelock import FileLock
@@ -15,6 +15,7 @@ from filelock import FileLock
 CHECKOUT = Path(__file__).parents[1]
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/evidence/*.md"))]
 TABLE = re.compile(r"<!-- table: (?P<name>\S+) -->(?P<rows>.*?)<!-- end of table -->", re.DOTALL)
+Rows = Iterator[dict[str, object]]
 _NUMBER = re.compile(r"[+-]?\d|$")
 
 

@@ -3,12 +3,12 @@
 Usage: python -m benchmarks.papers.scaa_minke
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import rorqual
 from benchmarks import evidence
-from benchmarks.evidence import interval
+from benchmarks.evidence import Rows, interval
 from rorqual.inference.run import run
 from rorqual.study.config import Optimiser
 from rorqual.study.published import read_published
@@ -19,7 +19,6 @@ STUDY = rorqual.load_study("minke-scaa-2016")
 RUNS = ("A01_1", "A01_4", "C01_1", "C01_4")
 PRINTED = read_published(STUDY).set_index(["scenario", "quantity"])["published"]
 Change = Callable[[Scenario], Scenario]
-Rows = Iterator[dict[str, object]]
 
 
 def edit(old: str, new: str) -> Change:

@@ -3,10 +3,9 @@
 python -m benchmarks.papers.trials
 """
 
-from collections.abc import Iterator
-
 import rorqual
 from benchmarks import evidence
+from benchmarks.evidence import Rows
 
 SHOWN = {
     "Median catch": ("total_catch", "median"),
@@ -21,7 +20,6 @@ TUNING = {
         "mature D1": {"stock": "iwc", "component": "mature", "msyr": 0.01, "depletion": 0.99}
     },
 }
-Rows = Iterator[dict[str, object]]
 
 
 def beside_reference(trials: rorqual.Trials, shown: dict[str, tuple[str, str]]) -> Rows:

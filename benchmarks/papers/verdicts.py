@@ -3,12 +3,11 @@
 python -m benchmarks.papers.verdicts
 """
 
-from collections.abc import Iterator
-
 import pandas as pd
 
 import rorqual
 from benchmarks import evidence
+from benchmarks.evidence import Rows
 from rorqual.replication.verdicts import LEEWAY, UNEXPLAINED, VERDICTS, tally
 
 PAPERS = {
@@ -30,7 +29,6 @@ KINDS = {
     r".*proportion": "Area proportions",
     "": "Others",
 }
-Rows = Iterator[dict[str, object]]
 
 
 def by_paper(comparison: pd.DataFrame) -> Rows:

@@ -3,11 +3,9 @@
 Usage: python -m benchmarks.papers.vpa_minke
 """
 
-from collections.abc import Iterator
-
 import rorqual
 from benchmarks import evidence
-from benchmarks.evidence import interval
+from benchmarks.evidence import Rows, interval
 from rorqual.inference.run import run
 from rorqual.study.published import read_published
 
@@ -19,7 +17,6 @@ CASES = {
     "Mixing": STOCKS.scenario("mixing"),
 }
 CURVE = {"A": ".2f", "gamma": ".2f", "K1": ",.0f", "K2": ",.0f", "K3": ",.0f", "MSYR": ".3f"}
-Rows = Iterator[dict[str, object]]
 
 
 def intervals() -> Rows:

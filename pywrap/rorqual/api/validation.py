@@ -50,10 +50,11 @@ def _review_program(
     program, needs = _build(scenario, problem), find_model(scenario.model).needs_of(scenario)
     doubts = list(problem.unseen.values())
     if needs and scenario.model == "stan":
+        already_named = {f"{table}_log_lik" for table in problem.unseen}
         doubts += [
             f"The program has {own}, which the contract does not know; did you mean {name}?"
             for name, own in near_misses(needs).items()
-            if not any(own in warning.split() for warning in problem.unseen.values())
+            if name not in already_named
         ]
         if is_first:
             found.data, found.uses = (

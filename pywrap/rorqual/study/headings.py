@@ -74,7 +74,6 @@ def _unmarked(title: Cell) -> str:
 
 
 @lru_cache(maxsize=4096, typed=True)
-@lru_cache(maxsize=4096, typed=True)
 def simplify(title: Cell) -> str:
     return re.sub(r"[\W_]+", "", _HARMLESS_UNIT.sub("", _unmarked(title).casefold()))
 

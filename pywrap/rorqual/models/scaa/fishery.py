@@ -130,7 +130,7 @@ def _span(scenario: Scenario) -> tuple[int, int]:
     """The first and last year of the catch rows, the age samples and the fitted estimates."""
     tables = scenario.tables
     in_use = [(tables["catches"], tables["catches"].frame)]
-    for name in SURVEYS.keys() & tables.keys():
+    for name in (name for name in SURVEYS if name in tables):
         rows = survey_rows(scenario, name)
         in_use.append((tables[name], rows[rows["fitted"]]))
     if ages := tables.get("catch_at_age"):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rorqual.models.base import Observations, Values
+from rorqual.models.contract.record import is_absolute
 from rorqual.models.contract.surveys import OBSERVED, survey_rows
 from rorqual.models.future_catch import not_predicted
 from rorqual.models.scaa.fishery import Fishery, positions, refuse_unknown
@@ -102,7 +103,7 @@ def surveys(scenario: Scenario, fishery: Fishery, life: LifeHistory, notices: li
     counts = np.array([shares[counted] for counted in frame["counted"]], dtype=float)
     per_female = (counts.reshape(len(frame), 2, len(life.ages)) @ life.unfished).sum(axis=1)
     frame["log_females"] = np.log(frame["observed"] / per_female)
-    absolute = frame[frame["fitted"] & ~frame["relative"]].groupby("stock")["log_females"].mean()
+    absolute = frame[is_absolute(frame)].groupby("stock")["log_females"].mean()
     for stock in (stock for stock in fishery.stocks if stock not in absolute):
         cuts = [year for year in (last, scenario.settings.last_data_year) if year is not None]
         raise NeededToFit(
